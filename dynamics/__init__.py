@@ -1,0 +1,1 @@
+"""Bases, transition models and their conjugate regression."""

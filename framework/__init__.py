@@ -1,0 +1,1 @@
+"""Contracts between the parts: base classes, protocols, priors, observations, chain state."""

@@ -1,0 +1,1 @@
+"""Stationary kernels, each given by its spectral density."""

@@ -1,0 +1,1 @@
+"""Confirmatory factor analysis, with Gaussian, ordinal and count indicators."""

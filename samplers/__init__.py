@@ -1,0 +1,1 @@
+"""Particle filters, Gibbs blocks, the sampler and its presets."""
