@@ -1,0 +1,70 @@
+"""What the text of a cell means: missing, a number in some country's spelling, or text."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Self
+
+import attrs
+
+_MISSING = frozenset({"", ".", "na", "n/a", "#n/a", "#na", "<na>", "nan", "nat", "null", "#null!"})
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
+_SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
+_EXPONENT = r"(?:[eE][+-]?\d+)?"
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}})"
+        rf"(?:{point}\d*)?|{point}\d+){_EXPONENT}|[+-]?(?i:inf|infinity)",
+        re.ASCII,
+    )
+    for mark, point, group in ((".", r"\.", ","), (",", ",", r"\."))
+}
+
+
+def trimmed(text: str) -> str:
+    """The text without padding and invisible marks."""
+    return text.strip() if text.isascii() else text.translate(_INVISIBLE).strip()
+
+
+def parse_number(text: str, decimal: str) -> float | None:
+    """The number in a trimmed cell with this decimal mark, or None. Digits may be grouped."""
+    if not text.isascii():
+        if any(unicodedata.category(letter) == "No" for letter in text):  # 10² is not 102
+            return None
+        text = unicodedata.normalize("NFKC", text).translate(_SIGNS)
+    if not _NUMBER[decimal].fullmatch(text):
+        return None
+    group = "," if decimal == "." else "."
+    return float(text.replace(group, "").replace(" ", "").replace("'", "").replace(",", "."))
+
+
+def is_number(text: str) -> bool:
+    """Whether the cell is a number with either decimal mark."""
+    return parse_number(text, ".") is not None or parse_number(text, ",") is not None
+
+
+def is_ambiguous(text: str) -> bool:
+    """Whether the cell is one number with a decimal point and another with a decimal comma."""
+    point, comma = parse_number(text, "."), parse_number(text, ",")
+    return point is not None and comma is not None and point != comma
+
+
+@attrs.frozen
+class Missing:
+    """The usual spellings of a missing value, and the user's own texts and numbers."""
+
+    texts: frozenset[str] = _MISSING
+    numbers: tuple[float, ...] = ()
+
+    @classmethod
+    def including(cls, codes: Iterable[str | float]) -> Self:
+        """The code "-99" and the code -99 both match -99.0."""
+        texts = [trimmed(str(code)) for code in codes]
+        numbers = (parse_number(text, ".") for text in texts)
+        return cls(
+            _MISSING | {text.lower() for text in texts},
+            tuple(number for number in numbers if number is not None),
+        )
+
+    def __contains__(self, text: str) -> bool:
+        return text.lower() in self.texts
