@@ -1,0 +1,128 @@
+"""From a path to bytes, and from bytes to text."""
+
+import bz2
+import codecs
+import difflib
+import gzip
+import io
+import lzma
+import re
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from gpssm.data import limits
+from gpssm.framework.errors import InputError
+
+_COMPRESSED: dict[bytes, Callable[[Any], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh9": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_BYTE_ORDER_MARKS = {  # UTF-32's begins with UTF-16's, so it comes first
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = [
+    "cp932",
+    "cp949",
+    "cp950",
+    "gb18030",
+    "cp874",
+    *(f"cp{n}" for n in range(1250, 1258)),
+]
+
+
+def read_bytes(path: Path) -> bytes:
+    """A file's content, unpacked if it is compressed, and no larger than the limit."""
+    try:
+        with path.open("rb") as file:
+            if path.stat().st_size > limits.MAX_FILE_BYTES:
+                raise too_large()
+            content = file.read() if path.is_file() else file.read(limits.MAX_FILE_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError(f"there is no such file.{_similar_file(path)} Check the path.") from None
+    except IsADirectoryError:
+        raise InputError("it is a folder. Name a file in it.") from None
+    except OSError as error:
+        raise InputError(f"{error.strerror or error}. Check the path and its rights.") from error
+    for magic, unpack in _COMPRESSED.items():
+        if content.startswith(magic):
+            try:
+                content = unpack(io.BytesIO(content)).read(limits.MAX_FILE_BYTES + 1)
+            except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
+                raise InputError("it is damaged or cut off. Fetch or save it again.") from error
+    if len(content) > limits.MAX_FILE_BYTES:
+        raise too_large()
+    return content
+
+
+def too_large() -> InputError:
+    """The refusal of a file beyond the limits."""
+    return InputError(
+        f"it is over the limit of {limits.MAX_FILE_BYTES / 2**20:,.0f} MB or "
+        f"{limits.MAX_TABLE_CELLS:,} cells. Save only the rows and columns in use, or read it "
+        "yourself and pass a DataFrame."
+    )
+
+
+def _similar_file(path: Path) -> str:
+    try:
+        close = difflib.get_close_matches(path.name, [p.name for p in path.parent.iterdir()], n=1)
+    except OSError:
+        return ""
+    return f" Did you mean {close[0]!r}?" if close else ""
+
+
+def decode(content: bytes, encoding: str | None) -> tuple[str, str | None]:
+    """The text, and the code page if it had to be guessed."""
+    marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark))
+    encoding = encoding or next(marked, None) or _unmarked_utf16(content)
+    guess = None
+    try:
+        text = content.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(
+            f"encoding={encoding!r} is unknown. Pass a name such as 'utf-8' or 'cp1252'."
+        ) from None
+    except UnicodeError as error:
+        if encoding:
+            raise InputError(
+                f"it is not {encoding} throughout, or is cut off. "
+                "Save it again as UTF-8, or pass the right encoding=."
+            ) from error
+        guess = _guess_code_page(content)
+        text = content.decode(guess, errors="replace")
+    if re.search(r"[\x00-\x08]", text):
+        raise InputError(
+            "it is not a text table, or is damaged. Save it as CSV, Excel (.xlsx), SPSS or Stata."
+        )
+    return text.lstrip("\ufeff"), guess
+
+
+def _unmarked_utf16(content: bytes) -> str | None:
+    """Digits and separators in UTF-16 have a zero in every second byte."""
+    even, odd = content[0:2000:2], content[1:2000:2]
+    if odd.count(0) > len(odd) / 2 > even.count(0) * 4:
+        return "utf-16-le"
+    return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) * 4 else None
+
+
+def _guess_code_page(content: bytes) -> str:
+    """Western European, unless whole words lie outside ASCII.
+
+    A detector needs prose. The odd accent in a header sends it astray, so it is asked only
+    about other scripts, and shown only their words.
+    """
+    words = list(dict.fromkeys(re.findall(rb"[A-Za-z]*[\x80-\xff][\x40-\xff]*", content[: 2**20])))
+    sample = b" ".join(words[:500])
+    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):
+        return "cp1252"
+    import charset_normalizer
+
+    best = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    return "cp1252" if best is None else best.encoding
