@@ -1,0 +1,66 @@
+"""Array types, and the converters that let frozen parts hold arrays and names."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpssm.framework.errors import InputError
+
+Array: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
+Values: TypeAlias = Mapping[str, Array]
+"""One value of each parameter, by name. A scalar has the shape `()`."""
+
+
+def frozen_numbers(value: Any) -> Any:
+    """Turn a number into a float and an array into nested tuples, which compare and hash."""
+    try:
+        if isinstance(value, str | bool) or value is None:
+            raise TypeError
+        array = np.asarray(value, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"Expected a number or an array of numbers, but got {value!r}.") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"Expected finite numbers, but got {value!r}.")
+    return float(array) if array.ndim == 0 else tuple(frozen_numbers(row) for row in array)
+
+
+def as_names(value: str | Iterable[str]) -> tuple[str, ...]:
+    """Read one name or several as a tuple without repeats."""
+    names = (value,) if isinstance(value, str) else tuple(str(name) for name in value)
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"The name {name!r} is listed twice. List it once.")
+    return names
+
+
+def require_count(what: str, value: Any, least: int) -> None:
+    """Refuse anything but a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise InputError(f"{what} must be a whole number of at least {least}, but is {value!r}.")
+
+
+def as_covariance(value: Any, size: int, what: str) -> Array:
+    """Expand a variance, a vector of variances or a matrix into a checked covariance."""
+    matrix = np.asarray(value, dtype=float)
+    if matrix.shape in ((), (size,)):
+        matrix = np.diag(np.broadcast_to(matrix, size))
+    if matrix.shape != (size, size):
+        raise InputError(
+            f"{what} has the shape {matrix.shape}, but the model needs {size} × {size}. "
+            f"Give one number, {size} variances or a {size} × {size} matrix."
+        )
+    spread = np.sqrt(np.abs(matrix.diagonal()))
+    if (np.abs(matrix - matrix.T) > 1e-8 * np.outer(spread, spread)).any():
+        raise InputError(f"{what} is not symmetric. Give a symmetric, positive definite matrix.")
+    try:
+        np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        raise InputError(
+            f"{what} is not positive definite. Give variances above zero, and correlations "
+            "strictly between -1 and 1."
+        ) from None
+    return np.asarray((matrix + matrix.T) / 2)

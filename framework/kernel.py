@@ -1,0 +1,140 @@
+"""The contract for a stationary covariance function, and sums of them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from gpssm.framework.arrays import Array, as_names
+from gpssm.framework.errors import InputError
+from gpssm.framework.priors import Prior, as_prior
+from gpssm.framework.spectra import covariance_from_spectrum
+
+
+def _check_positive(owner: object, field: "attrs.Attribute[Any]", value: Any) -> None:
+    for entry in value if isinstance(value, tuple) else (value,):
+        is_prior = isinstance(entry, Prior) and entry.support != "covariance"
+        if not (entry is None or is_prior or (isinstance(entry, float) and entry > 0)):
+            raise InputError(
+                f"The {field.name} of {type(owner).__name__} is {value!r}. Give a number above "
+                "zero, or a prior such as LogNormal or InverseGamma."
+            )
+
+
+def hyperparameter(default: Any = attrs.NOTHING) -> Any:
+    """Declare a field of a kernel as a positive hyperparameter.
+
+    It takes a prior or a number, reaches `log_spectral_density` by keyword, and is reported
+    under its name.
+    """
+    return attrs.field(
+        default=default,
+        converter=as_prior,
+        validator=_check_positive,
+        metadata={"hyperparameter": True},
+        kw_only=True,
+    )
+
+
+class KernelExpression(ABC):
+    """A kernel, or several that add up."""
+
+    __slots__ = ()
+
+    @abstractmethod
+    def terms(self, inputs: Sequence[Sequence[str]]) -> tuple["Kernel", ...]:
+        """The kernels of the sum. `inputs` lists, for each variable, its names at each lag."""
+
+    @property
+    @abstractmethod
+    def named_inputs(self) -> tuple[str, ...]:
+        """The inputs that the user chose by name."""
+
+    def __add__(self, other: "KernelExpression") -> "KernelSum":
+        if not isinstance(other, KernelExpression):
+            return NotImplemented
+        return KernelSum((self, other))
+
+
+@attrs.frozen
+class KernelSum(KernelExpression):
+    """What `+` makes of kernels. Each term keeps its own inputs, basis and hyperparameters."""
+
+    parts: tuple[KernelExpression, ...]
+
+    def terms(self, inputs: Sequence[Sequence[str]]) -> tuple["Kernel", ...]:
+        return tuple(term for part in self.parts for term in part.terms(inputs))
+
+    @property
+    def named_inputs(self) -> tuple[str, ...]:
+        return tuple(name for part in self.parts for name in part.named_inputs)
+
+
+@attrs.frozen(kw_only=True)
+class Kernel(KernelExpression):
+    """A stationary kernel. A subclass supplies its log spectral density.
+
+    Attributes:
+        amplitude: A prior or a number: the standard deviation of f, relative to the dynamic
+            noise. With a kernel for each state it is in that state's units.
+        lengthscale: A prior or a number, or a list with one for each input.
+        inputs: The states and covariates that the kernel reads; by default all states. A plain
+            name stands for all its lags, and `x[t]` or `x[t-1]` for one.
+        per_input: Whether each input has a lengthscale of its own.
+    """
+
+    amplitude: Any = hyperparameter(None)
+    lengthscale: Any = hyperparameter(None)
+    inputs: tuple[str, ...] | None = attrs.field(
+        default=None, converter=attrs.converters.optional(as_names)
+    )
+    per_input: bool = False
+
+    @abstractmethod
+    def log_spectral_density(self, omega: Array, *, amplitude: float, lengthscale: float) -> Array:
+        """log S at angular frequencies (n, d), as (n,), where k(r) = (2π)^−d ∫ S e^(iωr) dω."""
+
+    def covariance(self, distance: Array, dimension: int, **hyperparameters: float) -> Array:
+        """k at these distances, in `dimension` inputs.
+
+        Only exact simulation and checks use it. The default integrates the spectral density,
+        which it takes to be isotropic.
+        """
+        return covariance_from_spectrum(
+            lambda omega: self.log_spectral_density(omega, **hyperparameters),
+            distance,
+            dimension,
+            hyperparameters["lengthscale"],
+        )
+
+    def basis_rule(self) -> tuple[float, float] | None:
+        """(a, b) such that boundary ≥ aρ and size ≥ b · boundary / ρ suffice, if known."""
+        return None
+
+    def is_separable(self) -> bool:
+        """Whether S is a product with one factor for each input."""
+        return False
+
+    @property
+    def hyperparameter_names(self) -> tuple[str, ...]:
+        """The fields declared with `hyperparameter`."""
+        fields = attrs.fields(type(self))
+        return tuple(field.name for field in fields if field.metadata.get("hyperparameter"))
+
+    @property
+    def named_inputs(self) -> tuple[str, ...]:
+        return self.inputs or ()
+
+    def terms(self, inputs: Sequence[Sequence[str]]) -> tuple["Kernel", ...]:
+        return (self,)
+
+    def log_spectrum(self, omega: Array, hyperparameters: dict[str, Any]) -> Array:
+        """`log_spectral_density`, also where the lengthscale is an array with one per input."""
+        lengthscale = hyperparameters["lengthscale"]
+        if not isinstance(lengthscale, np.ndarray):
+            return self.log_spectral_density(omega, **hyperparameters)
+        unit = hyperparameters | {"lengthscale": 1.0}
+        volume = float(np.log(lengthscale).sum())
+        return self.log_spectral_density(omega * lengthscale, **unit) + volume

@@ -1,0 +1,120 @@
+"""How a part declares its unknowns, their labels and their priors."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from gpssm.framework.arrays import Array, Mask, Values
+from gpssm.framework.errors import InputError
+from gpssm.framework.priors import Normal, Prior, Support, as_prior
+
+
+class ParameterGroup(ABC):
+    """Parameters that share one joint prior, which may depend on groups declared earlier."""
+
+    @property
+    @abstractmethod
+    def members(self) -> tuple["Parameter", ...]:
+        """The parameters of the group."""
+
+    @abstractmethod
+    def log_prior(self, values: Values) -> float:
+        """The joint log density of the free elements."""
+
+    @abstractmethod
+    def draw_prior(self, rng: Generator, values: Values) -> dict[str, Array]:
+        """A value for each member, given the `values` of the earlier groups."""
+
+    def start(self, rng: Generator, values: Values) -> dict[str, Array]:
+        """Where a chain starts: spread out, but away from the prior's far tails."""
+        return self.draw_prior(rng, values)
+
+
+class Parameter(ParameterGroup):
+    """One named number or array of a model.
+
+    Args:
+        name: Its key in `values`, and its name in the posterior.
+        prior: A prior for each element alike, numbers that fix it, or an array that mixes
+            priors and numbers. None leaves the prior to the group that holds the parameter.
+        coords: The labels of each dimension, as in `{"state": layout.states}`.
+        fixed: With `prior=None`, the values of the elements that are not free; NaN is free.
+        support: With `prior=None`, where the free elements live.
+        summarised: Whether `fit.summary()` lists it.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        prior: Any,
+        *,
+        coords: Mapping[str, Sequence[Any]] | None = None,
+        fixed: Array | None = None,
+        support: Support | None = None,
+        summarised: bool = True,
+    ) -> None:
+        self.name = name
+        self.coords = {dim: tuple(labels) for dim, labels in (coords or {}).items()}
+        self.dims = tuple(self.coords)
+        self.shape = tuple(len(labels) for labels in self.coords.values())
+        self.summarised = summarised
+        self.priors: tuple[Prior, ...] = ()
+        self.free: Mask
+        self.fixed: Array
+        if prior is None:
+            self.fixed = np.full(self.shape, np.nan if fixed is None else fixed)
+            self.free = np.asarray(np.isnan(self.fixed))
+        else:
+            self._read_entries(prior)
+        is_real = not self.priors or any(each.support == "real" for each in self.priors)
+        self.support: Support = support or ("real" if is_real else "positive")
+
+    def _read_entries(self, prior: Any) -> None:
+        given = prior if isinstance(prior, np.ndarray) else as_prior(prior)
+        try:
+            entries = np.broadcast_to(np.asarray(given, dtype=object), self.shape).ravel()
+        except ValueError:
+            raise InputError(
+                f"{self.name} needs the shape {self.shape}, but was given {prior!r}."
+            ) from None
+        self.priors = tuple(entry for entry in entries if isinstance(entry, Prior))
+        self.free = np.reshape([isinstance(entry, Prior) for entry in entries], self.shape)
+        self.fixed = np.full(self.shape, np.nan)
+        self.fixed[~self.free] = entries[~self.free.ravel()]
+        for each in self.priors:
+            if each.support == "covariance" or (isinstance(each, Normal) and not each.is_scalar):
+                raise InputError(
+                    f"The prior of {self.name} must describe one number, but is {each!r}. "
+                    "Use a prior such as LogNormal or InverseGamma."
+                )
+
+    def __repr__(self) -> str:
+        return f"Parameter({self.name!r}, shape={self.shape}, free={int(self.free.sum())})"
+
+    @property
+    def members(self) -> tuple["Parameter", ...]:
+        return (self,)
+
+    def filled(self, free_values: Any) -> Array:
+        """The whole value, from its free elements in row-major order."""
+        value = self.fixed.copy()
+        value[self.free] = free_values
+        return value
+
+    def log_prior(self, values: Values) -> float:
+        value = values[self.name]
+        if not self.shape:
+            return float(self.priors[0].log_density(float(value))) if self.priors else 0.0
+        pairs = zip(self.priors, value[self.free].tolist(), strict=True)
+        return math.fsum(prior.log_density(element) for prior, element in pairs)
+
+    def draw_prior(self, rng: Generator, values: Values) -> dict[str, Array]:
+        return {self.name: self.filled([prior.draw(rng) for prior in self.priors])}
+
+    def start(self, rng: Generator, values: Values) -> dict[str, Array]:
+        middles = [sorted(prior.draw(rng) for _ in range(7))[3] for prior in self.priors]
+        return {self.name: self.filled(middles)}

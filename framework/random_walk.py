@@ -1,0 +1,146 @@
+"""Adaptive random-walk Metropolis on a vector of unconstrained numbers."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import numpy as np
+from numpy.random import Generator
+
+from gpssm.framework._matrices import cholesky
+from gpssm.framework.arrays import Array, Values
+from gpssm.framework.chain_state import ChainState
+from gpssm.framework.parameters import Parameter
+
+T = TypeVar("T")
+NUMERICAL_FAILURES = (np.linalg.LinAlgError, ArithmeticError)
+"""What a proposal may raise when it is merely too extreme to evaluate. It is then rejected."""
+
+
+class Unconstrained:
+    """The free elements of some parameters as one vector: logs, or a log-Cholesky factor."""
+
+    def __init__(self, parameters: Sequence[Parameter]) -> None:
+        self._parts: list[tuple[Parameter, slice]] = []
+        self.size = 0
+        for parameter in parameters:
+            free = np.tril(parameter.free) if parameter.support == "covariance" else parameter.free
+            if count := int(free.sum()):
+                self._parts.append((parameter, slice(self.size, self.size + count)))
+                self.size += count
+        self.parameters = tuple(parameter for parameter, _ in self._parts)
+        self.names = tuple(parameter.name for parameter in self.parameters)
+
+    def pack(self, values: Values) -> Array:
+        """The vector that stands for these values."""
+        point = np.empty(self.size)
+        for parameter, span in self._parts:
+            value = np.asarray(values[parameter.name])
+            if parameter.support == "covariance":
+                factor = cholesky(value)
+                np.fill_diagonal(factor, np.log(factor.diagonal()))
+                point[span] = factor[np.tril(parameter.free)]
+            else:
+                free = value[parameter.free]
+                point[span] = np.log(free) if parameter.support == "positive" else free
+        return point
+
+    def unpack(self, point: Array) -> tuple[dict[str, Array], float]:
+        """The values that a vector stands for, and the log Jacobian of the map to them."""
+        values, log_jacobian, numbers = {}, 0.0, point.tolist()
+        for parameter, span in self._parts:
+            free = numbers[span]
+            if parameter.support == "covariance":
+                values[parameter.name], term = _covariance_from(parameter, free)
+                log_jacobian += term
+                continue
+            if parameter.support == "positive":
+                log_jacobian += sum(free)
+                free = [math.exp(number) for number in free]
+            values[parameter.name] = (
+                parameter.filled(free) if parameter.shape else np.array(free[0])
+            )
+        return values, log_jacobian
+
+
+def _covariance_from(parameter: Parameter, free: list[float]) -> tuple[Array, float]:
+    lower, sampled = np.tril(parameter.free), parameter.free.diagonal()
+    factor = np.zeros(parameter.shape)
+    factor[lower] = free
+    log_diagonal = factor.diagonal().copy()
+    np.fill_diagonal(factor, np.exp(log_diagonal) * sampled)
+    value = np.where(parameter.free, factor @ factor.T, parameter.fixed)
+    return value, float((lower.sum(axis=0) + 1) @ log_diagonal)
+
+
+class RandomWalk:
+    """A walk whose shape and size adapt in warm-up, by Vihola's (2012) robust rule.
+
+    Args:
+        state: The chain state, which holds what the walk has learned so far.
+        key: The walk's name in `state.tuning`.
+        size: The length of the vector.
+        first_step: The standard deviation of the first proposals.
+        acceptance: The rate to aim for.
+    """
+
+    def __init__(
+        self,
+        state: ChainState,
+        key: str,
+        size: int,
+        *,
+        first_step: float = 0.4,
+        acceptance: float = 0.234,
+    ) -> None:
+        self._keys = f"{key}:factor", f"{key}:count"
+        known = state.tuning.get(self._keys[0])
+        self._factor = first_step * np.eye(size) if known is None else known
+        self._count = float(state.tuning.get(self._keys[1], 0.0))
+        self._adapting, self._goal = state.adapting, acceptance
+
+    def run(
+        self,
+        rng: Generator,
+        point: Array,
+        current: tuple[float, T],
+        target: Callable[[Array], tuple[float, T]],
+        steps: int,
+    ) -> tuple[Array, T, float]:
+        """Take some steps from `point`, where `target` gives `current`.
+
+        `target` returns a log density and whatever it computed on the way. The result is the
+        last point, what `target` computed there, and the share of steps accepted.
+        """
+        accepted = 0
+        for _ in range(steps):
+            shock = rng.standard_normal(len(point))
+            move = self._factor.dot(shock)
+            proposal = point + move
+            try:
+                candidate = target(proposal)
+                chance = acceptance_probability(candidate[0] - current[0])
+            except NUMERICAL_FAILURES:
+                candidate, chance = current, 0.0
+            if rng.random() < chance:
+                point, current, accepted = proposal, candidate, accepted + 1
+            if self._adapting:
+                self._adapt(shock, move, chance)
+        return point, current[1], accepted / steps
+
+    def _adapt(self, shock: Array, move: Array, chance: float) -> None:
+        self._count += 1
+        rate = min(1.0, 2 * len(shock) * self._count**-0.66)
+        stretch = (math.sqrt(1 + rate * (chance - self._goal)) - 1) / shock.dot(shock)
+        self._factor = self._factor + move[:, None] * (stretch * shock)
+
+    def stored(self, state: ChainState) -> ChainState:
+        """The state, holding what the walk has learned."""
+        if not self._adapting:
+            return state
+        return state.tuned({self._keys[0]: self._factor, self._keys[1]: np.array(self._count)})
+
+
+def acceptance_probability(log_ratio: float) -> float:
+    """min(1, ratio), and 0 for a ratio that could not be computed."""
+    return 0.0 if math.isnan(log_ratio) else math.exp(min(log_ratio, 0.0))

@@ -1,0 +1,256 @@
+"""A whole model, bound to the names and scale of its data."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+
+from gpssm.framework._matrices import cholesky
+from gpssm.framework.arrays import Array, Indices, Values
+from gpssm.framework.covariance import ErrorCovariance
+from gpssm.framework.dynamics import Dynamics
+from gpssm.framework.errors import InputError
+from gpssm.framework.layout import Layout, Spread
+from gpssm.framework.measurement import Measurement
+from gpssm.framework.observations import Observations
+from gpssm.framework.parameters import Parameter, ParameterGroup
+from gpssm.framework.priors import Normal, Prior, as_prior, normal_log_densities
+
+
+def covariates_of(dynamics: Dynamics, measurement: Measurement) -> tuple[str, ...]:
+    """Every covariate that either part reads, in the order of `Observations.covariates`."""
+    names = (*dynamics.covariates_read(tuple(measurement.states)), *measurement.covariates)
+    return tuple(dict.fromkeys(names))
+
+
+@attrs.frozen(kw_only=True, slots=False)
+class StateSpaceModel:
+    """The model that blocks receive. Make one with `bind`.
+
+    Attributes:
+        initial: The prior of the first `dynamics.lags` states of each stretch, or their value.
+    """
+
+    dynamics: Dynamics
+    measurement: Measurement
+    initial: Any = attrs.field(converter=as_prior)
+    layout: Layout
+
+    @classmethod
+    def bind(
+        cls,
+        dynamics: Dynamics,
+        measurement: Measurement,
+        initial: Any = None,
+        data: Observations | None = None,
+    ) -> "StateSpaceModel":
+        """Join the parts. Default priors follow the scale of `data`, or else a unit scale."""
+        covariates = covariates_of(dynamics, measurement)
+        layout = Layout(
+            states=measurement.states, indicators=measurement.indicators, covariates=covariates
+        )
+        if data is not None:
+            measurement = measurement.prepared(data.y)
+            layout = attrs.evolve(
+                layout,
+                state_spread=Spread.of(_starting_states(measurement, data)),
+                indicator_spread=Spread.of(data.y),
+                covariate_spread=Spread.of(data.covariates),
+            )
+        if initial is None:
+            initial = Normal(layout.state_spread.centres, np.square(layout.state_spread.scales))
+        model = cls(
+            dynamics=dynamics.bind(layout),
+            measurement=measurement.bind(layout),
+            initial=initial,
+            layout=layout,
+        )
+        _ = model.initial_moments, model.noise  # Wrong priors are refused before any sampling.
+        return model
+
+    @cached_property
+    def noise(self) -> ErrorCovariance:
+        """The covariance of the dynamic noise."""
+        return self.dynamics.noise_covariance(self.layout)
+
+    @cached_property
+    def dynamics_groups(self) -> tuple[ParameterGroup, ...]:
+        """The priors of the dynamics, in an order in which they can be drawn."""
+        return (self.noise, *self.dynamics.parameters(self.layout))
+
+    @cached_property
+    def measurement_groups(self) -> tuple[ParameterGroup, ...]:
+        """The priors of the measurement model."""
+        return tuple(self.measurement.parameters(self.layout))
+
+    @property
+    def groups(self) -> tuple[ParameterGroup, ...]:
+        """All priors."""
+        return self.dynamics_groups + self.measurement_groups
+
+    @cached_property
+    def parameters(self) -> dict[str, Parameter]:
+        """Every parameter by name, the fixed ones too."""
+        found: dict[str, Parameter] = {}
+        for member in (member for group in self.groups for member in group.members):
+            if member.name in (*found, "states", "log_lik"):
+                raise InputError(f"Two things in the model are named {member.name!r}. Rename one.")
+            found[member.name] = member
+        return found
+
+    @cached_property
+    def derived_parameters(self) -> dict[str, Parameter]:
+        """What `derive` returns, by name."""
+        parts = (self.dynamics, self.measurement)
+        return {each.name: each for part in parts for each in part.derived_parameters(self.layout)}
+
+    @cached_property
+    def unknowns(self) -> tuple[str, ...]:
+        """The names that a sampler must update."""
+        free = (name for name, parameter in self.parameters.items() if parameter.free.any())
+        return ("states", *free, *self.measurement.latents)
+
+    @cached_property
+    def input_names(self) -> tuple[str, ...]:
+        """The columns that `dynamics.transition` reads."""
+        return self.dynamics.input_names(self.layout.states)
+
+    @cached_property
+    def dynamics_covariates(self) -> tuple[str, ...]:
+        """The covariates that the dynamics read."""
+        return self.dynamics.covariates_read(self.layout.states)
+
+    @cached_property
+    def initial_moments(self) -> tuple[Array, Array]:
+        """The mean and covariance of the first states. The covariance is 0 if they are fixed."""
+        size = len(self.layout.states)
+        if isinstance(self.initial, Normal):
+            return self.initial.moments(size, "the initial prior")
+        if isinstance(self.initial, Prior):
+            raise InputError(f"initial must be a Normal or numbers, but is {self.initial!r}.")
+        return Normal(self.initial).moments(size, "the initial state")[0], np.zeros((size, size))
+
+    def derive(self, values: Values) -> dict[str, Array]:
+        """The functions of the parameters that the posterior also holds."""
+        return self.dynamics.derive(values) | self.measurement.derive(values)
+
+    def measurement_covariates(self, data: Observations) -> Array:
+        """(rows, covariates) as the measurement model reads them."""
+        return data.covariates[:, self.layout.covariate_columns(self.measurement.covariates)]
+
+    def lagged_covariates(self, data: Observations) -> Array:
+        """The covariate columns of the inputs that lead from each row to the next."""
+
+        def stack() -> Array:
+            columns = data.covariates[:, self.layout.covariate_columns(self.dynamics_covariates)]
+            earlier = (np.minimum(lag, data.positions) for lag in range(self.dynamics.lags))
+            return np.ascontiguousarray(np.hstack([columns[rows - lag] for lag in earlier]))
+
+        rows = data.remember("rows", lambda: np.arange(len(data)))
+        key = ("lagged", self.layout.covariates, self.dynamics_covariates, self.dynamics.lags)
+        return data.remember(key, stack)
+
+    def target_rows(self, data: Observations) -> Indices:
+        """The rows that a transition leads into."""
+        lags = self.dynamics.lags
+        return data.remember(("targets", lags), lambda: np.flatnonzero(data.positions >= lags))
+
+    def transitions(self, data: Observations, states: Array) -> tuple[Array, Array]:
+        """The inputs (n, inputs) and the next states (n, states) of every transition."""
+        rows = self.target_rows(data)
+        columns = [states.take(rows - 1 - lag, axis=0) for lag in range(self.dynamics.lags)]
+        if self.dynamics_covariates:
+            columns.append(self.lagged_covariates(data).take(rows - 1, axis=0))
+        return columns[0] if len(columns) == 1 else np.hstack(columns), states.take(rows, axis=0)
+
+    def log_prior(self, values: Values) -> float:
+        """log p(parameters)."""
+        return sum(group.log_prior(values) for group in self.groups)
+
+    def log_initial(self, data: Observations, states: Array) -> float:
+        """The log density of the states that no transition leads into."""
+        mean, cov = self.initial_moments
+        deviations = states[data.positions < self.dynamics.lags] - mean
+        if not cov[0, 0]:
+            return -math.inf if deviations.any() else 0.0
+        return float(normal_log_densities(deviations, cov).sum())
+
+    def log_transitions(self, data: Observations, values: Values) -> float:
+        """The log density of all later states."""
+        inputs, targets = self.transitions(data, values["states"])
+        return self.noise.log_likelihood(targets - self.dynamics.transition(inputs, values), values)
+
+    def log_likelihood(self, data: Observations, values: Values) -> float:
+        """log p(y | states, parameters)."""
+        states, covariates = values["states"], self.measurement_covariates(data)
+        return float(self.measurement.log_likelihood(data.y, states, covariates, values).sum())
+
+    def log_joint(self, data: Observations, values: Values) -> float:
+        """log p(y, states, parameters)."""
+        paths = self.log_initial(data, values["states"]) + self.log_transitions(data, values)
+        return self.log_prior(values) + paths + self.log_likelihood(data, values)
+
+    def draw_prior(self, rng: Generator, given: Values | None = None) -> dict[str, Array]:
+        """One value of each parameter from its prior, except those `given`."""
+        values: dict[str, Array] = dict(given or {})
+        for group in self.groups:
+            values = group.draw_prior(rng, values) | values
+        return values
+
+    def draw_states(
+        self, rng: Generator, data: Observations, values: Values, transition: Any = None
+    ) -> Array:
+        """States from the dynamics alone, for the rows, stretches and covariates of `data`.
+
+        `transition`, a function of the inputs, stands in for that of the dynamics.
+        """
+        mean, cov = self.initial_moments
+        lags, covariates = self.dynamics.lags, self.lagged_covariates(data)
+        transition = transition or (lambda inputs: self.dynamics.transition(inputs, values))
+        shocks = rng.standard_normal((len(data), len(mean)))
+        states: Array = shocks @ cholesky(values["dynamic_cov"]).T
+        first = data.positions < lags
+        states[first] = mean + shocks[first] @ (cholesky(cov) if cov[0, 0] else cov).T
+        for position in range(lags, data.lengths.max()):
+            rows = data.starts[data.lengths > position] + position
+            history = [states[rows - 1 - lag] for lag in range(lags)]
+            states[rows] += transition(np.hstack([*history, covariates[rows - 1]]))
+        return states
+
+    def guess_states(self, data: Observations) -> Array:
+        """The measurement model's rough guess at the states, with gaps filled."""
+        return data.interpolated(_starting_states(self.measurement, data))
+
+    def start(
+        self, rng: Generator, data: Observations, earlier: Values | None = None
+    ) -> dict[str, Array]:
+        """Where one chain starts: near the anchors, and apart from other chains.
+
+        `earlier` holds the last values of a pilot chain, whose basis may have been another.
+        """
+        states = self.guess_states(data)
+        states += 0.1 * rng.standard_normal(states.shape) * self.layout.state_spread.scales
+        mean, cov = self.initial_moments
+        if not cov[0, 0]:
+            states[data.positions < self.dynamics.lags] = mean
+        values = {"states": states}
+        for group in self.groups:
+            values |= group.start(rng, values)
+        values |= self.measurement.start(rng, data, values)
+        for name, value in (earlier or {}).items():
+            if name in values and np.shape(value) == np.shape(values[name]):
+                values[name] = value
+        return values | self.dynamics.start(rng, *self.transitions(data, values["states"]), values)
+
+
+def _starting_states(measurement: Measurement, data: Observations) -> Array:
+    states = np.array(measurement.starting_states(data.y), dtype=float)
+    if states.shape != (len(data), len(measurement.states)):
+        raise InputError(
+            f"{type(measurement).__name__}.starting_states returned the shape {states.shape}. "
+            f"It must return {(len(data), len(measurement.states))}: a column for each state."
+        )
+    return states
