@@ -77,7 +77,7 @@ def arrange(
         notes += screening.missing_code_notes(table, name, column)
     order = order_rows(table, options, observed, keep_empty=new_data)
     notes += order.notes
-    _refuse_too_many_cells(len(order.series), len(columns))
+    _refuse_too_many_cells(order, len(columns))
     on_grid = {
         name: np.append(column, np.nan)[order.table_rows] for name, column in columns.items()
     }
@@ -127,9 +127,8 @@ def _as_frame(data: Any, options: DataOptions) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, str | os.PathLike):
-        # Numeric codes are applied later, to the columns in use alone: 99 may also be a subject.
-        texts = [code for code in options.na_values if not is_number(str(code))]
-        return read_table(data, na_values=texts)
+        # Numeric codes are applied later, to the values alone: 99 may also be a subject.
+        return read_table(data, na_values=Missing.including(options.na_values).texts)
     if isinstance(data, pd.Series):
         return data.to_frame("y1" if data.name is None else data.name)
     advice = "Pass a DataFrame, a file's path, or an array with one row for each time point."
@@ -209,7 +208,9 @@ def _numbers(table: Table, name: str, family: str | None) -> Floats:
     return values
 
 
-def _refuse_too_many_cells(rows: int, columns: int) -> None:
+def _refuse_too_many_cells(order: Order, columns: int) -> None:
+    lengths = np.bincount(order.series)
+    rows = len(lengths) * int(lengths.max())  # results pad every series to the longest
     if rows * columns > limits.MAX_TABLE_CELLS:
         raise InputError(
             f"The grid would have {rows:,} rows of {columns:,} columns, over the limit of "

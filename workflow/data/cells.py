@@ -10,10 +10,12 @@ import attrs
 _MISSING = frozenset({"", ".", "na", "n/a", "#n/a", "#na", "<na>", "nan", "nat", "null", "#null!"})
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
+_ACCOUNTING = re.compile(r"^(?:\((\d[\d.,]*)\)|(\d[\d.,]*)-)$")  # (1.5) and 1.5- are negative
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
 _NUMBER = {
     mark: re.compile(
-        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}})"
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+"
+        rf"|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}})"  # as in India: 12,34,567
         rf"(?:{point}\d*)?|{point}\d+){_EXPONENT}|[+-]?(?i:inf|infinity)",
         re.ASCII,
     )
@@ -26,12 +28,19 @@ def trimmed(text: str) -> str:
     return text.strip() if text.isascii() else text.translate(_INVISIBLE).strip()
 
 
+def tidied(text: str) -> str:
+    """A name or label with one spelling for its spaces and its accents."""
+    return " ".join(unicodedata.normalize("NFC", trimmed(text)).split())
+
+
 def parse_number(text: str, decimal: str) -> float | None:
     """The number in a trimmed cell with this decimal mark, or None. Digits may be grouped."""
     if not text.isascii():
         if any(unicodedata.category(letter) == "No" for letter in text):  # 10² is not 102
             return None
         text = unicodedata.normalize("NFKC", text).translate(_SIGNS)
+    if text.endswith((")", "-")):
+        text = _ACCOUNTING.sub(r"-\1\2", text)
     if not _NUMBER[decimal].fullmatch(text):
         return None
     group = "," if decimal == "." else "."
@@ -60,10 +69,10 @@ class Missing:
     def including(cls, codes: Iterable[str | float]) -> Self:
         """The code "-99" and the code -99 both match -99.0."""
         texts = [trimmed(str(code)) for code in codes]
-        numbers = (parse_number(text, ".") for text in texts)
+        numbers = {text: parse_number(text, ".") for text in texts}
         return cls(
-            _MISSING | {text.lower() for text in texts},
-            tuple(number for number in numbers if number is not None),
+            _MISSING | {text.lower() for text in texts if numbers[text] is None},
+            tuple(number for number in numbers.values() if number is not None),
         )
 
     def __contains__(self, text: str) -> bool:

@@ -46,6 +46,7 @@ def convert_columns(
     """Each column as integers, floats, or objects where text remains.
 
     1,234 and 1.234 are settled by the other cells of their column, then by the other columns.
+    A workbook's `separator` is empty.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal={decimal!r} is unknown. Pass '.' or ','.")
@@ -89,12 +90,12 @@ def _without_evidence(name: str, reading: _Readings, separator: str) -> dict[str
         return max(reading.point, reading.comma, key=len)
     hundreds = any(re.fullmatch(r"-?\d{2,3}", text) for text in reading.point)
     dotted = min(filter(_GROUPED_BY_POINT.fullmatch, reading.point), default=None)
-    if dotted and hundreds and separator in (";", "\t") and not reading.marks:
+    if dotted and hundreds and separator in (";", "\t", "") and not reading.marks:
         raise InputError(
             f"{quoted(dotted)} in column {quoted(name)} is ambiguous: the point may be a decimal "
             "mark or group thousands. Pass decimal='.' or decimal=','."
         )
-    if separator == "," and hundreds:
+    if separator in (",", "") and hundreds:
         return reading.point
     either = reading.comma | reading.point
     return {

@@ -95,8 +95,11 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, str | None]:
                 f"it is not {encoding} throughout, or is cut off. "
                 "Save it again as UTF-8, or pass the right encoding=."
             ) from error
-        guess = _guess_code_page(content)
-        text = content.decode(guess, errors="replace")
+        text = content.decode("utf-8", errors="replace")
+        # A code page seldom forms valid UTF-8, so with more valid than not, the rest are strays.
+        if 2 * text.count("\ufffd") >= len(text) - len(text.encode("ascii", errors="ignore")):
+            guess = _guess_code_page(content)
+            text = content.decode(guess, errors="replace")
     if re.search(r"[\x00-\x08]", text):
         raise InputError(
             "it is not a text table, or is damaged. Save it as CSV, Excel (.xlsx), SPSS or Stata."

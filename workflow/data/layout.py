@@ -5,7 +5,7 @@ from collections import Counter
 
 import attrs
 
-from gpssm.data.cells import Missing, is_number
+from gpssm.data.cells import Missing, is_number, tidied
 from gpssm.data.source import counted, quoted
 from gpssm.data.splitting import Row
 from gpssm.framework.errors import InputError
@@ -61,7 +61,8 @@ class _Body:
     def is_words(self, row: Row) -> bool:
         """Whether the row has words where the data have numbers."""
         values, texts = self.tally(row)
-        return texts > values and not self.has_known_label(row)
+        is_data = self.has_known_label(row) or any(map(_is_error_code, row.cells))
+        return texts > values and not is_data
 
 
 def find_table(
@@ -119,7 +120,7 @@ def _is_comment(row: Row) -> bool:
 
 
 def _is_error_code(cell: str) -> bool:
-    return re.fullmatch(r"#(?:N/?A|[A-Z/0]+[!?]|#+)", cell, re.I) is not None
+    return re.fullmatch(r"#(?:N/?A|[A-Z/0]+[!?]|#{3,})", cell, re.I) is not None
 
 
 def _used_width(row: Row) -> int:
@@ -164,7 +165,9 @@ def _header_row(rows: list[Row], body: _Body, header: int | bool | None, unit: s
         values, texts = body.tally(row)
         if body.is_words(row) or _is_comment(row):
             candidates.append(row)
-        elif values > texts and _starts_data(rows[i : i + 30], body):
+        elif any(map(_is_error_code, row.cells)) or (
+            values > texts and _starts_data(rows[i : i + 30], body)
+        ):
             break
         elif texts:
             candidates.append(row)  # such as: time, 450, 500
@@ -208,11 +211,14 @@ def _header_rank(row: Row, body: _Body) -> tuple[bool, float, float, int]:
     plausible = 2 * filled >= width and not spills_over
     terse = sum(_NAME.fullmatch(name) is not None for name in names)
     merit = (len(names) + filled) / 2 - 0.6 * units - 1.1 * _is_comment(row)
-    return plausible, merit, terse, row.line
+    # In a single column the last word may be a stray text, which must not hide the name.
+    return plausible, merit, terse, row.line if width > 1 else -row.line
 
 
 def _is_remark(row: Row, top: Row | None, body: _Body) -> bool:
-    """A comment among the data, or the header again, as in files that were joined."""
+    """A comment among the data, a code fence, or the header again, as in files that were joined."""
+    if row.cells[0] == "```":
+        return True
     if top is not None and row.cells == top.cells and body.is_words(row):
         return True
     return _is_comment(row) and not (0 in body.labels and body.tally(row)[0])
@@ -236,7 +242,7 @@ def _is_footer(row: Row, body: _Body, width: int) -> bool:
 
 
 def _names(top: Row, data: list[Row], *, spaced: bool) -> list[str]:
-    names = [" ".join(cell.split()) for cell in top.cells]
+    names = [tidied(cell) for cell in top.cells]
     widths = Counter(len(row.cells) for row in data)
     usual = widths.most_common(1)[0][0] if data else len(names)
     if spaced and names[0] == "#" and len(names) == usual + 1:

@@ -38,7 +38,7 @@ def order_rows(table: Table, options: DataOptions, observed: Flags, *, keep_empt
         series, labels = table.codes(options.series)
         _refuse_unplaced(table, options.series, (series < 0) & observed, "series")
     timeline = read_timeline(table, options, series) if options.time else None
-    keep, notes = series >= 0, []
+    keep, notes = series >= 0, _lookalike_notes(labels or [])
     if timeline is None:
         notes += _row_order_notes(table)
     else:
@@ -50,7 +50,7 @@ def order_rows(table: Table, options: DataOptions, observed: Flags, *, keep_empt
         if empty := [quoted(labels[i]) for i in np.setdiff1d(np.arange(len(labels)), used)]:
             notes.append(
                 f"Series {listed(empty)} had no observed value and "
-                f"{'was' if len(empty) == 1 else 'were'} dropped. Check the data if you expected any."
+                f"{'was' if len(empty) == 1 else 'were'} dropped. Check the data if that is wrong."
             )
     rows = np.flatnonzero(keep)
     if not rows.size:
@@ -120,6 +120,17 @@ def _timeless_notes(
         f"{listed([quoted(name) for name in options.time[1:]], last='or')} is missing there. "
         "Fill it in to use them."
     ]
+
+
+def _lookalike_notes(labels: list[Any]) -> list[str]:
+    first_spelling: dict[str, Any] = {}
+    for label in labels:
+        if (first := first_spelling.setdefault(str(label).casefold(), label)) != label:
+            return [
+                f"{quoted(first)} and {quoted(label)} were taken as two series. "
+                "Spell them alike if they are one."
+            ]
+    return []
 
 
 def _row_order_notes(table: Table) -> list[str]:

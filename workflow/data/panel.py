@@ -130,7 +130,7 @@ class Panel:
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset) -> Self:
         """The inverse of `to_dataset`."""
-        fields = {
+        fields: dict[str, Any] = {
             name: tuple(value) if isinstance(value, list) else value
             for name, value in json.loads(dataset.attrs["panel"]).items()
         }

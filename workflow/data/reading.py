@@ -85,7 +85,7 @@ def _as_frame(
     names, columns = [], []
     for i, name in enumerate(layout.names):
         cells = [row.cells[i] for row in layout.rows]
-        if not name and (not any(cells) or (i == 0 and _counts_rows(cells))):
+        if not name and (not any(cells) or (i == 0 and _counts_rows(cells, layout))):
             continue
         names.append(name or ("row_names" if i == 0 else f"column {i + 1}"))
         columns.append(cells)
@@ -95,8 +95,11 @@ def _as_frame(
     return frame
 
 
-def _counts_rows(cells: list[str]) -> bool:
+def _counts_rows(cells: list[str], layout: Layout) -> bool:
     """Whether the cells are the row numbers that R (from 1) and pandas (from 0) write."""
+    # R quotes them, and keeps the old numbers in a subset. Years make row names worth keeping.
+    if layout.rows[0].opens_with_quote and all(map(str.isdecimal, cells)):
+        return any(len(cell) != 4 for cell in cells)
     return any(all(c == str(n) for n, c in enumerate(cells, first)) for first in (0, 1))
 
 

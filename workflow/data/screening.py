@@ -21,7 +21,7 @@ def refuse_unusable(name: str, values: Floats) -> None:
     seen = values[~np.isnan(values)]
     if not seen.size:
         raise InputError(
-            f"Column {quoted(name)} has no values: every cell is missing. Leave it out of the model."
+            f"Column {quoted(name)} has no values: all are missing. Leave it out of the model."
         )
     if seen.min() == seen.max():
         cause = "has only one value" if seen.size == 1 else "is constant"
@@ -92,7 +92,7 @@ def unequal_means_notes(
     notes = []
     for group, mend in mends:
         if (found := np.flatnonzero(group & (shares > 0.1))).size:
-            columns = listed([f"{quoted(names[i])} ({shares[i]:.0%})" for i in found])
+            columns = listed([f"{quoted(names[i])} ({shares[i]:.0%})" for i in found.tolist()])
             notes.append(
                 f"Differences between the series' means make up much of the variance of {columns}, "
                 f"and would pass for dynamics: inertia and extra equilibria. {mend}"

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gpssm.data.cells import Missing, is_ambiguous, parse_number, trimmed
+from gpssm.data.cells import Missing, is_ambiguous, parse_number, tidied, trimmed
 from gpssm.data.clock import Floats
 from gpssm.data.source import listed, name_rows, quoted
 from gpssm.framework.errors import InputError
@@ -89,7 +89,8 @@ class Table:
         column = self.column(name)
         values, is_text = self.parsed(column)
         if is_text.any():
-            raise InputError(self._text_message(name, column, is_text, np.isnan(values).all()))
+            all_text = bool(np.isnan(values).all())
+            raise InputError(self._text_message(name, column, is_text, all_text))
         if np.isinf(values).any():
             raise InputError(
                 f"Column {quoted(name)} is infinite on "
@@ -135,9 +136,9 @@ class Table:
 
     def _label(self, value: Any) -> Any:
         # The user's numeric codes are left alone: 99 may mean missing, and also be a subject.
-        if isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 2**63:
+        if isinstance(value, Real) and not isinstance(value, bool) and abs(float(value)) < 2**63:
             return int(str(value)) if str(value).isdigit() else _plain(float(value))
-        text = trimmed(str(value))
+        text = tidied(str(value))
         return None if text in self.missing else text
 
     def _number(self, cell: Any) -> float | None:

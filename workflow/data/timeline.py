@@ -53,6 +53,8 @@ class Timeline:
 
 def read_timeline(table: Table, options: DataOptions, series: Integers) -> Timeline:
     """The times that `options.time` names. `series` numbers each row's series."""
+    # 99 may mean missing in the indicators, and also be a day.
+    table = attrs.evolve(table, missing=attrs.evolve(table.missing, numbers=()))
     if len(options.time) == 1:
         stamps = read_stamps(table, options.time[0], dayfirst=options.dayfirst)
         stamps = _compact_dates(stamps) if not isinstance(options.step, float) else stamps
