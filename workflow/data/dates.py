@@ -47,6 +47,10 @@ def read_stamps(table: Table, name: str, *, dayfirst: bool | None) -> Stamps:
     numbers, is_text = table.parsed(column)
     if is_text.sum() <= np.count_nonzero(~np.isnan(numbers)):
         numbers = table.numbers(name)
+        if (huge := np.flatnonzero(np.abs(numbers) > 2.0**62)).size:
+            raise InputError(
+                f"Column {quoted(name)} is too large for a time on {table.rows(huge)}. Correct it."
+            )
         return Stamps("number", numbers, numbers)
     codes, uniques = pd.factorize(column.where(is_text | ~np.isnan(numbers)))
     texts = [trimmed(str(value)) for value in uniques]

@@ -14,7 +14,7 @@ _SAMPLE = 400  # rows that are searched for the header
 _DATE_OR_TIME = re.compile(r"\d{1,4}[-/.:] ?\d{1,2}\b[-/.:+\d TZAPM]*|[-+\d.,]+ ?%", re.I)
 _NAME = re.compile(r"[^\W\d][\w.]*")
 _UNIT = re.compile(
-    r"[(\[{].*[)\]}]|[-:=_]+|[%#°‰$€£].{0,8}|.{1,6}/.{1,4}|units?|n\.?a\.?|a\.?u\.?|ppm|psu|deg.?[cf]?"
+    r"[(\[{].*[)\]}]|[-:=_]+|[%#°‰$€£].{0,8}|.{1,6}/.{1,4}|units?|a\.?u\.?|ppm|psu|deg.?[cf]?"
     r"|[kmµu]?g|[kcmµu]?m|[mµu]l|m?s|sec|min|h|hrs?|yrs?|hz|[mµu]v|[hk]pa|bpm|usd|eur|thousands?",
     re.I,
 )
@@ -84,7 +84,12 @@ def find_table(
     width = len(top.cells) if top else max(len(row.cells) for row in data[-_SAMPLE:])
     data = [row for row in data if not _is_remark(row, top, body)]
     while data and header is not False and _is_subtitle(data[0], body, under_header=bool(top)):
-        del data[0]
+        cells = set((first := data.pop(0)).cells) - {"", "-"}
+        if top and not (cells and all(map(_UNIT.fullmatch, cells))):
+            notes.append(
+                f"The text on {unit} {first.line} was taken for units or descriptions and left "
+                "out. Name it in na_values if the row is a time point with missing values."
+            )
     while data and _is_footer(data[-1], body, width):
         if body.tally(last := data.pop())[0]:
             notes.append(
@@ -101,6 +106,11 @@ def find_table(
             )
     else:
         names = _names(top, data, spaced=spaced)
+        if header is None and all(map(_is_value, names)):
+            notes.append(
+                f"The numbers on {unit} {top.line} were taken as the columns' names. "
+                "Pass header=False if they are data."
+            )
     notes += _even_out(data, len(names), spaced=spaced, unit=unit)
     empty_lines = [
         row.line
@@ -176,7 +186,9 @@ def _header_row(rows: list[Row], body: _Body, header: int | bool | None, unit: s
     best = max(candidates, key=lambda row: _header_rank(row, body), default=None)
     if best is not None and 2 * _used_width(best) > _used_width(row):
         return best
-    is_counting = row.cells in ([str(i) for i in range(len(row.cells))], ["", "0", "1"])
+    # pandas names the columns of an array 0, 1, 2 and so on.
+    numbers = row.cells[1:] if row.cells[0] == "" else row.cells
+    is_counting = len(row.cells) > 1 and numbers == [str(i) for i in range(len(numbers))]
     if body.tally(row)[1] or (is_counting and any("." in c for r in rows[1:5] for c in r.cells)):
         return row
     return best if best is not None and not _is_comment(best) and _is_terse(best) else None
@@ -216,8 +228,8 @@ def _header_rank(row: Row, body: _Body) -> tuple[bool, float, float, int]:
 
 
 def _is_remark(row: Row, top: Row | None, body: _Body) -> bool:
-    """A comment among the data, a code fence, or the header again, as in files that were joined."""
-    if row.cells[0] == "```":
+    """A comment among the data, a rule, or the header again, as in files that were joined."""
+    if re.fullmatch(r"```|(?::?-{3,}:?)+", "".join(row.cells)) and len(max(row.cells, key=len)) > 2:
         return True
     if top is not None and row.cells == top.cells and body.is_words(row):
         return True
@@ -229,16 +241,19 @@ def _is_subtitle(row: Row, body: _Body, *, under_header: bool) -> bool:
     if not body.is_words(row) or body.tally(row)[0]:
         return False
     cells = [cell for cell in row.cells if cell]
-    return not under_header or len(set(cells)) > 1 or all(map(_UNIT.fullmatch, cells))
+    # One text throughout is a code for missing, unless it is a unit.
+    is_unit = _UNIT.fullmatch(cells[0]) is not None
+    return not under_header or len(set(cells)) > 1 or is_unit
 
 
 def _is_footer(row: Row, body: _Body, width: int) -> bool:
     first = next(filter(None, row.cells), "")
     if width < 2 or body.has_known_label(row) or first in body.missing or _is_value(first):
         return False
-    is_note = bool(body.numeric) and not body.tally(row)[0] and len(set(row.cells) - {""}) < width
-    is_short = 0 in body.numeric or len(row.cells) < width or " " in first
-    return _SUMMARY.fullmatch(first) is not None or (is_note and is_short and row.cells[0] == first)
+    is_note = bool(body.numeric) and not body.tally(row)[0] and sum(map(bool, row.cells)) < width
+    # In a column of labels, a few words may be one more label, whose values are missing.
+    is_prose = 0 in body.numeric or len(row.cells) < width or ": " in first or first.count(" ") > 3
+    return _SUMMARY.fullmatch(first) is not None or (is_note and is_prose and row.cells[0] == first)
 
 
 def _names(top: Row, data: list[Row], *, spaced: bool) -> list[str]:
@@ -247,8 +262,8 @@ def _names(top: Row, data: list[Row], *, spaced: bool) -> list[str]:
     usual = widths.most_common(1)[0][0] if data else len(names)
     if spaced and names[0] == "#" and len(names) == usual + 1:
         del names[0]
-    elif names[0] != "#":
-        names[0] = names[0].removeprefix("#").strip() if names[0].startswith("# ") else names[0]
+    else:
+        names[0] = re.sub(r"^# (?!of )", "", names[0])
     if usual == len(names) + 1 and any(_used_width(row) == usual for row in data):
         firsts = [row.cells[0] for row in data]
         like_r = data[0].opens_with_quote or firsts[0] in ("0", "1") or not _is_value(firsts[0])

@@ -13,7 +13,7 @@ from gpssm.data.converting import convert_columns
 from gpssm.data.decoding import decode, read_bytes
 from gpssm.data.layout import Layout, find_table
 from gpssm.data.options import as_missing_codes
-from gpssm.data.source import record_source
+from gpssm.data.source import counted, record_source
 from gpssm.data.splitting import split_rows
 from gpssm.framework.errors import InputError
 
@@ -60,6 +60,11 @@ def read_table(
             text, code_page = decode(content, encoding)
             rows, separator = split_rows(text, separator)
             unit = "line"
+            if garbled := [row.line for row in rows if "\ufffd" in "".join(row.cells)]:
+                notes.append(
+                    f"Some characters on {counted(unit, garbled)} could not be decoded. "
+                    "Correct them, or pass encoding=, if they are in columns that you use."
+                )
         layout = find_table(rows, missing, header=header, spaced=separator == " ", unit=unit)
         frame = _as_frame(layout, missing, decimal, separator)
     except InputError as error:

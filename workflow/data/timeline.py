@@ -125,7 +125,7 @@ def _from_calendar(
         ticks = _dates(year, 3 * given["quarter"] - 2, 1.0)
     elif calendar == {"year", "day"}:
         ticks = _dates(year, 1.0, 1.0) + (given["day"] - 1) * DAY
-    elif calendar == {"year", "week"} and np.any(given["week"] == 53):
+    elif calendar == {"year", "week"} and not _are_52_weeks(given["week"]):
         fourth = _dates(year, 1.0, 4.0) / DAY  # always in ISO week 1; day 0 was a Thursday
         ticks = (fourth - (fourth + 3) % 7 + 7 * (given["week"] - 1)) * DAY
     else:
@@ -139,6 +139,11 @@ def _from_calendar(
             f"There is no date with {listed(cells)}, as on {table.rows(wrong[:1])}. Correct it."
         )
     return Stamps("date", ticks, ticks)
+
+
+def _are_52_weeks(weeks: Floats) -> bool:
+    """Whether every year is cut into weeks 1 to 52, which then simply follow one another."""
+    return bool(np.any(weeks == 1) and np.nanmax(weeks) == 52)
 
 
 def _day_and_clock(parts: list[str | None], columns: list[Stamps]) -> Stamps | None:
@@ -186,7 +191,7 @@ def _nested(
     clock = Clock(kind="date" if dated else "number", scale=(DAY if dated else 1.0) / size)
     outer, inner = options.time[-2:]
     notes = []
-    if not options.breaks and _calendar_part(outer) != "year":
+    if not options.breaks and _calendar_part(inner) not in ("week", "month", "quarter"):
         notes.append(
             f"The last {quoted(inner)} of each {quoted(outer)} is taken to lie one step before the "
             f"first of the next. If a night or a pause lies between, pass breaks={quoted(outer)}."

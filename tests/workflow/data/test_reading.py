@@ -52,7 +52,7 @@ FORMS = {
     "brackets": CLEAN.replace("-2.25", "(2.25)"),
     "aligned": CLEAN.replace(",", "    "),
     "padded": CLEAN.replace(",", " , "),
-    "markdown": "|year|lynx|hare|\n|--|--|--|\n"
+    "markdown": "|year|lynx|hare|\n|---|---|---|\n"
     + "".join(f"|{line.replace(',', '|')}|\n" for line in BODY.split()),
     "declared separator": "sep=;\n" + SEMICOLONS,
     "title": "Pelts, traded at the fort\n\n" + CLEAN,
@@ -138,6 +138,20 @@ def test_a_stray_text_under_a_single_name_is_not_taken_for_the_name(saved):
         arrange(saved("y\nrefused\n1\n2\n3\n"), indicators=None)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "month,y\nJan 2020,1\nFeb 2020,2\nMar 2020,\n",
+        "a,b\nn.a.,n.a.\n1,2\n3,4\n",
+        "a,b\n1,2\n3,4\nn.a.,n.a.\n",
+        "y\n#DIV/0!\n1\n2\n",
+        "0\n0.5\n0.3\n",
+    ],
+)
+def test_a_first_or_last_row_of_data_is_not_taken_for_units_or_a_footnote(saved, text):
+    assert len(read_table(saved(text))) == 3
+
+
 def test_a_file_without_a_header_keeps_its_first_row(saved):
     panel = arrange(saved(BODY), indicators=None)
     assert panel.indicators == ("y1", "y2", "y3")
@@ -195,6 +209,8 @@ def test_a_misspelt_path_gets_a_suggestion(saved):
     [
         (FORMS["total"], "'Total' on line 6"),
         (CLEAN[:-4], "line 5"),
+        (f"{HEADER}\n-,-,-\n{BODY}", "line 2"),
+        ("lynx,größe\n1,a\n2,".encode() + b"\xff", "line 3"),
         (FORMS["empty rows"], "line 4"),
     ],
 )
