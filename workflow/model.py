@@ -1,0 +1,64 @@
+"""The model that a user writes down, before it has met any data."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import attrs
+
+from gpssm.framework.dynamics import Dynamics
+from gpssm.framework.errors import InputError
+from gpssm.framework.measurement import Measurement
+from gpssm.framework.observations import Observations
+from gpssm.framework.priors import as_prior
+from gpssm.framework.state_space import StateSpaceModel
+
+
+def _default_dynamics() -> Dynamics:
+    from gpssm.dynamics.gp import GPDynamics
+
+    return GPDynamics()
+
+
+@attrs.frozen(kw_only=True)
+class Model:
+    """A state-space model: how the states move, and how they show in the data.
+
+    Attributes:
+        dynamics: By default `GPDynamics()`.
+        measurement: Such as a `CFA`. By default each numeric column measures a state of its own.
+        initial: The prior of each series' first states: a `Normal`, or numbers that fix them. By
+            default a normal with the mean and variance of the anchors.
+    """
+
+    dynamics: Dynamics = attrs.field(factory=_default_dynamics)
+    measurement: Measurement | None = None
+    initial: Any = attrs.field(default=None, converter=as_prior)
+
+    def __attrs_post_init__(self) -> None:
+        if not isinstance(self.dynamics, Dynamics):
+            raise InputError(
+                f"dynamics is {self.dynamics!r}. Give a part such as GPDynamics() or "
+                "LinearDynamics(), with its parentheses."
+            )
+        if not isinstance(self.measurement, Measurement | None):
+            raise InputError(
+                f"measurement is {self.measurement!r}. Give a part such as "
+                "CFA({'state': ['a', 'b']}) or CFA('state =~ a + b')."
+            )
+
+    def for_columns(self, columns: Sequence[str]) -> Self:
+        """This model, with a state for each column unless it has a measurement model already."""
+        if self.measurement is not None:
+            return self
+        from gpssm.measurement.cfa import CFA
+
+        return attrs.evolve(self, measurement=CFA({name: [name] for name in columns}))
+
+    def bind(self, data: Observations | None = None) -> StateSpaceModel:
+        """Join the parts, with default priors that follow the scale of `data`. Nothing is tuned."""
+        if self.measurement is None:
+            raise InputError(
+                "The model has no measurement, so its states have no names. "
+                "Give one, as in Model(measurement=CFA({'x': ['y']}))."
+            )
+        return StateSpaceModel.bind(self.dynamics, self.measurement, self.initial, data)

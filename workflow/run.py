@@ -1,0 +1,130 @@
+"""All that a fit holds, in the form that our own modules read. None of it is public."""
+
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from gpssm.data.panel import Panel
+from gpssm.framework.arrays import Array
+from gpssm.framework.errors import InputError
+from gpssm.framework.observations import Observations
+from gpssm.framework.state_space import StateSpaceModel
+from gpssm.points import transition_inputs
+from gpssm.scaling import Scaling
+from gpssm.variables import Variable
+
+if TYPE_CHECKING:
+    from gpssm.running.chain import Position
+    from gpssm.samplers.sampler import GibbsSampler
+
+
+@attrs.frozen(kw_only=True)
+class Settings:
+    """How the chains were run.
+
+    Attributes:
+        draws: The draws that each chain has kept.
+        seed: The user's, or else the one that was drawn.
+        sampler: The preset's name, or "custom".
+        seconds: The time that sampling took, tuning included.
+    """
+
+    chains: int
+    draws: int
+    warmup: int
+    thin: int
+    seed: int
+    standardize: bool
+    sampler: str
+    seconds: float = 0.0
+
+
+@attrs.frozen
+class Unavailable:
+    """Stands for a saved model or sampler that `load` could not rebuild.
+
+    Attributes:
+        reason: A sentence that names the missing parts, with the mend.
+        description: What the file held, so that the fit can be saved again.
+    """
+
+    reason: str
+    description: Any
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Run:
+    """The model, data and draws of a fit.
+
+    Attributes:
+        data: The observations, on the model's scale.
+        states: The states' names.
+        variables: The labels of each parameter in `draws`.
+        draws: (chain, draw, ...) for each parameter and derived parameter, for `log_lik`, and for
+            `states`, which is (chain, draw, rows, states).
+        stats: (chain, ...) by "block:key": the mean of what blocks reported after warm-up.
+        positions: Where `extend` takes up each chain.
+        warnings: What needs attention, in sentences.
+        notes: Choices made for the user, in sentences.
+    """
+
+    saved_model: StateSpaceModel | Unavailable
+    saved_sampler: "GibbsSampler | Unavailable"
+    data: Observations
+    panel: Panel
+    scaling: Scaling
+    settings: Settings
+    states: tuple[str, ...]
+    variables: dict[str, Variable]
+    draws: dict[str, Array]
+    stats: dict[str, Array]
+    positions: "tuple[Position, ...]"
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @property
+    def has_model(self) -> bool:
+        """False after a `load` that lacked the user's own parts."""
+        return not isinstance(self.saved_model, Unavailable)
+
+    @property
+    def model(self) -> StateSpaceModel:
+        """The bound and tuned model."""
+        if isinstance(self.saved_model, Unavailable):
+            raise InputError(self.saved_model.reason)
+        return self.saved_model
+
+    @property
+    def sampler(self) -> "GibbsSampler":
+        """The assembled sampler."""
+        if isinstance(self.saved_sampler, Unavailable):
+            raise InputError(self.saved_sampler.reason)
+        return self.saved_sampler
+
+    def values(self, chain: int, draw: int) -> dict[str, Array]:
+        """One draw, as the parts' methods take it."""
+        return {name: array[chain, draw, ...] for name, array in self.draws.items()}
+
+    def spread(self, most: int) -> list[tuple[int, int]]:
+        """At most `most` pairs (chain, draw), spread evenly over all draws."""
+        chains, draws = self.draws["log_lik"].shape
+        picks = np.linspace(0, chains * draws - 1, min(most, chains * draws)).round().astype(int)
+        return [divmod(pick, draws) for pick in picks.tolist()]
+
+    def inputs(self, points: Any, covariates: Any = None) -> Array:
+        """(n, inputs) for `dynamics.transition`.
+
+        Args:
+            points: On the model's scale: (n, states), the same at every lag, or (n, states × lags).
+            covariates: In the data's units, as a mapping or an array. By default their means.
+        """
+        columns = self.model.layout.covariate_columns(self.model.dynamics_covariates)
+        return transition_inputs(
+            self.model,
+            points,
+            covariates,
+            defaults=self.panel.covariates.mean(axis=0)[columns],
+            means=self.scaling.covariate_means[columns],
+            sds=self.scaling.covariate_sds[columns],
+        )

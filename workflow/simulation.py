@@ -1,0 +1,184 @@
+"""Data from a model, with known states and parameters."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, cast
+
+import attrs
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+from gpssm.framework.arrays import Array, as_covariance, require_count
+from gpssm.framework.errors import InputError
+from gpssm.framework.observations import Observations
+from gpssm.framework.protocols import ExactDynamics
+from gpssm.framework.state_space import StateSpaceModel
+from gpssm.model import Model
+from gpssm.points import finite_array, transition_inputs
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Simulation:
+    """Simulated data and the truth behind them. Fit with `standardize=False` to match its scale.
+
+    Attributes:
+        data: The indicators, the covariates, and a column `series` if there are several.
+        states: (rows, states).
+        parameters: The value of each parameter, derived ones too.
+        model: The model, with its default priors filled in.
+    """
+
+    data: pd.DataFrame = attrs.field(repr=False)
+    states: Array = attrs.field(repr=False)
+    parameters: dict[str, Array]
+    model: StateSpaceModel = attrs.field(repr=False)
+    _function: Callable[[Array], Array] = attrs.field(repr=False)
+
+    def transition(self, points: Any, covariates: Any = None) -> Array:
+        """The true f at `points`, as (points, states). The arguments are as in `Fit.transition`.
+
+        An exact GP is drawn at the points, given all its earlier values.
+        """
+        defaults = self.data[list(self.model.dynamics_covariates)].to_numpy(float).mean(axis=0)
+        return self._function(transition_inputs(self.model, points, covariates, defaults=defaults))
+
+
+def simulate(
+    model: Model,
+    length: int | Sequence[int],
+    *,
+    series: int = 1,
+    parameters: Mapping[str, Any] | None = None,
+    covariates: Any = None,
+    exact: bool = False,
+    seed: int | np.random.SeedSequence | Generator | None = None,
+) -> Simulation:
+    """Draw parameters, states and data from a model.
+
+    Args:
+        model: It needs a measurement model, which names the states and the columns.
+        length: The rows in each series, or a list with the length of each.
+        series: The number of series. They share the parameters.
+        parameters: Values by name. The others are drawn from their priors.
+        covariates: A table, mapping or array with the rows of one series, or of all. By default
+            they are standard normal.
+        exact: Whether to draw f from the exact GP, and not from the basis. A basis that is left
+            to be tuned also gives the exact GP.
+        seed: The same seed gives the same simulation.
+    """
+    if not isinstance(model, Model):
+        raise InputError(f"model is {model!r}. Give a gpssm.Model.")
+    lengths = _lengths(length, series)
+    try:
+        rng = np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"seed is {seed!r}. Give a whole number of at least 0.") from None
+    bound = model.bind()
+    layout = bound.layout
+    exact = exact or bound.dynamics.needs_tuning
+    if bound.dynamics.needs_tuning:  # Any basis will do: it only gives the weights a shape.
+        corners = np.outer([-2.0, 0.0, 2.0], np.ones(len(bound.input_names)))
+        bound = attrs.evolve(bound, dynamics=bound.dynamics.tuned(corners, ()))
+    rows = Observations(
+        np.full((sum(lengths), len(layout.indicators)), np.nan),
+        covariates=_covariates(rng, covariates, layout.covariates, lengths),
+        starts=np.cumsum([0, *lengths[:-1]]),
+    )
+    values = bound.draw_prior(rng, _checked(bound, parameters or {}))
+    function: Callable[[Array], Array] = _FixedFunction(bound, values)
+    if exact and bound.dynamics.offers(ExactDynamics):
+        function = cast(ExactDynamics, bound.dynamics).exact_transition(rng, values)
+    with np.errstate(over="ignore", invalid="ignore"):
+        states = bound.draw_states(rng, rows, values, function)
+    if not np.isfinite(states).all():
+        raise InputError(
+            "The simulated states grew without bound. Give stable dynamics, tighter priors or a "
+            "shorter length."
+        )
+    y = bound.measurement.simulate(rng, states, bound.measurement_covariates(rows), values)
+    columns = [*layout.indicators, *layout.covariates]
+    data = pd.DataFrame(np.hstack([y, rows.covariates]), columns=columns)
+    if len(lengths) > 1:
+        if "series" in columns:
+            raise InputError("The name 'series' is needed for the series' numbers. Rename it.")
+        data.insert(0, "series", np.repeat(np.arange(len(lengths)), lengths))
+    truth = values | bound.derive(values)
+    return Simulation(data=data, states=states, parameters=truth, model=bound, function=function)
+
+
+@attrs.frozen(eq=False)
+class _FixedFunction:
+    model: StateSpaceModel
+    values: dict[str, Array]
+
+    def __call__(self, inputs: Array) -> Array:
+        return self.model.dynamics.transition(inputs, self.values)
+
+
+def _lengths(length: Any, series: int) -> list[int]:
+    require_count("series", series, 1)
+    lengths = list(length) if np.ndim(length) else [length] * series
+    if not lengths or series not in (1, len(lengths)):
+        raise InputError(f"There are {len(lengths)} lengths for {series} series. Give one each.")
+    for each in lengths:
+        require_count("length", each, 1)
+    return lengths
+
+
+def _covariates(rng: Generator, given: Any, names: tuple[str, ...], lengths: list[int]) -> Array:
+    rows = sum(lengths)
+    if given is None:
+        return rng.standard_normal((rows, len(names)))
+    if not names:
+        raise InputError("The model reads no covariates. Leave covariates= out.")
+    if isinstance(given, Mapping | pd.DataFrame):
+        for name in names:
+            if name not in given:
+                raise InputError(f"The covariates lack {name!r}, which the model reads. Add it.")
+        array = finite_array([given[name] for name in names], "The covariates").T
+    else:
+        array = finite_array(given, "The covariates")
+        array = array[:, None] if array.ndim == 1 else array
+    if array.shape == (max(lengths), len(names)):
+        return np.vstack([array[:length] for length in lengths])
+    if array.shape != (rows, len(names)):
+        raise InputError(
+            f"The covariates have the shape {array.shape}. Give a row for each time point, and a "
+            f"column for each of {', '.join(names)}."
+        )
+    return array
+
+
+def _checked(model: StateSpaceModel, given: Mapping[str, Any]) -> dict[str, Array]:
+    values = {}
+    for name, value in given.items():
+        if name not in model.parameters:
+            continue
+        parameter = model.parameters[name]
+        # NaN marks an element that does not exist, such as the lengthscale of a linear term.
+        absent = ~parameter.free & np.isnan(parameter.fixed)
+        is_whole = absent.any() and np.shape(value) == parameter.shape
+        array = finite_array(np.where(absent, 1.0, value) if is_whole else value, name)
+        if parameter.support == "covariance":
+            array = as_covariance(array, parameter.shape[0], name)
+        elif array.shape not in ((), parameter.shape):
+            raise InputError(f"{name} needs the shape {parameter.shape}, but has {array.shape}.")
+        elif parameter.support == "positive" and not (array > 0).all():
+            raise InputError(f"{name} must be above zero, but is {value!r}.")
+        is_one_for_all = parameter.shape and not array.shape and parameter.free.any()
+        values[name] = (
+            parameter.filled(array) if is_one_for_all else np.full(parameter.shape, array)
+        )
+    for name in given.keys() - values.keys():
+        # A whole earlier draw may be passed back, with what was derived from it.
+        is_part_of_draw = values.keys() == model.parameters.keys()
+        if name in model.derived_parameters and not is_part_of_draw:
+            raise InputError(
+                f"{name} is derived from other parameters, so it cannot be given here. Fix it in "
+                "the model, as in LinearDynamics(coefficients=[[0.9]])."
+            )
+        if name not in model.derived_parameters and name not in ("states", "log_lik"):
+            raise InputError(
+                f"The model has no parameter {name!r}. It has {', '.join(model.parameters)}."
+            )
+    return values
