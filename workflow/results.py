@@ -4,7 +4,7 @@ import html
 import os
 import warnings
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -93,6 +93,183 @@ class Fit:
             result[index] = dynamics.transition(inputs, run.values(*index))
         coords = dict(zip(("chain", "draw", "point"), map(np.arange, result.shape), strict=False))
         return xr.DataArray(result, {**coords, "state": list(run.states)}, name="transition")
+
+    def equilibria(
+        self, covariates: Any = None, *, draws: int | None = 200, min_probability: float = 0.1
+    ) -> pd.DataFrame:
+        """The points where f(x) = x and the data support f, one a row, on the model's scale.
+
+        The columns are each state (the median), `probability` (the share of draws that have the
+        equilibrium), `stable` (the share of those in which it is stable), `kind` (node, spiral or
+        saddle), `<state>_q5` and `<state>_q95`, `modulus` (of the leading eigenvalue), and a
+        spiral's `period` in steps.
+
+        Args:
+            covariates: The values to hold them at, in the data's units. By default their means.
+            draws: How many draws to search. None is all.
+            min_probability: Rarer equilibria are left out.
+        """
+        from gpssm.analysis.equilibria import find_equilibria
+
+        return find_equilibria(
+            self, covariates=covariates, draws=draws, min_probability=min_probability
+        ).table
+
+    def count_stable(self, covariates: Any = None, *, draws: int | None = 200) -> pd.Series:
+        """The posterior probability of 0, 1, 2, … stable equilibria."""
+        from gpssm.analysis.equilibria import find_equilibria
+
+        return find_equilibria(self, covariates=covariates, draws=draws).stable_count
+
+    def conditional_equilibria(
+        self, state: str, *, at: Any = None, covariates: Any = None, draws: int | None = 200
+    ) -> pd.DataFrame:
+        """`equilibria` of one state, the others held `at` values by name, or at their medians."""
+        from gpssm.analysis.slices import conditional_slice
+
+        return conditional_slice(self, state, at=at, covariates=covariates, draws=draws).equilibria
+
+    def basins(
+        self, points: Any, covariates: Any = None, *, steps: int = 200, draws: int | None = 40
+    ) -> xr.DataArray:
+        """The probability that each point's noise-free path ends at each row of `equilibria`."""
+        from gpssm.analysis.attraction import basins
+
+        return basins(self, points, covariates=covariates, steps=steps, draws=draws)
+
+    def linearize(
+        self, points: Any = None, covariates: Any = None, *, draws: int | None = 400
+    ) -> xr.Dataset:
+        """Draws of f's `jacobian`, its `eigenvalues` and their largest `modulus`, at each point.
+
+        Points are as for `transition`; by default the states' mean.
+        """
+        from gpssm.analysis.linearisation import linearize
+
+        return linearize(self, points, covariates=covariates, draws=draws)
+
+    def push_response(
+        self,
+        push: Any,
+        *,
+        start: Any = None,
+        steps: int = 20,
+        covariates: Any = None,
+        draws: int | None = 400,
+    ) -> xr.DataArray:
+        """How a push, such as `{"x": 1.0}`, changes the noise-free path from `start`.
+
+        Both are on the model's scale, and `start` is by default the states' mean.
+        """
+        from gpssm.analysis.linearisation import push_response
+
+        return push_response(
+            self, push, start=start, steps=steps, covariates=covariates, draws=draws
+        )
+
+    def contributions(
+        self, points: Any = None, covariates: Any = None, *, draws: int | None = 200
+    ) -> xr.DataArray:
+        """Draws of each term of f, centred, as (sample, term, point, state). They add up to f.
+
+        Points are as for `transition`; by default those of the fitted transitions.
+        """
+        from gpssm.analysis.terms import term_contributions
+
+        return term_contributions(self, points, covariates=covariates, draws=draws)
+
+    def predict(
+        self,
+        kind: Literal["smoothed", "one_step", "free"] = "smoothed",
+        *,
+        prior: bool = False,
+        draws: int | None = 200,
+        seed: int | None = None,
+    ) -> xr.Dataset:
+        """Replicated `observations` of the fitted rows, in the data's units, and their `states`.
+
+        Args:
+            kind: The states are the posterior's ("smoothed"), one step on from the posterior's
+                ("one_step"), or simulated from the initial distribution on ("free").
+            prior: Whether the parameters come from the prior.
+            draws: How many replicates. None is one for each posterior draw.
+            seed: Makes the result repeatable.
+        """
+        from gpssm.analysis.prediction import predict
+
+        return predict(self, kind, prior=prior, draws=draws, seed=seed)
+
+    def impute(self, *, draws: int | None = 200, seed: int | None = None) -> xr.DataArray:
+        """Completed copies of the data, in their own units, as (sample, time, indicator)."""
+        from gpssm.analysis.imputation import impute
+
+        return impute(self, draws=draws, seed=seed)
+
+    def forecast(
+        self,
+        steps: int,
+        covariates: Any = None,
+        *,
+        of: Literal["observations", "states"] = "observations",
+        draws: int | None = None,
+        seed: int | None = None,
+    ) -> xr.DataArray:
+        """Draws of the next observations, in the data's units, as (chain, draw, time, indicator).
+
+        With several series, `series` stands before `time`.
+
+        Args:
+            steps: How far to go beyond the last row of each series.
+            covariates: Their values in the future rows, in the data's units: a table, an array,
+                or a mapping by name. One number holds for all steps. As in the data, a row's
+                covariates move the next row's states.
+            of: "states" gives those instead, on the model's scale.
+            draws: How many of each chain's draws to use. None is all.
+            seed: Makes the result repeatable.
+        """
+        from gpssm.analysis.forecasting import forecast
+
+        return forecast(self, steps, covariates, of=of, draws=draws, seed=seed)
+
+    def filter(
+        self,
+        data: Any,
+        *,
+        continues: bool | None = None,
+        draws: int | None = 100,
+        particles: int | None = None,
+        seed: int | None = None,
+    ) -> xr.Dataset:
+        """Follow new data row by row, with the posterior, basis and scaling unchanged.
+
+        The result holds `states` and `state_mean` given the rows so far, `predicted` observations
+        given the earlier rows, and each row's `log_density` given those, in the data's units.
+
+        Args:
+            data: A table or a path, with the fitted data's columns.
+            continues: Whether each series goes on from the fitted one with its label. By default
+                it does where its times show that it follows, and otherwise starts afresh.
+            draws: How many posterior draws to run a particle filter for.
+            particles: For each draw. By default 200, or 500 where a bootstrap filter is needed.
+            seed: Makes the result repeatable.
+        """
+        from gpssm.analysis.filtering import filter_data
+
+        return filter_data(
+            self, data, continues=continues, draws=draws, particles=particles, seed=seed
+        )
+
+    def prior_sensitivity(self, *, draws: int | None = 2000) -> pd.DataFrame:
+        """How each parameter's posterior moves when one prior is raised to a power near 1.
+
+        The columns are `prior` (the sensitivity), `source` (the prior that moves it most), `noise`
+        (the sensitivity that Monte Carlo error gives), `shift` (that prior's pull, in posterior
+        standard deviations), `share` (its share of the precision), and a `diagnosis`: empty,
+        "prior matters" or "prior dominates".
+        """
+        from gpssm.analysis.sensitivity import prior_sensitivity
+
+        return prior_sensitivity(self, draws=draws)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `gpssm.load`, ArviZ and xarray open."""

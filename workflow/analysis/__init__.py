@@ -1,0 +1,1 @@
+"""What a fit says: equilibria, local behaviour, predictions, scores and sensitivity."""

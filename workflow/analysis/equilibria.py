@@ -1,0 +1,168 @@
+"""The points at which the system can rest, with their posterior uncertainty."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from gpssm.analysis.draws import posterior_values
+from gpssm.analysis.matching import match_roots
+from gpssm.analysis.roots import Roots, Section, find_roots
+from gpssm.analysis.support import SupportedRegion
+from gpssm.framework.arrays import Array, Indices, Values
+from gpssm.framework.errors import FitWarning, InputError
+from gpssm.results import Fit
+from gpssm.run import Run
+
+_QUANTILES = (0.05, 0.95)
+_COLUMNS = ("probability", "stable", "kind", "modulus", "period")
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Equilibria:
+    """The result of one search. Positions are on the model's scale.
+
+    Attributes:
+        table: A row for each equilibrium, as `Fit.equilibria` describes.
+        locations: (equilibrium, state), the posterior medians.
+        intervals: (equilibrium, state, quantile), the 5% and 95% quantiles.
+        roots: (sample, equilibrium, state), NaN where a draw lacks the equilibrium.
+        is_stable: (sample, equilibrium), whether a draw has it and it is stable there.
+        stable_count: The posterior probability of each number of stable equilibria.
+    """
+
+    table: pd.DataFrame
+    locations: xr.DataArray
+    intervals: xr.DataArray
+    roots: xr.DataArray
+    is_stable: xr.DataArray
+    stable_count: pd.Series
+
+
+def find_equilibria(
+    fit: Fit, *, covariates: Any = None, draws: int | None = 200, min_probability: float = 0.1
+) -> Equilibria:
+    """Solve f(x) = x in each draw, where the data support f, and match the roots across draws."""
+    run = fit._run
+    size = len(run.model.layout.states)
+    section = Section(run.model, held_inputs(run, np.zeros(size), covariates), np.arange(size))
+    return search(run, section, SupportedRegion(run), posterior_values(run, draws), min_probability)
+
+
+def held_inputs(run: Run, states: Array, covariates: Any) -> Array:
+    """The one row of inputs that has these states and covariates at every lag."""
+    inputs: Array = run.inputs(states[None], covariates)[0]
+    return inputs
+
+
+def search(
+    run: Run,
+    section: Section,
+    region: SupportedRegion,
+    draws: Sequence[Values],
+    min_probability: float,
+) -> Equilibria:
+    """The equilibria of one section of f."""
+    if not isinstance(min_probability, int | float) or not 0 <= min_probability <= 1:
+        raise InputError(f"min_probability is {min_probability!r}. Give a number from 0 to 1.")
+    is_known = _covariates_are_supported(run, section.held, draws[0])
+    roots = find_roots(section, region, draws) if is_known else Roots.none(section)
+    groups = match_roots(
+        roots.owners, roots.points / region.scale[section.free], roots.orientations
+    )
+    groups = [group for group in groups if len(group) / len(draws) >= min_probability]
+    groups.sort(key=lambda group: np.median(roots.points[group], axis=0).tolist())
+
+    names = [run.model.layout.states[state] for state in section.free]
+    found = np.full((len(draws), len(groups), len(names)), np.nan)
+    is_stable = np.zeros(found.shape[:2], dtype=bool)
+    quantiles = np.empty((len(groups), len(names), 3))
+    for row, group in enumerate(groups):
+        found[roots.owners[group], row] = roots.points[group]
+        is_stable[roots.owners[group], row] = roots.stable[group]
+        quantiles[row] = np.quantile(roots.points[group], (0.5, *_QUANTILES), axis=0).T
+    counts = np.bincount(np.bincount(roots.owners[roots.stable], minlength=len(draws)), minlength=3)
+    coords = {"equilibrium": np.arange(len(groups)), "state": names}
+    return Equilibria(
+        table=_table(names, quantiles, roots, groups, len(draws)),
+        locations=xr.DataArray(quantiles[..., 0], coords),
+        intervals=xr.DataArray(quantiles[..., 1:], coords | {"quantile": list(_QUANTILES)}),
+        roots=xr.DataArray(found, coords, dims=("sample", *coords)),
+        is_stable=xr.DataArray(is_stable, dims=("sample", "equilibrium")),
+        stable_count=pd.Series(counts / len(draws), name="probability").rename_axis("stable"),
+    )
+
+
+def _covariates_are_supported(run: Run, held: Array, values: Values) -> bool:
+    """Beyond a covariate's observed range, only an effect that is linear can be trusted."""
+    model = run.model
+    inputs = model.transitions(run.data, values["states"])[0]
+    first = len(model.layout.states) * model.dynamics.lags
+    for offset, name in enumerate(model.dynamics_covariates):
+        columns = slice(first + offset, None, len(model.dynamics_covariates))
+        wanted, seen = held[columns][0], run.data.covariates[:, model.layout.covariates.index(name)]
+        if np.abs(wanted - np.clip(wanted, seen.min(), seen.max())) <= 0.1 * np.ptp(seen):
+            continue
+        moved = inputs.copy()
+        moved[:, columns] = wanted
+        slopes = [model.dynamics.jacobian(each, values)[..., columns] for each in (inputs, moved)]
+        is_linear = bool(np.allclose(*slopes, rtol=1e-4))
+        outcome = "its linear effect is extrapolated" if is_linear else "f is unknown there"
+        warnings.warn(
+            f"Covariate {name!r} is outside the range that it has in the data, so {outcome}. "
+            "Ask for equilibria at a value within that range.",
+            FitWarning,
+            stacklevel=5,
+        )
+        if not is_linear:
+            return False
+    return True
+
+
+def _kinds(eigenvalues: NDArray[np.complex128]) -> NDArray[np.str_]:
+    """A spiral's leading eigenvalue is complex; a saddle repels one way and attracts another."""
+    moduli = np.abs(eigenvalues)
+    turns = np.abs(eigenvalues[:, 0].imag) > 1e-7
+    is_mixed = (moduli[:, 0] >= 1) & (moduli[:, -1] < 1)
+    return np.select([turns, is_mixed], ["spiral", "saddle"], "node")
+
+
+def _table(
+    names: Sequence[str], quantiles: Array, roots: Roots, groups: Sequence[Indices], draws: int
+) -> pd.DataFrame:
+    rows = []
+    for group in groups:
+        kinds, leading = _kinds(roots.eigenvalues[group]), roots.eigenvalues[group, 0]
+        distinct, counts = np.unique(kinds, return_counts=True)
+        kind = str(distinct[counts.argmax()])
+        angles = np.abs(np.angle(leading[kinds == "spiral"]))
+        period = 2 * np.pi / np.median(angles) if kind == "spiral" else np.nan
+        stable = roots.stable[group].mean()
+        rows.append((len(group) / draws, stable, kind, np.median(np.abs(leading)), period))
+    about = pd.DataFrame(rows, columns=list(_COLUMNS))
+    about = about.astype({column: float for column in _COLUMNS if column != "kind"})
+    labels = _free_labels(names)
+    medians = pd.DataFrame(quantiles[..., 0], columns=labels)
+    bounds = pd.DataFrame(
+        quantiles[..., 1:].reshape(len(groups), 2 * len(labels)),
+        columns=[label + suffix for label in labels for suffix in ("_q5", "_q95")],
+    )
+    table = pd.concat([medians, about.iloc[:, :3], bounds, about.iloc[:, 3:]], axis=1)
+    return table.rename_axis("equilibrium")
+
+
+def _free_labels(names: Sequence[str]) -> list[str]:
+    """The states' names, with `_state` added to any whose columns another already has."""
+    taken, labels = set(_COLUMNS), {}
+    for name in sorted(names, key=len):
+        label = name
+        while label in taken or (label != name and label in names):
+            label += "_state"
+        taken |= {label, f"{label}_q5", f"{label}_q95"}
+        labels[name] = label
+    return [labels[name] for name in names]

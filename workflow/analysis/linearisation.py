@@ -1,0 +1,74 @@
+"""The linear map that best describes f near a point."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from gpssm.analysis.draws import posterior_values, with_named_states
+from gpssm.analysis.paths import iterate, mean_state, warn_if_outside
+from gpssm.framework.arrays import Array, require_count
+from gpssm.results import Fit
+
+
+def companion_eigenvalues(slopes: Array) -> NDArray[np.complex128]:
+    """The eigenvalues, largest first, of x' = A₁x(t) + … + Aₚx(t − p + 1).
+
+    `slopes` is (..., states, states × p), and holds A₁ to Aₚ side by side.
+    """
+    *leading, size, width = slopes.shape
+    shift = np.broadcast_to(np.eye(width - size, width), (*leading, width - size, width))
+    is_finite = np.isfinite(slopes).all(axis=(-2, -1))
+    companion = np.concatenate([slopes, shift], axis=-2)
+    eigenvalues = np.full((*leading, width), np.nan, dtype=complex)
+    eigenvalues[is_finite] = np.linalg.eigvals(companion[is_finite])
+    order = np.argsort(-np.abs(eigenvalues), axis=-1, kind="stable")
+    return np.take_along_axis(eigenvalues, order, axis=-1)
+
+
+def linearize(
+    fit: Fit, points: Any = None, *, covariates: Any = None, draws: int | None = 400
+) -> xr.Dataset:
+    """Draws of ∂f / ∂inputs at each point, and of its companion matrix's eigenvalues."""
+    run = fit._run
+    model = run.model
+    inputs = run.inputs(mean_state(run)[None] if points is None else points, covariates)
+    warn_if_outside(run, inputs)
+    slopes = np.array([model.dynamics.jacobian(inputs, v) for v in posterior_values(run, draws)])
+    width = len(model.layout.states) * model.dynamics.lags
+    eigenvalues = companion_eigenvalues(slopes[..., :width])
+    return xr.Dataset(
+        {
+            "jacobian": (("sample", "point", "state", "input"), slopes),
+            "eigenvalues": (("sample", "point", "mode"), eigenvalues),
+            "modulus": (("sample", "point"), np.abs(eigenvalues[..., 0])),
+        },
+        coords={"state": list(model.layout.states), "input": list(model.input_names)},
+    )
+
+
+def push_response(
+    fit: Fit,
+    push: Any,
+    *,
+    start: Any = None,
+    steps: int = 20,
+    covariates: Any = None,
+    draws: int | None = 400,
+) -> xr.DataArray:
+    """The noise-free path after a push, less the path without it, as (sample, step, state)."""
+    require_count("steps", steps, 1)
+    run = fit._run
+    names = run.model.layout.states
+    origin = with_named_states(run, mean_state(run), {} if start is None else start, "start")
+    inputs = run.inputs(np.array([origin, origin]), covariates).copy()
+    inputs[1, : len(names)] += with_named_states(run, np.zeros(len(names)), push, "push")
+    warn_if_outside(run, inputs)
+    calm = np.zeros((steps, 2, len(names)))
+    paths = np.array([iterate(run.model, v, inputs, calm) for v in posterior_values(run, draws)])
+    return xr.DataArray(
+        paths[:, :, 1] - paths[:, :, 0],
+        dims=("sample", "step", "state"),
+        coords={"step": np.arange(steps + 1), "state": list(names)},
+    )

@@ -1,0 +1,124 @@
+"""Prior and posterior predictive draws for the fitted rows."""
+
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from numpy.random import Generator
+
+from gpssm.analysis.draws import (
+    Seed,
+    generator,
+    in_data_units,
+    over_time,
+    posterior_values,
+    prior_values,
+)
+from gpssm.framework.arrays import Array, Values
+from gpssm.framework.errors import InputError
+from gpssm.framework.state_space import StateSpaceModel
+from gpssm.results import Fit
+from gpssm.run import Run
+
+Kind = Literal["smoothed", "one_step", "free"]
+
+
+def prior_transition(
+    fit: Fit, points: Any, *, covariates: Any = None, draws: int = 50, seed: Seed = None
+) -> xr.DataArray:
+    """Draws (sample, point, state) of f from its prior, in the fit's basis."""
+    run = fit._run
+    inputs, drawn = run.inputs(points, covariates), prior_values(run, generator(seed), draws)
+    return xr.DataArray(
+        np.array([run.model.dynamics.transition(inputs, values) for values in drawn]),
+        dims=("sample", "point", "state"),
+        coords={"state": list(run.model.layout.states)},
+    )
+
+
+def prior_parameters(fit: Fit, *, draws: int = 1000, seed: Seed = None) -> xr.Dataset:
+    """Draws from the prior of each parameter that a summary lists."""
+    model = fit._run.model
+    drawn = prior_values(fit._run, generator(seed), draws)
+    return xr.Dataset(
+        {
+            name: xr.DataArray(
+                np.array([values[name] for values in drawn]),
+                dims=("sample", *parameter.dims),
+                coords={dim: list(labels) for dim, labels in parameter.coords.items()},
+            )
+            for name, parameter in (model.parameters | model.derived_parameters).items()
+            if parameter.summarised
+        }
+    )
+
+
+def observed(fit: Fit) -> xr.DataArray:
+    """The fitted data on their time grid, in their own units."""
+    panel = fit._run.panel
+    values = panel.values + panel.series_means[panel.series_of_row]
+    return over_time(panel, values, {"indicator": panel.indicators})
+
+
+def measure(
+    rng: Generator, model: StateSpaceModel, states: Array, covariates: Array, values: Values
+) -> Array:
+    """One draw of the indicators (n, indicators); NaN in rows whose states have overflowed."""
+    y = np.full((len(states), len(model.layout.indicators)), np.nan)
+    finite = np.isfinite(states).all(axis=1)
+    if finite.any():
+        with np.errstate(over="ignore", invalid="ignore"):
+            y[finite] = model.measurement.simulate(rng, states[finite], covariates[finite], values)
+    return y
+
+
+def predict(
+    fit: Fit,
+    kind: Kind = "smoothed",
+    *,
+    prior: bool = False,
+    draws: int | None = 200,
+    seed: Seed = None,
+) -> xr.Dataset:
+    """Replicated `observations`, in the data's units, and the `states` behind them."""
+    if kind not in ("smoothed", "one_step", "free"):
+        raise InputError(f"kind is {kind!r}. Use 'smoothed', 'one_step' or 'free'.")
+    run, rng = fit._run, generator(seed)
+    model, panel = run.model, run.panel
+    chosen = posterior_values(run, draws)
+    if prior:
+        pairs = zip(prior_values(run, rng, len(chosen)), chosen, strict=True)
+        chosen = [{**drawn, "states": fitted["states"]} for drawn, fitted in pairs]
+    covariates = model.measurement_covariates(run.data)
+    states = np.array([_states(rng, run, values, kind) for values in chosen])
+    y = np.array(
+        [measure(rng, model, x, covariates, v) for x, v in zip(states, chosen, strict=True)]
+    )
+    y = in_data_units(run, panel, y)
+    return xr.Dataset(
+        {
+            "observations": over_time(panel, y, {"indicator": panel.indicators}, ["sample"]),
+            "states": over_time(panel, states, {"state": model.layout.states}, ["sample"]),
+        }
+    )
+
+
+def _states(rng: Generator, run: Run, values: Values, kind: Kind) -> Array:
+    model, data = run.model, run.data
+    if kind == "smoothed":
+        return values["states"]
+    if kind == "free":
+        with np.errstate(over="ignore", invalid="ignore"):
+            return model.draw_states(rng, data, values)
+    shocks = rng.standard_normal(values["states"].shape)
+    states = initial_states(model, shocks)
+    rows, inputs = model.target_rows(data), model.transitions(data, values["states"])[0]
+    noise = shocks[rows] @ np.linalg.cholesky(values["dynamic_cov"]).T
+    states[rows] = model.dynamics.transition(inputs, values) + noise
+    return states
+
+
+def initial_states(model: StateSpaceModel, shocks: Array) -> Array:
+    """Draws from the initial distribution, made from standard normal `shocks` (..., states)."""
+    mean, cov = model.initial_moments
+    return np.asarray(mean + shocks @ (np.linalg.cholesky(cov) if cov[0, 0] else cov).T)

@@ -1,0 +1,140 @@
+"""New data, laid out so that a finished fit can filter them."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from gpssm.data.arranging import arrange
+from gpssm.data.clock import Clock
+from gpssm.data.panel import Panel
+from gpssm.framework.arrays import Indices
+from gpssm.framework.errors import InputError
+from gpssm.framework.observations import Observations
+from gpssm.run import Run
+
+# The filter runs over this many fitted rows first, from a posterior draw of the state before
+# them, so that its particles spread as p(last state | data, parameters) does.
+_RUN_IN = 30
+_LONGEST_GAP = 1000
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Sequel:
+    """New rows, with the end of each fitted series in front of those that continue it.
+
+    Attributes:
+        panel: The new data alone.
+        data: Fitted and new rows, on the fit's scale.
+        new_rows: Where the panel's rows stand in `data`.
+        seeded: The rows of `data` whose states are taken from the posterior.
+        sources: The fitted rows that they are taken from.
+    """
+
+    panel: Panel
+    data: Observations
+    new_rows: Indices
+    seeded: Indices
+    sources: Indices
+
+
+def join(run: Run, panel: Panel, follows: dict[int, tuple[int, int]]) -> Sequel:
+    """Put fitted rows before new ones.
+
+    `follows` maps a new series' number to that of the fitted series which it continues, and
+    the number of empty steps between the two.
+    """
+    old, new, lags = run.data, run.scaling.observations(panel), run.model.dynamics.lags
+    ends = np.cumsum(run.panel.lengths)
+    empty = len(old) + len(new)
+    rows: list[int] = []
+    starts, seeded = [], []
+    for start, length in zip(new.starts.tolist(), new.lengths.tolist(), strict=True):
+        starts.append(len(rows))
+        if not panel.position_of_row[start] and panel.series_of_row[start] in follows:
+            series, gap = follows[int(panel.series_of_row[start])]
+            end = int(ends[series])
+            stretch = int(old.positions[end - 1]) + 1
+            if stretch > _RUN_IN + lags:
+                seeded += range(len(rows), len(rows) + lags)
+            rows += [*range(end - min(stretch, _RUN_IN + lags), end), *[empty] * gap]
+        rows += range(len(old) + start, len(old) + start + length)
+    taken = np.array(rows)
+    y = np.vstack([old.y, new.y, np.full_like(old.y[:1], np.nan)])
+    covariates = np.vstack([old.covariates, new.covariates, old.covariates[:1]])
+    return Sequel(
+        panel=panel,
+        data=Observations(y[taken], covariates=covariates[taken], starts=starts),
+        new_rows=np.flatnonzero((taken >= len(old)) & (taken < empty)),
+        seeded=np.array(seeded, dtype=np.intp),
+        sources=taken[seeded],
+    )
+
+
+def read_sequel(run: Run, data: Any, continues: bool | None) -> Sequel:
+    """Arrange a table as the fitted one was, with the fit's step and centring."""
+    fitted, discrete = run.panel, run.model.measurement.discrete
+    panel = arrange(
+        data,
+        indicators=fitted.indicators,
+        covariates=fitted.covariate_names,
+        options=attrs.evolve(fitted.options, step=_step(fitted)),
+        counts=[name for name, family in discrete.items() if family == "count"],
+        ordinals=[name for name, family in discrete.items() if family == "ordinal"],
+        new_data=True,
+    )
+    numbers = {label: number for number, label in enumerate(fitted.series_labels or [None])}
+    labels = panel.series_labels or [None]
+    twins = {new: numbers[label] for new, label in enumerate(labels) if label in numbers}
+    means = panel.series_means.copy()
+    means[list(twins)] = fitted.series_means[list(twins.values())]
+    panel = centred_on(panel, means)
+    # Counters such as day and beep are numbered within each table, so they cannot be compared.
+    has_clock = bool(fitted.options.time) and fitted.clock.scale == panel.clock.scale == 1
+    if continues is None and (fitted.options.breaks or not has_clock):
+        continues = False
+    if continues and not twins:
+        raise InputError(
+            "No series of the new data has the label of a fitted one, so none can continue. "
+            "Check the labels, or pass continues=False."
+        )
+    follows = {}
+    for new, old in twins.items() if continues is not False else ():
+        gap = _gap(fitted, old, panel, new) if has_clock else 0
+        if gap is None and continues:
+            raise InputError(
+                f"The new data do not start 1 to {_LONGEST_GAP} whole steps after the fitted data "
+                "end. Leave out the rows that were fitted, or pass continues=False."
+            )
+        if gap and fitted.covariate_names:
+            raise InputError(
+                f"The covariates of the {gap} steps between the fitted and the new data are "
+                "unknown. Add those rows with empty indicators, or pass continues=False."
+            )
+        if gap is not None:
+            follows[new] = (old, gap)
+    return join(run, panel, follows)
+
+
+def centred_on(panel: Panel, means: Any) -> Panel:
+    """The panel with `means` (series, indicators) subtracted in place of its own."""
+    values = panel.values + (panel.series_means - means)[panel.series_of_row]
+    return attrs.evolve(panel, values=values, series_means=means)
+
+
+def _step(fitted: Panel) -> float | str | None:
+    """The fit's step as an option, since a few new rows may not show it."""
+    clock: Clock = fitted.clock
+    if fitted.options.step is not None or not fitted.options.time:
+        return fitted.options.step
+    if clock.kind == "number" or clock.scale != 1:
+        return clock.step
+    return f"{clock.step:.0f}M" if clock.kind == "month" else f"{clock.step:.0f}us"
+
+
+def _gap(fitted: Panel, old: int, panel: Panel, new: int) -> int | None:
+    """The empty steps between a fitted series and a new one; None unless the new one follows."""
+    end = fitted.ticks[fitted.series_of_row == old][-1]
+    steps = (panel.ticks[panel.series_of_row == new][0] - end) / fitted.clock.step
+    whole = round(float(steps))
+    return whole - 1 if 1 <= whole <= _LONGEST_GAP and abs(steps - whole) < 0.25 else None

@@ -1,0 +1,137 @@
+"""Where in the state space the data say something about f."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from gpssm.analysis.draws import chosen_draws, position_of, posterior_values, spread_evenly
+from gpssm.framework.arrays import Array, Indices, Mask
+from gpssm.framework.errors import InputError
+from gpssm.results import Fit
+from gpssm.run import Run
+
+_CLOUD_SIZE = 4000
+# These three are in standard deviations of the posterior states.
+_LEAST_REACH = 0.3
+_HULL_MARGIN = 0.1
+_LARGEST_DOUBT = 0.5
+
+
+def visited_inputs(run: Run) -> Array:
+    """The inputs of the transitions that touch an observed row, as (paths, n, inputs)."""
+    model, data = run.model, run.data
+    targets, seen = model.target_rows(data), data.observed.any(axis=1)
+    # In a long gap the states follow f, and tell nothing about it.
+    informed = seen[targets] | seen[targets - 1]
+    rows = np.flatnonzero(informed) if informed.any() else np.arange(len(targets))
+    rows = rows[spread_evenly(len(rows), _CLOUD_SIZE)]
+    paths = run.draws["states"][chosen_draws(run, min(10, _CLOUD_SIZE // len(rows)))]
+    return np.array([model.transitions(data, path)[0][rows] for path in paths])
+
+
+def spread_of(points: Array) -> Array:
+    """The standard deviation of each column of (..., k); 1 for a constant one."""
+    spread = points.reshape(-1, points.shape[-1]).std(axis=0)
+    return np.where(spread > 1e-12 * np.abs(points).max(), spread, 1.0)
+
+
+def nearness(visited: Array, points: Array) -> Array:
+    """A weight in [0, 1] for points (n, k): 1 among `visited` (paths, m, k), 0 far from them.
+
+    With r the distance to the nearest visit, and s the usual spacing of one path's visits,
+    it is 2^(−max(2r / s − 1, 0)²), so 1/2 at r = s.
+    """
+    paths, count, size = visited.shape
+    scale = spread_of(visited)
+    path = visited[0] / scale
+    spacing = KDTree(path).query(path[:: 1 + count // 300], k=[min(3, count)])[0]
+    reach = max(_LEAST_REACH, float(np.quantile(spacing, 0.9)))
+    # A visit counts only if about half of the paths make one.
+    tree = KDTree(visited.reshape(-1, size) / scale)
+    distances = tree.query(points / scale, k=[max(1, paths // 2)])[0][:, 0]
+    return np.asarray(np.exp2(-(np.maximum(2 * distances / reach - 1, 0) ** 2)))
+
+
+class SupportedRegion:
+    """The inputs at which a feature of f counts as a finding.
+
+    These lie near the posterior states, or else between them where the draws of f agree. The
+    second rule admits the gap between two wells and the middle of a cycle, but no stretch in
+    which f has gone back to its prior.
+
+    Attributes:
+        states: (n, states), pooled over draws and times.
+        scale: (states,), their standard deviations.
+    """
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._visited = visited_inputs(run)
+        size = len(run.model.layout.states)
+        self.states: Array = self._visited[..., :size].reshape(-1, size)
+        self.scale = spread_of(self.states)
+        # Bounds along many directions stand in for the convex hull, in any dimension.
+        axes = np.linalg.eigh(np.atleast_2d(np.cov((self.states / self.scale).T)))[1]
+        others = np.random.default_rng(0).standard_normal((size, 30 * (size - 1)))
+        directions = np.hstack([np.eye(size), axes, others / np.linalg.norm(others, axis=0)])
+        self._directions = directions / self.scale[:, None]
+        extents = self.states @ self._directions
+        self._lowest, self._highest = extents.min(axis=0), extents.max(axis=0)
+
+    def excess(self, states: Array) -> Array:
+        """How far each of (n, states) lies beyond the states' hull, in standard deviations."""
+        extents = states @ self._directions
+        return np.asarray(np.maximum(self._lowest - extents, extents - self._highest).max(axis=1))
+
+    def holds(self, inputs: Array) -> Mask:
+        """Which rows of `inputs` (n, inputs) are supported."""
+        dynamics = self._run.model.dynamics
+        supported = nearness(self._visited, inputs) >= 0.5
+        between = ~supported & (self.excess(inputs[:, : len(self.scale)]) <= _HULL_MARGIN)
+        if between.any():
+            points, draws = inputs[between], posterior_values(self._run, 40)
+            doubt = np.std([dynamics.transition(points, values) for values in draws], axis=0)
+            supported[between] = (doubt <= _LARGEST_DOUBT * self.scale).all(axis=1)
+        return np.asarray(supported & dynamics.inside(inputs))
+
+
+def state_cloud(fit: Fit, *, size: int = 2000) -> Array:
+    """At most `size` posterior states, pooled over draws and times, as (n, states)."""
+    states = len(fit._run.model.layout.states)
+    pooled = visited_inputs(fit._run)[..., :states].reshape(-1, states)
+    return pooled[np.random.default_rng(0).permutation(len(pooled))[:size]]
+
+
+def data_support(
+    fit: Fit, points: Any, *, states: Sequence[str] | None = None, covariates: Any = None
+) -> Array:
+    """A weight in [0, 1] for each point: 1 among the posterior states, and 0 far from them.
+
+    Args:
+        fit: A finished fit.
+        points: (n, states), or (n, states × lags) to judge whole histories; on the model's scale.
+        states: The columns of `points`, for a projection onto these states.
+        covariates: In the data's units. They count only if given.
+    """
+    run = fit._run
+    names, lags = run.model.layout.states, run.model.dynamics.lags
+    visited = visited_inputs(run)
+    columns: Indices
+    if states is None:
+        is_history = np.ndim(points) == 2 and np.shape(points)[1] == len(names) * lags
+        columns = np.arange(len(names) * (lags if is_history else 1))
+        inputs = run.inputs(points, covariates)
+    else:
+        columns = np.array([position_of(name, names, "state") for name in states])
+        given = np.asarray(points, dtype=float)
+        if given.shape[1:] != (len(columns),) and (given.ndim, len(columns)) != (1, 1):
+            raise InputError(f"The points need a column for each of {list(states)}.")
+        whole = np.zeros((len(given), len(names)))
+        whole[:, columns] = given.reshape(len(given), -1)
+        inputs = run.inputs(whole, covariates)
+    if covariates is not None:
+        present = len(names) * lags + np.arange(len(run.model.dynamics_covariates))
+        columns = np.concatenate([columns, present])
+    return nearness(visited[..., columns], inputs[:, columns])

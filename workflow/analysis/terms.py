@@ -1,0 +1,120 @@
+"""What each term of a sum adds to f."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gpssm.analysis.draws import chosen_draws, position_of, posterior_values, spread_evenly
+from gpssm.analysis.paths import warn_if_outside
+from gpssm.analysis.slices import grid_over
+from gpssm.analysis.support import nearness, spread_of, visited_inputs
+from gpssm.framework.arrays import Array
+from gpssm.results import Fit
+from gpssm.run import Run
+
+CONSTANT = "constant"
+
+
+def _fitted_inputs(run: Run) -> Array:
+    """The posterior mean of each transition's inputs."""
+    states = run.draws["states"][chosen_draws(run, 100)].mean(axis=0)
+    return run.model.transitions(run.data, states)[0]
+
+
+def _centred_terms(run: Run, inputs: Array, draws: int | None) -> dict[str, Array]:
+    """Each term (sample, point, state) less its mean, and the sum of those means."""
+    reference = _fitted_inputs(run)
+    both = np.vstack([inputs, reference[spread_evenly(len(reference), 2000)]])
+    terms: dict[str, list[Array]] = {}
+    for values in posterior_values(run, draws):
+        parts = run.model.dynamics.contributions(both, values)
+        constant = np.zeros((len(inputs), len(run.model.layout.states)))
+        for name, term in parts.items():
+            mean = term[len(inputs) :].mean(axis=0)
+            constant += mean
+            # A part's own "constant" keeps its place, so that the terms still add up to f.
+            label = f"{name} term" if name == CONSTANT else name
+            terms.setdefault(label, []).append(term[: len(inputs)] - mean)
+        terms.setdefault(CONSTANT, []).append(constant)
+    return {name: np.array(each) for name, each in terms.items()}
+
+
+def term_contributions(
+    fit: Fit, points: Any = None, *, covariates: Any = None, draws: int | None = 200
+) -> xr.DataArray:
+    """Draws (sample, term, point, state) of the terms of f, centred over the fitted transitions.
+
+    A constant can move from one term to another without changing f, so only the centred terms
+    are identified. The last term, "constant", holds what centring took away.
+    """
+    run = fit._run
+    if points is None:
+        inputs = _fitted_inputs(run)
+        if covariates is not None:
+            width = len(run.model.layout.states) * run.model.dynamics.lags
+            inputs = run.inputs(inputs[:, :width], covariates)
+    else:
+        inputs = run.inputs(points, covariates)
+        warn_if_outside(run, inputs)
+    terms = _centred_terms(run, inputs, draws)
+    return xr.DataArray(
+        np.stack(list(terms.values()), axis=1),
+        dims=("sample", "term", "point", "state"),
+        coords={"term": list(terms), "state": list(run.model.layout.states)},
+    )
+
+
+def term_inputs(fit: Fit) -> dict[str, tuple[str, ...]]:
+    """The inputs that each term reads: those whose change changes it."""
+    run = fit._run
+    inputs, values = _fitted_inputs(run), run.values(0, 0)
+    steps = 0.1 * np.diag(spread_of(inputs))
+    inputs = inputs[spread_evenly(len(inputs), 20)]
+    before = run.model.dynamics.contributions(inputs, values)
+    after = [run.model.dynamics.contributions(inputs + step, values) for step in steps]
+    return {
+        term: tuple(
+            name
+            for name, moved in zip(run.model.input_names, after, strict=True)
+            if np.abs(moved[term] - value).max() > 1e-10 * np.abs(value).max()
+        )
+        for term, value in before.items()
+    }
+
+
+def term_curve(
+    fit: Fit, term: str, input: str, *, grid: Any = 101, draws: int | None = 200
+) -> xr.DataArray:
+    """One centred term (sample, point, state) along one input, with the rest at their means.
+
+    A plain name moves all lags of a variable together. A covariate's `grid`, and its
+    coordinate `value`, are in the data's units.
+    """
+    run = fit._run
+    model, lags = run.model, run.model.dynamics.lags
+    variables = [*model.layout.states * lags, *model.dynamics_covariates * lags]
+    pairs = zip(model.input_names, variables, strict=True)
+    columns = [column for column, names in enumerate(pairs) if input in names]
+    if not columns:
+        position_of(input, model.input_names, "input")
+    mean, sd = 0.0, 1.0
+    if columns[0] >= len(model.layout.states) * lags:
+        covariate = model.layout.covariates.index(variables[columns[0]])
+        mean, sd = run.scaling.covariate_means[covariate], run.scaling.covariate_sds[covariate]
+    visited = visited_inputs(run)
+    along = grid_over(mean + sd * visited[..., columns[0]], grid)
+    inputs = np.tile(visited.mean(axis=(0, 1)), (len(along), 1))
+    inputs[:, columns] = (along[:, None] - mean) / sd
+    terms = _centred_terms(run, inputs, draws)
+    position_of(term, list(terms), "term")
+    support = nearness(visited[..., columns[:1]], inputs[:, columns[:1]])
+    return xr.DataArray(
+        terms[term],
+        dims=("sample", "point", "state"),
+        coords={
+            "value": ("point", along),
+            "support": ("point", support),
+            "state": list(model.layout.states),
+        },
+    )
