@@ -16,14 +16,19 @@ _LARGEST_COPY_BYTES = 64 * 2**20
 
 def posterior_dataset(run: Run) -> xr.Dataset:
     """A view of the draws, with `chain` and `draw` first. No large array is copied."""
+    dims = ("chain", "draw", *run.panel.dims, "state")
+    states = xr.Variable(dims, _padded(run.panel, run.draws["states"]))
+    return parameter_dataset(run).assign(states=states)
+
+
+def parameter_dataset(run: Run) -> xr.Dataset:
+    """The posterior without the states, but with their coordinates."""
     chains, draws = run.draws["log_lik"].shape
     coords = {"chain": np.arange(chains), "draw": np.arange(draws), "state": list(run.states)}
     arrays: dict[str, Any] = {}
     for name, variable in run.variables.items():
         coords |= {dim: list(labels) for dim, labels in variable.coords.items()}
         arrays[name] = (("chain", "draw", *variable.coords), run.draws[name])
-    states = _padded(run.panel, run.draws["states"])
-    arrays["states"] = xr.Variable(("chain", "draw", *run.panel.dims, "state"), states)
     arrays["log_lik"] = (("chain", "draw"), run.draws["log_lik"])
     return xr.Dataset(arrays, coords=coords | run.panel.coords())
 

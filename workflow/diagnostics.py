@@ -1,0 +1,129 @@
+"""The summary of a fit, and the warnings about its draws."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from gpssm.convergence import convergence, suspects
+from gpssm.framework.arrays import Array
+from gpssm.run import Run
+from gpssm.running.tuning import pooled
+
+__all__ = ["LARGEST_R_HAT", "SMALLEST_ESS", "convergence", "draw_warnings", "summary_table"]
+
+LARGEST_R_HAT = 1.01
+SMALLEST_ESS = 400
+_SUSPECT_STATES = 8
+
+
+def summary_table(run: Run) -> pd.DataFrame:
+    """A row for each free element of the parameters."""
+    from arviz_stats.base import array_stats
+
+    labels, draws = _listed_draws(run)
+    chains, length, _ = draws.shape
+    columns = ["mean", "sd", "q5", "q95", "r_hat", "ess_bulk", "ess_tail"]
+    table = pd.DataFrame(np.nan, index=pd.Index(labels, name="parameter"), columns=columns)
+    if not labels:
+        return table
+    draws = np.ascontiguousarray(draws.transpose(2, 0, 1))
+    table["mean"] = draws.mean(axis=(1, 2))
+    table["q5"], table["q95"] = np.quantile(draws, [0.05, 0.95], axis=(1, 2))
+    if chains * length > 1:
+        table["sd"] = draws.std(axis=(1, 2), ddof=1)
+    if length >= 4:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            table["r_hat"] = array_stats.rhat(draws) if chains > 1 else np.nan
+            table["ess_bulk"] = array_stats.ess(draws, method="bulk")
+            table["ess_tail"] = array_stats.ess(draws, method="tail", prob=(0.05, 0.95))
+    return table
+
+
+def draw_warnings(run: Run) -> list[str]:
+    """What the draws show to be wrong, with the mends."""
+    model = run.model
+    inputs, values = pooled(model, run.data, run.draws, most=200)
+    flat = {name: _flattened(run.draws[name]) for name in run.variables}
+    return [
+        *_convergence_warnings(run),
+        *model.dynamics.warnings(inputs, values),
+        *model.measurement.warnings(flat),
+    ]
+
+
+def _flattened(draws: Array) -> Array:
+    return draws.reshape(draws.shape[0] * draws.shape[1], *draws.shape[2:])
+
+
+def _listed_draws(run: Run) -> tuple[list[str], Array]:
+    """The labels of the summary's rows, and their draws (chain, draw, rows)."""
+    labels, columns = [], [np.empty((*run.draws["log_lik"].shape, 0))]
+    for name, variable in run.variables.items():
+        for label, index in variable.rows(name):
+            column = run.draws[name][(..., *index, None)]
+            if not np.isnan(column).all():  # such as the lengthscale of a term that has none
+                labels.append(label)
+                columns.append(column)
+    return labels, np.concatenate(columns, axis=2)
+
+
+def _state_label(run: Run, column: int) -> str:
+    row, state = divmod(column, len(run.states))
+    panel = run.panel
+    where = f"time point {panel.position_of_row[row] + 1}"
+    if panel.series_labels and len(panel.series_labels) > 1:
+        where += f" of series {panel.series_labels[panel.series_of_row[row]]}"
+    return f"the state {run.states[state]} at {where}"
+
+
+def _convergence_warnings(run: Run) -> list[str]:
+    settings = run.settings
+    if settings.draws < 4:
+        return [
+            f"With {settings.draws} draws a chain, R-hat and the effective sample size (ESS) "
+            "cannot be computed. Keep more draws: the default is 1000."
+        ]
+    labels, parameters = _listed_draws(run)
+    states = run.draws["states"].reshape(*parameters.shape[:2], -1)
+    columns = suspects(states, _SUSPECT_STATES)
+    draws = np.concatenate([parameters, states[..., columns]], axis=2)
+    figures = convergence(draws)
+    names = [*labels, *(_state_label(run, column) for column in columns.tolist())]
+    r_hat, ess = figures["r_hat"], np.fmin(figures["ess_bulk"], figures["ess_tail"])
+    # States that the model fixes, such as a known start, have nothing to converge to.
+    is_fixed = np.zeros(len(names), dtype=bool)
+    if not run.model.initial_moments[1].any():
+        is_first = run.data.positions[columns // len(run.states)] < run.model.dynamics.lags
+        is_fixed[len(labels) :] = is_first
+    sentences = []
+    if (is_high := (r_hat > LARGEST_R_HAT) & ~is_fixed).any():
+        worst = _worst(names, len(labels), np.where(is_high, r_hat, np.nan), "{:.3f}")
+        sentences.append(
+            f"R-hat is above {LARGEST_R_HAT} for {worst}, so the chains do not agree yet. Run "
+            f"them longer, with fit.extend({settings.draws}) or a larger warmup and thin. If it "
+            "stays high, the posterior may have several modes: simplify the model, or use "
+            "tighter priors."
+        )
+    if (is_low := (ess < SMALLEST_ESS) & ~is_fixed).any():
+        worst = _worst(names, len(labels), np.where(is_low, -np.floor(ess), np.nan), "{:.0f}")
+        factor = math.ceil(1.25 * SMALLEST_ESS / ess[is_low].min())
+        sentences.append(
+            f"The effective sample size (ESS) is under {SMALLEST_ESS} for {worst}, so means and "
+            f"intervals are imprecise. Run about {factor} times as long, with "
+            f"fit.extend({(factor - 1) * settings.draws}) or more draws."
+        )
+    return sentences
+
+
+def _worst(names: Sequence[str], parameters: int, badness: Array, form: str) -> str:
+    """Name the three worst parameters and the worst state. NaN is not bad."""
+    order = [i for i in np.argsort(-badness).tolist() if not np.isnan(badness[i])]
+    bad = [i for i in order if i < parameters]
+    items = [f"{names[i]} ({form.format(abs(badness[i]))})" for i in bad[:3]]
+    if len(bad) > 3:
+        items.append(f"{len(bad) - 3} more parameter{'s' * (len(bad) > 4)}")
+    for i in [i for i in order if i >= parameters][:1]:
+        items.append(f"the states ({form.format(abs(badness[i]))} for {names[i]})")
+    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"

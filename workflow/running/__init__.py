@@ -1,0 +1,1 @@
+"""Running chains: in segments, in parallel, and with checkpoints."""

@@ -1,0 +1,59 @@
+"""Worker processes that live for one call."""
+
+import contextlib
+import os
+import signal
+from collections.abc import Iterator
+from concurrent.futures import Future
+
+import cloudpickle
+from joblib.externals.loky import ProcessPoolExecutor
+
+from gpssm.running import worker
+from gpssm.running.chain import Position, Segment, Stage
+
+_LIBRARIES = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "VECLIB_MAXIMUM")
+
+
+class Pool:
+    """Runs segments in `size` processes, each with one BLAS thread."""
+
+    def __init__(self, size: int) -> None:
+        self._executor = ProcessPoolExecutor(
+            size,
+            initializer=worker.prepare,
+            initargs=(os.getpid(),),
+            env={f"{library}_THREADS": "1" for library in _LIBRARIES},
+        )
+        self._stage: Stage | None = None
+        self._packed = b""
+
+    def submit(self, stage: Stage, chain: int, start: Position, seconds: float) -> Future[Segment]:
+        """Queue one segment."""
+        if stage is not self._stage:
+            try:
+                self._packed, self._stage = cloudpickle.dumps(stage), stage
+            except Exception as error:
+                raise worker.NotPortableError(f"{type(error).__name__}: {error}") from None
+        with _interrupts_held():
+            future: Future[Segment] = self._executor.submit(
+                worker.run_segment, self._packed, chain, start, seconds
+            )
+        return future
+
+    def close(self, *, at_once: bool) -> None:
+        """Return when no worker is left."""
+        self._executor.shutdown(wait=True, kill_workers=at_once)
+
+
+@contextlib.contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Workers inherit the mask, so Ctrl-C cannot break one that is still starting."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

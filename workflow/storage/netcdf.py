@@ -1,0 +1,107 @@
+"""Writing and reading groups of a netCDF file, with no copy of the states."""
+
+import contextlib
+import io
+import os
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import h5netcdf
+import numpy as np
+import xarray as xr
+
+from gpssm.data.panel import Panel
+from gpssm.data.writing import atomic_path
+from gpssm.framework.arrays import Array
+
+_SLAB_BYTES = 16 * 2**20
+_UNWRITABLE = re.compile("[\0\ud800-\udfff]")
+
+
+class _ForgivingFile(io.FileIO):
+    """Hides a failed write from HDF5, which cannot close such a file and may crash at exit."""
+
+    failure: OSError | None = None
+
+    def write(self, content: Any, /) -> int:
+        rest = memoryview(content).cast("B")
+        size = len(rest)
+        try:
+            while rest and not self.failure:
+                rest = rest[self._write_some(rest) :]
+        except OSError as error:
+            self.failure = error
+        return size
+
+    def _write_some(self, content: memoryview) -> int:
+        return os.write(self.fileno(), content)
+
+    def truncate(self, size: int | None = None, /) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return size or 0
+
+
+@contextlib.contextmanager
+def new_file(path: str | os.PathLike[str]) -> Iterator[Any]:
+    """An `h5netcdf.File` that replaces `path` only once all of it is written."""
+    with atomic_path(path) as temporary, _ForgivingFile(temporary, "w+") as raw:
+        try:
+            with h5netcdf.File(raw, "w") as file:
+                yield file
+        except Exception:
+            if not raw.failure:
+                raise
+        if raw.failure:
+            raise raw.failure
+
+
+def stored_name(name: str) -> str:
+    """A name that HDF5 takes: a slash would make a group."""
+    return _UNWRITABLE.sub("\ufffd", name).replace("/", "\u2215")
+
+
+def write_group(file: Any, name: str, dataset: xr.Dataset) -> None:
+    """Write a dataset as xarray would."""
+    for key, labels in dataset.coords.items():
+        if labels.dtype.kind in "OU" and labels.ndim == 1:
+            texts = [_UNWRITABLE.sub("\ufffd", str(label)) for label in labels.to_numpy()]
+            dataset = dataset.assign_coords({key: (labels.dims, np.array(texts, dtype=object))})
+    names = {key: stored_name(str(key)) for key in (*dataset.variables, *dataset.dims)}
+    dataset = dataset.rename({old: new for old, new in names.items() if old != new})
+    dataset.dump_to_store(xr.backends.H5NetCDFStore(file, group=name, mode="w"))
+
+
+def read_group(group: Any) -> xr.Dataset:
+    """A group's arrays and attributes, as they are stored."""
+    arrays = {name: (each.dimensions, each[...]) for name, each in group.variables.items()}
+    return xr.Dataset(arrays, attrs=dict(group.attrs))
+
+
+def write_states(group: Any, panel: Panel, states: Array) -> None:
+    """Add (chain, draw, rows, states) to the posterior, padded, a few draws at a time."""
+    dims = ("chain", "draw", *panel.dims, "state")
+    variable = group.create_variable("states", dims, float, fillvalue=np.nan)
+    if "real_time" in group.variables:
+        variable.attrs["coordinates"] = "real_time"
+    for slab in _slabs(variable.shape):
+        variable[slab] = panel.padded(states[slab])
+
+
+def read_states(group: Any, panel: Panel) -> Array:
+    """The inverse of `write_states`."""
+    variable = group.variables["states"]
+    states = np.empty((*variable.shape[:2], len(panel.values), variable.shape[-1]))
+    for slab in _slabs(variable.shape):
+        states[slab] = panel.unpadded(variable[slab])
+    return states
+
+
+def _slabs(shape: tuple[int, ...]) -> Iterator[tuple[int, slice]]:
+    size = max(1, _SLAB_BYTES // (8 * int(np.prod(shape[2:]))))
+    for chain in range(shape[0]):
+        for start in range(0, shape[1], size):
+            yield chain, slice(start, min(start + size, shape[1]))
