@@ -1,7 +1,7 @@
 """The summary of a fit, and the warnings about its draws."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from gpssm.framework.arrays import Array
 from gpssm.run import Run
 from gpssm.running.tuning import pooled
 
-__all__ = ["LARGEST_R_HAT", "SMALLEST_ESS", "convergence", "draw_warnings", "summary_table"]
+__all__ = ["LARGEST_R_HAT", "SMALLEST_ESS", "check_draws", "convergence", "summary_table"]
 
 LARGEST_R_HAT = 1.01
 SMALLEST_ESS = 400
@@ -41,13 +41,18 @@ def summary_table(run: Run) -> pd.DataFrame:
     return table
 
 
-def draw_warnings(run: Run) -> list[str]:
-    """What the draws show to be wrong, with the mends."""
+def check_draws(run: Run) -> tuple[dict[str, float], list[str]]:
+    """The worst R-hat and effective sample sizes; and what is wrong, with the mends."""
     model = run.model
     inputs, values = pooled(model, run.data, run.draws, most=200)
     flat = {name: _flattened(run.draws[name]) for name in run.variables}
-    return [
-        *_convergence_warnings(run),
+    names, parameters, figures = _figures(run)
+    worst = {
+        name: float((np.fmax if name == "r_hat" else np.fmin).reduce(each, initial=np.nan))
+        for name, each in figures.items()
+    }
+    return worst, [
+        *_convergence_warnings(names, parameters, figures, run.settings.draws),
         *model.dynamics.warnings(inputs, values),
         *model.measurement.warnings(flat),
     ]
@@ -75,44 +80,44 @@ def _state_label(run: Run, column: int) -> str:
     where = f"time point {panel.position_of_row[row] + 1}"
     if panel.series_labels and len(panel.series_labels) > 1:
         where += f" of series {panel.series_labels[panel.series_of_row[row]]}"
-    return f"the state {run.states[state]} at {where}"
+    return f"{run.states[state]} at {where}"
 
 
-def _convergence_warnings(run: Run) -> list[str]:
-    settings = run.settings
-    if settings.draws < 4:
-        return [
-            f"With {settings.draws} draws a chain, R-hat and the effective sample size (ESS) "
-            "cannot be computed. Keep more draws: the default is 1000."
-        ]
+def _figures(run: Run) -> tuple[list[str], int, dict[str, Array]]:
+    """Names, how many of them are parameters, and the figures. The rest are the worst states."""
     labels, parameters = _listed_draws(run)
     states = run.draws["states"].reshape(*parameters.shape[:2], -1)
     columns = suspects(states, _SUSPECT_STATES)
-    draws = np.concatenate([parameters, states[..., columns]], axis=2)
-    figures = convergence(draws)
-    names = [*labels, *(_state_label(run, column) for column in columns.tolist())]
+    if not run.model.initial_moments[1].any():  # A known start has nothing to converge to.
+        columns = columns[run.data.positions[columns // len(run.states)] >= run.model.dynamics.lags]
+    figures = convergence(np.concatenate([parameters, states[..., columns]], axis=2))
+    return [*labels, *(_state_label(run, i) for i in columns.tolist())], len(labels), figures
+
+
+def _convergence_warnings(
+    names: Sequence[str], parameters: int, figures: Mapping[str, Array], draws: int
+) -> list[str]:
+    if draws < 4:
+        return [
+            "With under 4 draws a chain, R-hat and the effective sample size (ESS) cannot be "
+            "computed. Keep more draws: the default is 1000."
+        ]
     r_hat, ess = figures["r_hat"], np.fmin(figures["ess_bulk"], figures["ess_tail"])
-    # States that the model fixes, such as a known start, have nothing to converge to.
-    is_fixed = np.zeros(len(names), dtype=bool)
-    if not run.model.initial_moments[1].any():
-        is_first = run.data.positions[columns // len(run.states)] < run.model.dynamics.lags
-        is_fixed[len(labels) :] = is_first
     sentences = []
-    if (is_high := (r_hat > LARGEST_R_HAT) & ~is_fixed).any():
-        worst = _worst(names, len(labels), np.where(is_high, r_hat, np.nan), "{:.3f}")
+    if (is_high := r_hat > LARGEST_R_HAT).any():
+        worst = _worst(names, parameters, np.where(is_high, r_hat, np.nan), "{:.3f}")
         sentences.append(
             f"R-hat is above {LARGEST_R_HAT} for {worst}, so the chains do not agree yet. Run "
-            f"them longer, with fit.extend({settings.draws}) or a larger warmup and thin. If it "
-            "stays high, the posterior may have several modes: simplify the model, or use "
-            "tighter priors."
+            f"them longer, with fit.extend({draws}) or more draws, warmup and thin. If it stays "
+            "high, the posterior may have several modes: simplify the model, or use tighter priors."
         )
-    if (is_low := (ess < SMALLEST_ESS) & ~is_fixed).any():
-        worst = _worst(names, len(labels), np.where(is_low, -np.floor(ess), np.nan), "{:.0f}")
+    if (is_low := ess < SMALLEST_ESS).any():
+        worst = _worst(names, parameters, np.where(is_low, -np.floor(ess), np.nan), "{:.0f}")
         factor = math.ceil(1.25 * SMALLEST_ESS / ess[is_low].min())
         sentences.append(
             f"The effective sample size (ESS) is under {SMALLEST_ESS} for {worst}, so means and "
             f"intervals are imprecise. Run about {factor} times as long, with "
-            f"fit.extend({(factor - 1) * settings.draws}) or more draws."
+            f"fit.extend({(factor - 1) * draws}) or more draws."
         )
     return sentences
 

@@ -12,7 +12,7 @@ import attrs
 from threadpoolctl import threadpool_limits
 
 from gpssm.data.options import DataOptions
-from gpssm.diagnostics import draw_warnings
+from gpssm.diagnostics import check_draws
 from gpssm.framework.arrays import require_count
 from gpssm.framework.errors import FitWarning, InputError
 from gpssm.framework.filtering import ParticleFilter
@@ -231,14 +231,16 @@ def _checked(run: Run, runner: Runner) -> tuple[Run, list[str]]:
         asked, chains=chains, draws=draws, seconds=asked.seconds + runner.seconds
     )
     run, news = attrs.evolve(run, settings=settings), list(runner.warnings)
-    if (chains, draws) != (asked.chains, asked.draws):
+    if interrupted := (chains, draws) != (asked.chains, asked.draws):
         news.append(
             f"The run was interrupted, and holds {draws:,} of {asked.draws:,} draws in "
             f"{chains} of {asked.chains} chains. fit.extend({max(1, asked.draws - draws)}) goes "
             "on from here."
         )
-    news += draw_warnings(run)
-    return attrs.evolve(run, warnings=(*run.panel.notes, *run.notes, *news)), news
+    worst, sentences = check_draws(run)
+    news += sentences
+    everything = (*run.panel.notes, *run.notes, *news)
+    return attrs.evolve(run, warnings=everything, worst=worst, interrupted=interrupted), news
 
 
 def _warn(sentences: Iterable[str], *, stacklevel: int = 3) -> None:

@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+import attrs
 import numpy as np
 import pandas as pd
 
@@ -17,12 +18,14 @@ from gpssm.model import Model
 
 def panel_for(data: Any, model: Model, options: DataOptions) -> tuple[Model, Panel]:
     """The columns that the model reads, and the model with a measurement for them."""
+    if isinstance(data, Panel):  # Our own modules refit parts of what is already arranged.
+        return model.for_columns(data.indicators), data
     if model.measurement is None:
         covariates = tuple(model.dynamics.covariates)
         panel = arrange(data, indicators=None, covariates=covariates, options=options)
         model = model.for_columns(panel.indicators)
         if model.dynamics.covariates_read(panel.indicators) == panel.covariate_names:
-            return model, panel
+            return model, attrs.evolve(panel, notes=(*panel.notes, *_counter_notes(panel)))
     measurement = model.measurement
     assert measurement is not None
     indicators = tuple(measurement.indicators)
@@ -45,6 +48,17 @@ def require_transitions(panel: Panel, lags: int) -> None:
             f"With lags={lags}, a series needs at least {lags + 1} rows in succession, but the "
             f"longest has {longest}. Use fewer lags or longer series."
         )
+
+
+def _counter_notes(panel: Panel) -> list[str]:
+    """A year or a row number that became a state only because nothing named it."""
+    steps = np.delete(np.diff(panel.values, axis=0), panel.starts[1:] - 1, axis=0)
+    return [
+        f"Column {name!r} rises by the same step on every row, but is modelled as a state. If it "
+        f"is the time, pass time={name!r}; otherwise leave it out."
+        for name, rises in zip(panel.indicators, steps.T, strict=True)
+        if len(rises) > 3 and rises[0] > 0 and np.allclose(rises, rises[0], atol=0)
+    ]
 
 
 def _named(data: Any, names: tuple[str, ...]) -> Any:

@@ -67,6 +67,9 @@ class Run:
         positions: Where `extend` takes up each chain.
         warnings: What needs attention, in sentences.
         notes: Choices made for the user, in sentences.
+        worst: The largest `r_hat`, and the smallest `ess_bulk` and `ess_tail`, over parameters and
+            states. NaN where the chains are too few or too short.
+        interrupted: Whether Ctrl-C cut the run short.
     """
 
     saved_model: StateSpaceModel | Unavailable
@@ -82,6 +85,8 @@ class Run:
     positions: "tuple[Position, ...]"
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    worst: dict[str, float] = attrs.field(factory=dict)
+    interrupted: bool = False
 
     @property
     def has_model(self) -> bool:

@@ -11,7 +11,7 @@ import os
 import struct
 import sys
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from time import monotonic
 from typing import Self
@@ -28,6 +28,8 @@ _SECONDS_BETWEEN_SYNCS = 5.0
 
 class CheckpointMismatchError(InputError):
     """The file is a checkpoint, but of another run."""
+
+    differences: Sequence[str] = ()
 
 
 class Checkpoint:
@@ -106,11 +108,13 @@ class Checkpoint:
         ]
         changed += [] if any_seed or facts["seed"] == self.seed else ["seed"]
         if changed:
-            raise CheckpointMismatchError(
+            error = CheckpointMismatchError(
                 f"The checkpoint '{self.path}' is from a run with other data or settings (it "
                 f"differs in: {', '.join(changed)}). It was left as it is. Repeat the earlier "
                 "call to resume it, or delete it to start afresh."
             )
+            error.differences = changed
+            raise error
         self.seed = facts["seed"]
         end = self._file.tell()
         while record := self._read():

@@ -42,6 +42,7 @@ def save(run: Run, path: str | os.PathLike[str]) -> None:
         },
         "warnings": run.warnings,
         "notes": run.notes,
+        "worst": run.worst,
     }
     archives = {
         "manifest": json.dumps(manifest).encode(),
@@ -55,6 +56,7 @@ def save(run: Run, path: str | os.PathLike[str]) -> None:
     with netcdf.new_file(path) as file:
         file.attrs["gpssm_format"] = FORMAT_VERSION
         file.attrs["gpssm_version"] = __version__
+        file.attrs["gpssm_interrupted"] = int(run.interrupted)
         netcdf.write_group(file, "posterior", parameter_dataset(run))
         netcdf.write_states(file["posterior"], run.panel, run.draws["states"])
         netcdf.write_group(file, "gpssm_blocks", stats_dataset(run))
@@ -94,6 +96,15 @@ def load(path: str | os.PathLike[str], parts: Iterable[Any] | Mapping[str, Any] 
     except OSError as error:
         cause = (error.strerror or str(error)).lower()
         raise InputError(f"Cannot load '{path}': {cause}. Give a saved fit's path.") from error
+
+
+def is_interrupted(path: Path) -> bool:
+    """Whether the file holds a fit that Ctrl-C cut short."""
+    try:
+        with path.open("rb") as raw, h5netcdf.File(raw, "r") as file:
+            return bool(file.attrs.get("gpssm_interrupted"))
+    except OSError:
+        return False
 
 
 def _require_path(path: Any) -> None:
@@ -164,4 +175,6 @@ def _read(file: Any, parts: list[tuple[str, Any]]) -> Run:
         positions=tuple(records.unpack_position(each)[0] for each in chains),
         warnings=tuple(manifest["warnings"]),
         notes=tuple(manifest["notes"]),
+        worst=manifest["worst"],
+        interrupted=bool(file.attrs["gpssm_interrupted"]),
     )

@@ -1,0 +1,198 @@
+"""The command line. It reads options and reports errors; `gpssm.commands` does the work."""
+
+import contextlib
+import re
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NoReturn, TypeVar
+
+import click
+
+from gpssm import __version__
+from gpssm.framework.errors import FitWarning, InputError, SamplingError
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_READING = ("encoding", "separator", "decimal", "header", "sheet")
+_ARRANGING = ("time", "series", "step", "breaks", "center", "fill", "na_values", "dayfirst")
+_MODELLING = ("states", "covariates", "ordinals", "counts", "lags", "linear")
+_KEYWORD = re.compile(rf"\b({'|'.join(_READING + _ARRANGING)}|lags|jobs)=")
+
+
+def _options(*options: Callable[[F], F]) -> Callable[[F], F]:
+    def decorate(command: F) -> F:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def _columns(flag: str, name: str, text: str) -> Callable[[F], F]:
+    return click.option(flag, name, multiple=True, metavar="COL", help=f"{text} Repeatable.")
+
+
+def _count(flag: str, default: int, text: str) -> Callable[[F], F]:
+    return click.option(flag, type=int, default=default, show_default=True, help=text)
+
+
+def _run_options(command: F) -> F:
+    decorate: Callable[[F], F] = _options(
+        _count("--chains", 4, "The number of chains."),
+        _count("--draws", 1000, "The draws that each chain keeps."),
+        _count("--warmup", 2000, "The iterations before the first draw."),
+        _count("--thin", 10, "The iterations for each draw."),
+        click.option("--seed", type=int, help="One seed gives the same draws."),
+        click.option("--jobs", type=int, help="Processes. Default: one a chain, as cores allow."),
+        click.option("--sampler", default="auto", help="auto, failenschmid or svensson."),
+        click.option("--progress/--no-progress", default=True, help="The bar, in a terminal."),
+        click.option(
+            "--out",
+            type=click.Path(path_type=Path),
+            metavar="DIR",
+            help="Write fit.nc, summary.csv and report.html here. A stopped run resumes.",
+        ),
+        click.option("--overwrite", is_flag=True, help="Replace an earlier result in --out."),
+    )
+    return decorate(command)
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="gpssm")
+def gpssm() -> None:
+    """Learn nonlinear dynamics from noisy time series."""
+
+
+@gpssm.command("fit")
+@click.argument("file")
+@_options(
+    click.option(
+        "--state",
+        "states",
+        multiple=True,
+        metavar="SPEC",
+        help="A column, or 'name =~ anchor + other'. Repeatable. Default: each numeric column.",
+    ),
+    _columns("--time", "time", "Orders the rows, coarsest first."),
+    _columns("--series", "series", "Tells the series apart."),
+    _columns("--covariate", "covariates", "An outside input to the dynamics."),
+    _columns("--ordinal", "ordinals", "An indicator of ordered categories."),
+    _columns("--count", "counts", "An indicator of counts."),
+    _count("--lags", 1, "The earlier states that the next depends on."),
+    click.option("--linear", is_flag=True, help="Linear dynamics, in place of the GP."),
+    click.option("--standardize/--no-standardize", default=True, help="Scale to mean 0, SD 1."),
+    click.option("--step", help="The grid's step, such as 2 or 90min."),
+    _columns("--breaks", "breaks", "A new value starts the series afresh."),
+    click.option("--center", is_flag=True, help="Subtract each series' own means."),
+    click.option("--fill", help="For missing covariates: a number, previous, mean, interpolate."),
+    click.option("--na-values", multiple=True, metavar="CODE", help="Means missing. Repeatable."),
+    click.option("--dayfirst/--monthfirst", default=None, help="How to read 01/02/2024."),
+    click.option("--encoding", help="Such as cp1250. Default: found from the file."),
+    click.option("--separator", help="One character, or 'tab'. Default: found from the file."),
+    click.option("--decimal", help="'.' or ','. Default: found from the file."),
+    click.option("--header", type=click.IntRange(0), help="The names' line, or 0 for none."),
+    click.option("--sheet", help="A workbook's sheet, by name or by number from 1."),
+    _run_options,
+)
+def fit_command(file: str, out: Path | None, overwrite: bool, **given: Any) -> None:
+    """Fit a model to the table in FILE, and print its summary."""
+    from gpssm import commands
+    from gpssm.data.options import DataOptions
+
+    commands.require_free(out, overwrite=overwrite)
+    reading, arranging, modelling = (
+        {name: given.pop(name) for name in names} for names in (_READING, _ARRANGING, _MODELLING)
+    )
+    if reading["separator"] in ("tab", r"\t"):
+        reading["separator"] = "\t"
+    if reading["header"] == 0:
+        reading["header"] = False
+    if (reading["sheet"] or "").isdecimal():
+        reading["sheet"] = int(reading["sheet"])
+    arranging["na_values"] = [_number_or_text(code) for code in arranging["na_values"]]
+    options = DataOptions(**arranging)
+    table = commands.read(file, options, reading)
+    model = commands.model_from(table, options, **modelling)
+    commands.fit_and_write(table, model, options, given, out=out, overwrite=overwrite)
+
+
+@gpssm.command("demo")
+@click.argument("name", type=click.Choice(["bistable", "lynx-hare"]), default="bistable")
+@_run_options
+def demo_command(name: str, out: Path | None, overwrite: bool, **settings: Any) -> None:
+    """Fit a simulated system with two stable states, or the lynx and hare pelts."""
+    from gpssm import commands, demos
+    from gpssm.data.options import DataOptions
+    from gpssm.model import Model
+
+    commands.require_free(out, overwrite=overwrite)
+    table = demos.bistable() if name == "bistable" else demos.lynx_hare()
+    options = DataOptions(time="time")
+    commands.fit_and_write(table, Model(), options, settings, out=out, overwrite=overwrite)
+
+
+@gpssm.command("report")
+@click.argument("fit", type=click.Path(path_type=Path))
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    help="The page, or its folder. Default: report.html beside FIT.",
+)
+def report_command(fit: Path, out: Path | None) -> None:
+    """Rebuild the report from FIT: a saved fit, or the folder of --out."""
+    from gpssm import commands
+
+    commands.report(fit, out)
+
+
+def main(args: Sequence[str] | None = None) -> None:
+    """Run the command line. The exit status is 2 for a mistake in the input."""
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(AttributeError, ValueError):  # A name must not break a print.
+            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    shown: set[str] = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            click.echo(f"Warning: {_with_flags(str(message))}", err=True)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", FitWarning)
+        warnings.showwarning = show
+        try:
+            gpssm.main(args, prog_name="gpssm", standalone_mode=False)
+        except click.exceptions.NoArgsIsHelpError as error:
+            click.echo(error.format_message())
+        except click.ClickException as error:
+            _fail(2, f"Error: {error.format_message()}")
+        except InputError as error:
+            _fail(2, f"Error: {_with_flags(str(error))}")
+        except (SamplingError, OSError) as error:
+            _fail(1, f"Error: {error}")
+        except MemoryError:
+            _fail(1, "Error: The memory ran out. Keep fewer --draws, or use fewer --jobs.")
+        except click.Abort as error:
+            _fail(130, f"Interrupted. {error.__cause__ or ''}")
+
+
+def _fail(status: int, message: str) -> NoReturn:
+    click.echo(" ".join(line.strip() for line in message.splitlines()).strip(), err=True)
+    sys.exit(status)
+
+
+def _with_flags(message: str) -> str:
+    """Messages name Python's keywords, so add the options that stand for them."""
+    message = re.sub(r"\bfit\.extend\(\d+\) or ", "", message)
+    flags = [f"--{name.replace('_', '-')}" for name in dict.fromkeys(_KEYWORD.findall(message))]
+    flags += ["--monthfirst"] if "--dayfirst" in flags else []
+    return f"{message.removesuffix('.')} (here: {', '.join(flags)})." if flags else message
+
+
+def _number_or_text(code: str) -> float | str:
+    try:
+        return float(code)
+    except ValueError:
+        return code

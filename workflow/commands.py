@@ -1,0 +1,191 @@
+"""What the commands of `gpssm.cli` do, once their options are read."""
+
+import contextlib
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import attrs
+import click
+
+from gpssm.data.arranging import arrange
+from gpssm.data.cells import Missing
+from gpssm.data.options import DataOptions
+from gpssm.data.reading import read_table
+from gpssm.data.writing import write_csv
+from gpssm.dynamics.gp import GPDynamics
+from gpssm.dynamics.linear import LinearDynamics
+from gpssm.fitting import fit
+from gpssm.framework.errors import InputError
+from gpssm.measurement.cfa import CFA
+from gpssm.measurement.structure import as_structure
+from gpssm.model import Model
+from gpssm.results import Fit
+from gpssm.running.checkpoint import CheckpointMismatchError
+from gpssm.storage.fit_file import is_interrupted, load
+
+FIT, SUMMARY, REPORT, CHECKPOINT = "fit.nc", "summary.csv", "report.html", "fit.checkpoint"
+
+
+def read(path: str, options: DataOptions, reading: Mapping[str, Any]) -> Any:
+    """The file as a table. Numeric codes for missing wait until the columns in use are known."""
+    return read_table(path, na_values=Missing.including(options.na_values).texts, **reading)
+
+
+def model_from(
+    table: Any,
+    options: DataOptions,
+    *,
+    states: Sequence[str],
+    covariates: Sequence[str],
+    ordinals: Sequence[str],
+    counts: Sequence[str],
+    lags: int,
+    linear: bool,
+) -> Model:
+    """The model that the command line's options describe."""
+    dynamics = (LinearDynamics if linear else GPDynamics)(covariates=tuple(covariates), lags=lags)
+    if not (states or ordinals or counts):
+        return Model(dynamics=dynamics)
+    columns = (
+        states or arrange(table, indicators=None, covariates=covariates, options=options).indicators
+    )
+    formulas = [text for text in states if "~" in text and text not in table.columns]
+    structure = [
+        pair
+        for text in columns
+        for pair in as_structure(text if text in formulas else {text: [text]})
+    ]
+    if not (ordinals or counts):
+        return Model(dynamics=dynamics, measurement=CFA(structure))
+    from gpssm.measurement.families import Count, Ordinal
+
+    for name in set(ordinals) & set(counts):
+        raise InputError(f"Column {name!r} is under both --ordinal and --count, so drop one.")
+    families = dict.fromkeys(ordinals, Ordinal()) | dict.fromkeys(counts, Count())
+    return Model(dynamics=dynamics, measurement=CFA(structure, families=families))
+
+
+def fit_and_write(
+    table: Any,
+    model: Model,
+    options: DataOptions,
+    settings: Mapping[str, Any],
+    *,
+    out: Path | None,
+    overwrite: bool,
+) -> None:
+    """Fit, print the summary, and fill the folder `out`.
+
+    Raises:
+        KeyboardInterrupt: After Ctrl-C, once the draws so far are printed and written.
+    """
+    arguments = {**attrs.asdict(options), **settings}
+    if out is None:
+        result = fit(table, model, **arguments)
+        _print(result)
+    else:
+        with _folder(out):
+            result = _resumable_fit(table, model, arguments, out / CHECKPOINT, overwrite)
+        try:
+            # Half a run never replaces a whole one.
+            if not (result._run.interrupted and _finished_files(out)):
+                _write(result, out)
+        finally:
+            _print(result)
+    if result._run.interrupted:
+        raise KeyboardInterrupt("The same command resumes the run." if out else "")
+
+
+def report(path: Path, out: Path | None) -> None:
+    """Write the page of a saved fit."""
+    from gpssm.reporting.page import write_report
+
+    path = path / FIT if os.path.isdir(path) else path
+    result, page = load(path), path.parent if out is None else out
+    if os.path.isdir(page) or not page.suffix:
+        with _folder(page):
+            page /= REPORT
+    if os.path.exists(page) and page.samefile(path):
+        raise InputError(f"--out names the fit itself, so name a page such as {REPORT}.")
+    write_report(result, page)
+    click.echo(f"Wrote {page}.", err=True)
+
+
+def require_free(out: Path | None, *, overwrite: bool) -> None:
+    """Refuse a folder that holds a finished result, unless it may be replaced."""
+    if out is not None and not overwrite and (names := _finished_files(out)):
+        raise InputError(
+            f"'{out}' already holds {', '.join(names)}, so pass --overwrite to replace that "
+            "result, or choose another --out."
+        )
+
+
+def _finished_files(out: Path) -> list[str]:
+    if is_interrupted(out / FIT):
+        return []
+    return [name for name in (FIT, SUMMARY, REPORT) if os.path.exists(out / name)]
+
+
+@contextlib.contextmanager
+def _folder(out: Path) -> Iterator[None]:
+    """Make the folder, and take it away again if a failure leaves it empty."""
+    is_new = not os.path.exists(out)
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        cause = "it is a file" if os.path.isfile(out) else str(error.strerror).lower()
+        raise InputError(
+            f"Cannot make the folder '{out}' ({cause}): choose another --out."
+        ) from None
+    try:
+        yield
+    except BaseException:
+        if is_new:
+            with contextlib.suppress(OSError):
+                out.rmdir()
+        raise
+
+
+def _resumable_fit(
+    table: Any, model: Model, arguments: Mapping[str, Any], checkpoint: Path, overwrite: bool
+) -> Fit:
+    try:
+        return fit(table, model, checkpoint=checkpoint, **arguments)
+    except CheckpointMismatchError as error:
+        if not overwrite:
+            raise InputError(
+                f"'{checkpoint.parent}' holds the checkpoint of an unfinished run that differs in "
+                f"its {' and '.join(error.differences)}, so repeat the earlier command to resume "
+                "it, or pass --overwrite to start afresh."
+            ) from None
+    checkpoint.unlink()
+    return fit(table, model, checkpoint=checkpoint, **arguments)
+
+
+def _write(result: Fit, out: Path) -> None:
+    from gpssm.reporting.page import write_report
+
+    result.save(out / FIT)
+    write_csv(result.summary(), out / SUMMARY)
+    if result._run.interrupted:
+        click.echo(f"Wrote the draws so far to {out / FIT}.", err=True)
+        return
+    (out / CHECKPOINT).unlink(missing_ok=True)
+    (out / REPORT).unlink(missing_ok=True)  # An old page must not stand beside new draws.
+    write_report(result, out / REPORT)
+    click.echo(f"Wrote {FIT}, {SUMMARY} and {REPORT} to {out}.", err=True)
+
+
+def _print(result: Fit) -> None:
+    run = result._run
+    series = len(run.panel.series_means)
+    click.echo(
+        f"Fitted {len(run.data):,} time points{f' in {series:,} series' if series > 1 else ''}, "
+        f"with seed {run.settings.seed}.",
+        err=True,
+    )
+    formats = dict.fromkeys(("mean", "sd", "q5", "q95"), "{:.4g}".format)
+    formats |= {"r_hat": "{:.3f}".format, "ess_bulk": "{:.0f}".format, "ess_tail": "{:.0f}".format}
+    click.echo(result.summary().to_string(formatters=formats, index_names=False))
