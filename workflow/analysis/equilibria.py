@@ -56,8 +56,10 @@ def find_equilibria(
 
 def held_inputs(run: Run, states: Array, covariates: Any) -> Array:
     """The one row of inputs that has these states and covariates at every lag."""
-    inputs: Array = run.inputs(states[None], covariates)[0]
-    return inputs
+    inputs = run.inputs(states[None], covariates)
+    if len(inputs) > 1:
+        raise InputError(f"covariates is {covariates!r}. Give one value for each covariate.")
+    return np.asarray(inputs[0])
 
 
 def search(
@@ -111,7 +113,7 @@ def _covariates_are_supported(run: Run, held: Array, values: Values) -> bool:
         moved = inputs.copy()
         moved[:, columns] = wanted
         slopes = [model.dynamics.jacobian(each, values)[..., columns] for each in (inputs, moved)]
-        is_linear = bool(np.allclose(*slopes, rtol=1e-4))
+        is_linear = bool(np.allclose(slopes[0], slopes[1], rtol=1e-4))
         outcome = "its linear effect is extrapolated" if is_linear else "f is unknown there"
         warnings.warn(
             f"Covariate {name!r} is outside the range that it has in the data, so {outcome}. "

@@ -92,4 +92,4 @@ def _by_series(panel: Panel, frame: pd.DataFrame, steps: int) -> list[Any]:
                 f"The future covariates have {len(blocks[-1])} rows for series {label!r}. "
                 f"Give {steps} for each series, in time order."
             )
-    return list(np.moveaxis(blocks, -1, 0))
+    return list(np.moveaxis(np.array(blocks), -1, 0))

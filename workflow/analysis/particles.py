@@ -132,7 +132,7 @@ def run_filter(
     covariates = model.lagged_covariates(data)
     initial_mean = model.initial_moments[0]
     initial_factor = (initial_states(model, np.eye(size)) - initial_mean).T
-    noise_factor = np.linalg.cholesky(values["dynamic_cov"])
+    noise_factor = np.asarray(np.linalg.cholesky(values["dynamic_cov"]), dtype=np.float64)
     result = Filtered(np.empty(len(data)), *np.empty((3, len(data), size)))
     # With the longest first, the stretches that are still running are always the leading ones.
     order = np.argsort(-data.lengths, kind="stable")
@@ -158,9 +158,7 @@ def run_filter(
             # Another particle than the predicted one, which would tie the two draws together.
             result.states[rows] = states[:, picks[position - 1]]
             result.mean[rows] = states.mean(axis=1)
-            if lags > 1:
-                inputs[..., size : size * lags] = _inherit(inputs, ancestors)[
-                    ..., : size * (lags - 1)
-                ]
+            if earlier := size * (lags - 1):
+                inputs[..., size : size + earlier] = _inherit(inputs, ancestors)[..., :earlier]
             inputs[..., :size] = states
     return result

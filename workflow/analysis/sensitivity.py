@@ -83,7 +83,9 @@ def _judge(series: Array, log_priors: Array) -> tuple[int, float, float, float, 
     source = int(np.argmax(margins if margins.max() >= 0 else sensitivities[0]))
     scores = (series - series.mean()) / series.std()
     centred = log_priors[source] - log_priors[source].mean()
-    shift, share = float(np.mean(scores * centred)), -float(np.mean(scores**2 * centred))
+    # Across the posterior, the log prior is about shift · z − share · z² / 2.
+    shift = float(np.mean(scores * centred))
+    share = -float(np.mean(scores**2 * (centred - shift * scores)))
     diagnosis = ""
     if margins[source] >= 0:
         diagnosis = "prior dominates" if abs(shift) >= 1 or share >= 0.5 else "prior matters"

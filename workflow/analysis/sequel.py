@@ -48,7 +48,8 @@ def join(run: Run, panel: Panel, follows: dict[int, tuple[int, int]]) -> Sequel:
     ends = np.cumsum(run.panel.lengths)
     empty = len(old) + len(new)
     rows: list[int] = []
-    starts, seeded = [], []
+    starts: list[int] = []
+    seeded: list[int] = []
     for start, length in zip(new.starts.tolist(), new.lengths.tolist(), strict=True):
         starts.append(len(rows))
         if not panel.position_of_row[start] and panel.series_of_row[start] in follows:

@@ -22,7 +22,7 @@ _LARGEST_DOUBT = 0.5
 def visited_inputs(run: Run) -> Array:
     """The inputs of the transitions that touch an observed row, as (paths, n, inputs)."""
     model, data = run.model, run.data
-    targets, seen = model.target_rows(data), data.observed.any(axis=1)
+    targets, seen = model.target_rows(data), np.asarray(data.observed.any(axis=1))
     # In a long gap the states follow f, and tell nothing about it.
     informed = seen[targets] | seen[targets - 1]
     rows = np.flatnonzero(informed) if informed.any() else np.arange(len(targets))

@@ -1,0 +1,75 @@
+"""Cutting the end off each series, to be predicted from the rest."""
+
+from numbers import Integral, Real
+from typing import Any
+
+import attrs
+import numpy as np
+
+from gpssm.analysis.sequel import centred_on
+from gpssm.data.panel import Panel
+from gpssm.data.screening import refuse_unusable, series_means
+from gpssm.framework.arrays import Mask
+from gpssm.framework.errors import InputError
+
+
+def split(panel: Panel, holdout: Any) -> tuple[Panel, Panel, dict[int, tuple[int, int]]]:
+    """The first and last parts of the series, and which last parts continue which first ones.
+
+    `holdout` is a number of rows or a fraction, of each series. Both parts are centred on the
+    means of the first alone.
+    """
+    lengths = panel.lengths
+    if isinstance(holdout, Integral) and not isinstance(holdout, bool) and int(holdout) >= 1:
+        held = np.full_like(lengths, int(holdout))
+    elif isinstance(holdout, Real) and 0 < float(holdout) < 1:
+        held = np.minimum(np.rint(lengths * float(holdout)).astype(np.int64), lengths - 1)
+    else:
+        raise InputError(
+            f"holdout is {holdout!r}. Give a number of rows, or a fraction between 0 and 1."
+        )
+    if (held >= lengths).any() or (lengths - held).max() < 2:
+        raise InputError(
+            f"holdout={holdout!r} leaves too little to fit, as the shortest series has "
+            f"{lengths.min()} rows. Hold out less, or give a fraction."
+        )
+    is_held = panel.position_of_row >= (lengths - held)[panel.series_of_row]
+    if np.isnan(panel.values[is_held]).all():
+        raise InputError(f"holdout={holdout!r} leaves no observed value to score. Hold out more.")
+    kept = panel.values[~is_held]
+    for name, column in zip(panel.indicators, kept.T, strict=True):
+        try:
+            refuse_unusable(name, column)
+        except InputError as error:
+            raise InputError(f"Without the held-out rows: {error}") from None
+    if panel.options.center:
+        is_centred = (panel.series_means != 0).any(axis=0)
+        uncentred = (panel.values + panel.series_means[panel.series_of_row])[~is_held]
+        means = series_means(uncentred, panel.series_of_row[~is_held])
+        panel = centred_on(panel, np.where(is_centred, means, 0.0))
+    firsts = np.flatnonzero(
+        is_held & (panel.position_of_row == (lengths - held)[panel.series_of_row])
+    )
+    follows = {
+        new: (int(panel.series_of_row[row]), 0)
+        for new, row in enumerate(firsts)
+        if row not in panel.starts
+    }
+    return _part(panel, ~is_held), _part(panel, is_held), follows
+
+
+def _part(panel: Panel, rows: Mask) -> Panel:
+    present, series = np.unique(panel.series_of_row[rows], return_inverse=True)
+    positions = np.arange(len(series)) - np.searchsorted(series, series)
+    labels = panel.series_labels
+    return attrs.evolve(
+        panel,
+        values=panel.values[rows],
+        covariates=panel.covariates[rows],
+        ticks=panel.ticks[rows],
+        starts=np.flatnonzero((positions == 0) | np.isin(np.flatnonzero(rows), panel.starts)),
+        series_of_row=series,
+        position_of_row=positions,
+        series_means=panel.series_means[present],
+        series_labels=None if labels is None else tuple(labels[i] for i in present),
+    )
