@@ -70,10 +70,11 @@ def anchor_warnings(
                 f"the state's scale and sign are poorly fixed. {mend}"
             )
         if _has_mirror_modes(loadings[:, best, state]):
+            positive = (loadings[:, best, state] > 0).mean()
             sentences.append(
                 f"The chains disagree about the sign of the state {states[state]!r}: the loading "
-                f"of {indicators[best]!r} is positive in {(loadings[:, best, state] > 0).mean():.0%}"
-                f" of the draws, and clearly negative in the rest. {mend}"
+                f"of {indicators[best]!r} is positive in {positive:.0%} of the"
+                f" draws, and clearly negative in the rest. {mend}"
             )
     return sentences
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import attrs
 import numpy as np
@@ -11,25 +11,24 @@ from numpy.random import Generator
 
 from gpssm.framework._matrices import cholesky
 from gpssm.framework.arrays import Array, Values, as_names
-from gpssm.framework.covariance import ErrorCovariance
-from gpssm.framework.covariance_priors import HalfT, InverseWishart
-from gpssm.framework.defaults import noise_prior
+from gpssm.framework.block import GibbsBlock
+from gpssm.framework.errors import InputError
 from gpssm.framework.layout import Layout
 from gpssm.framework.measurement import Measurement
 from gpssm.framework.observations import Observations
 from gpssm.framework.parameters import ParameterGroup
-from gpssm.framework.priors import Normal, as_prior
+from gpssm.framework.part import still_holds
+from gpssm.framework.priors import as_prior
 from gpssm.framework.protocols import Information, MeasurementMarginal
 from gpssm.measurement._gaussian import log_densities
 from gpssm.measurement.anchors import anchor_warnings, guess_states
-from gpssm.measurement.coefficients import (
-    CoefficientMatrix,
-    NormalCoefficients,
-    free_moments,
-    with_numbers,
-)
-from gpssm.measurement.equations import Equations
+from gpssm.measurement.binding import Bound, build, default_options, intercept_mask
+from gpssm.measurement.coefficients import with_numbers
+from gpssm.measurement.equations import LATENTS
+from gpssm.measurement.family import Family, as_families, observed
 from gpssm.measurement.identification import anchors_of, require_identified
+from gpssm.measurement.items import DiscreteItemsBlock
+from gpssm.measurement.starts import guess_responses, starting_values
 from gpssm.measurement.structure import (
     Structure,
     as_structure,
@@ -39,9 +38,30 @@ from gpssm.measurement.structure import (
 )
 
 
+def _as_intercepts(value: Any) -> Any:
+    return bool(value) if isinstance(value, bool | np.bool_ | None) else as_prior(value)
+
+
 @attrs.frozen(slots=False)
 class CFA(Measurement):
-    """y = Λx + Γu + ε, with ε ~ N(0, Σ), for the states x and covariates u of one row."""
+    """y = Λx + Γu + ν + ε with ε ~ N(0, Σ), for the states x and covariates u of one row.
+
+    For an ordinal or count indicator the equation gives a latent y*, with an independent error.
+    Vectors over free coefficients run indicator by indicator.
+
+    Attributes:
+        structure: `{state: [anchor, other, ...]}`, `{state: {indicator: loading}}` in which None
+            is free, or lavaan's syntax. An anchor's loading is 1.
+        loadings: A `Normal` for the free elements of Λ, or numbers that fix them.
+        noise: `HalfT`, `InverseWishart` or `InverseGamma` for Σ, or variances that fix it.
+        diagonal: Whether errors are independent. By default they are, unless `noise` is a
+            `HalfT`, an `InverseWishart` or a matrix.
+        covariates: The columns u.
+        covariate_effects: A `Normal` for Γ, or numbers. It is reported as `indicator_effects`.
+        intercepts: ν of the continuous indicators: False for none; True or a `Normal` for all
+            but the anchors; or numbers.
+        families: `Ordinal()` or `Count()` for each indicator that is not continuous.
+    """
 
     structure: Structure = attrs.field(converter=as_structure)
     loadings: Any = attrs.field(default=None, converter=as_prior, kw_only=True)
@@ -49,10 +69,27 @@ class CFA(Measurement):
     diagonal: bool | None = attrs.field(default=None, kw_only=True)
     covariates: tuple[str, ...] = attrs.field(default=(), converter=as_names, kw_only=True)
     covariate_effects: Any = attrs.field(default=None, converter=as_prior, kw_only=True)
+    intercepts: Any = attrs.field(default=False, converter=_as_intercepts, kw_only=True)
+    families: dict[str, Family] = attrs.field(
+        default=None, converter=as_families, hash=False, kw_only=True
+    )
     layout: Layout | None = attrs.field(default=None, kw_only=True, repr=False)
 
     def __attrs_post_init__(self) -> None:
         require_identified(self._mask, self.states)
+        if not isinstance(self.diagonal, bool | None):
+            raise InputError(f"diagonal is {self.diagonal!r}. Give True, False or None.")
+        for name in self.families:
+            if name not in self.indicators:
+                raise InputError(
+                    f"families names {name!r}, which no state lists as an indicator. "
+                    f"The indicators are {', '.join(map(repr, self.indicators))}."
+                )
+        for name in self.covariates:
+            if name in self.indicators:
+                raise InputError(f"{name!r} is both an indicator and a covariate. Choose one.")
+        if self.covariate_effects is not None and not self.covariates:
+            raise InputError("covariate_effects needs covariates. Name their columns.")
 
     @classmethod
     def from_mask(
@@ -63,9 +100,13 @@ class CFA(Measurement):
         states: Sequence[str] | None = None,
         **options: Any,
     ) -> Self:
+        """A model from its (indicators, states) loadings, with NaN where they are free.
+
+        The names are those given, those of a DataFrame, or else y1, y2, ... and x1, x2, ...
+        """
         return cls(structure_of_mask(mask, indicators, states), **options)
 
-    @cached_property
+    @property
     def states(self) -> tuple[str, ...]:
         return tuple(state for state, _ in self.structure)
 
@@ -73,130 +114,147 @@ class CFA(Measurement):
     def indicators(self) -> tuple[str, ...]:
         return indicators_of(self.structure)
 
+    @property
+    def discrete(self) -> Mapping[str, Literal["count", "ordinal"]]:
+        return {name: family.kind for name, family in self.families.items()}
+
+    @property
+    def latents(self) -> tuple[str, ...]:
+        is_latent_gaussian = still_holds(type(self), "information", "log_likelihood")
+        return (LATENTS,) if self.families and is_latent_gaussian else ()
+
     @cached_property
     def _mask(self) -> Array:
         return with_numbers(mask_of(self.structure), self.loadings, "loadings")
 
     @cached_property
     def _anchors(self) -> list[int]:
-        return anchors_of(
-            self._mask,
-            [[self.indicators.index(n) for n, _ in listed] for _, listed in self.structure],
-        )
-
-    def bind(self, layout: Layout) -> Self:
-        scales = np.array(layout.indicator_spread.scales)
-        variances = (2 * np.divide.outer(scales, layout.state_spread.scales) ** 2)[
-            np.isnan(self._mask)
-        ]
-        inputs = (
-            np.take(layout.covariate_spread.scales, layout.covariate_columns(self.covariates))
-            if self.covariates
-            else np.empty(0)
-        )
-        diagonal = (
-            not isinstance(self.noise, InverseWishart | HalfT)
-            if self.diagonal is None
-            else self.diagonal
-        )
-        bound = attrs.evolve(
-            self,
-            layout=layout,
-            diagonal=diagonal,
-            loadings=Normal(0, variances) if self.loadings is None else self.loadings,
-            noise=noise_prior(scales.tolist()) if self.noise is None else self.noise,
-            covariate_effects=Normal(0, np.divide.outer(scales, inputs).ravel() ** 2)
-            if self.covariate_effects is None
-            else self.covariate_effects,
-        )
-        _ = bound._equations
-        return bound
+        listed = [[self.indicators.index(name) for name, _ in each] for _, each in self.structure]
+        return anchors_of(self._mask, listed)
 
     @cached_property
-    def _equations(self) -> Equations:
-        if self.layout is None:
-            return self.bind(
-                Layout(states=self.states, indicators=self.indicators, covariates=self.covariates)
-            )._equations
-        groups = [
-            NormalCoefficients(
-                "loadings",
-                {"indicator": self.indicators, "state": self.states},
-                self._mask,
-                *free_moments(self._mask, self.loadings, "loadings"),
-            )
-        ]
-        if self.covariates:
-            mask = with_numbers(
-                np.full((len(self.indicators), len(self.covariates)), np.nan),
-                self.covariate_effects,
-                "covariate_effects",
-            )
-            groups.append(
-                NormalCoefficients(
-                    "indicator_effects",
-                    {"indicator": self.indicators, "measurement_covariate": self.covariates},
-                    mask,
-                    *free_moments(mask, self.covariate_effects, "covariate_effects"),
-                )
-            )
-        noise = ErrorCovariance(
-            "measurement_cov",
-            self.noise,
-            dim="indicator",
-            labels=self.indicators,
-            independent=range(len(self.indicators)) if self.diagonal else (),
+    def _bound(self) -> Bound:
+        layout = self.layout or Layout(
+            states=self.states, indicators=self.indicators, covariates=self.covariates
         )
-        return Equations(
-            CoefficientMatrix(groups), noise, self.layout.covariate_columns(self.covariates), ()
-        )
+        return build(self._resolved(layout), layout)
+
+    def _resolved(self, layout: Layout) -> Self:
+        model = self.prepared(np.empty((0, len(self.indicators))))
+        return attrs.evolve(model, layout=layout, **default_options(model, layout))
+
+    def prepared(self, y: Array) -> Self:
+        families = {
+            name: self.families[name].prepared(
+                name, observed(y[:, column]), is_anchor=column in self._anchors
+            )
+            for column, name in enumerate(self.indicators)
+            if name in self.families
+        }
+        return attrs.evolve(self, families=families) if families else self
+
+    def bind(self, layout: Layout) -> Self:
+        model = self._resolved(layout)
+        _ = model._bound  # Wrong priors are refused now.
+        return model
 
     def parameters(self, layout: Layout) -> Sequence[ParameterGroup]:
-        return (*self._equations.coefficients.groups, self._equations.noise)
+        return (self if layout == self.layout else self._resolved(layout))._bound.groups
+
+    def blocks(self) -> Sequence[GibbsBlock]:
+        return (DiscreteItemsBlock(),) if LATENTS in self.latents else ()
 
     def log_likelihood(self, y: Array, states: Array, covariates: Array, values: Values) -> Array:
-        return log_densities(
-            y, self._equations.means(states, covariates, values), values["measurement_cov"]
-        )
+        """log p(y | states) for each row, with every y* integrated out."""
+        equations, items = self._bound.equations, self._bound.items
+        means = equations.means(states, covariates, values)
+        if not items:
+            return log_densities(y, means, values["measurement_cov"])
+        continuous = np.array(y, dtype=float)
+        continuous[:, equations.latent_columns] = np.nan
+        total = log_densities(continuous, means, values["measurement_cov"])
+        for item in items:
+            seen = np.flatnonzero(~np.isnan(y[:, item.column]))
+            answers = y[seen, item.column]
+            item.family.require_possible(self.indicators[item.column], answers)
+            total[seen] += item.family.log_probabilities(
+                answers, means[seen, item.column], item.sd(values), item.thresholds(values)
+            )
+        return total
 
     def simulate(self, rng: Generator, states: Array, covariates: Array, values: Values) -> Array:
-        means = self._equations.means(states, covariates, values)
-        return means + rng.standard_normal(means.shape) @ cholesky(values["measurement_cov"]).T
+        return self._simulate(rng, states, covariates, values)[0]
+
+    def simulate_with_latents(
+        self, rng: Generator, states: Array, covariates: Array, values: Values
+    ) -> tuple[Array, dict[str, Array]]:
+        if LATENTS not in self.latents:
+            return self.simulate(rng, states, covariates, values), {}
+        y, latents = self._simulate(rng, states, covariates, values)
+        return y, {LATENTS: latents}
+
+    def _simulate(
+        self, rng: Generator, states: Array, covariates: Array, values: Values
+    ) -> tuple[Array, Array]:
+        y = self._bound.equations.means(states, covariates, values)
+        y += rng.standard_normal(y.shape) @ cholesky(values["measurement_cov"]).T
+        latents = y.take(self._bound.equations.latent_columns, axis=1)
+        for item in self._bound.items:
+            y[:, item.column] = item.family.observe(rng, y[:, item.column], item.thresholds(values))
+        return y, latents
 
     def starting_states(self, y: Array) -> Array:
-        return guess_states(y, self._mask, self._anchors)
+        model = self.prepared(y)
+        families = {self.indicators.index(name): each for name, each in model.families.items()}
+        responses = guess_responses(y, families) - np.nan_to_num(intercept_mask(model))
+        return guess_states(responses, self._mask, self._anchors)
 
     def start(self, rng: Generator, data: Observations, values: Values) -> dict[str, Array]:
-        return self._equations.draw_coefficients(rng, data, values)
+        found = starting_values(rng, self._bound, data, values)
+        if LATENTS not in self.latents:
+            del found[LATENTS]
+        return found
 
     def warnings(self, draws: Mapping[str, Array]) -> list[str]:
         return anchor_warnings(draws, self._mask, self._anchors, self.states, self.indicators)
 
     def information(self, data: Observations, values: Values) -> Information:
-        return self._equations.information(data, values)
+        return self._bound.equations.information(data, values)
 
     def noise_names(self) -> tuple[str, ...]:
-        return self._equations.noise.names
+        return self._bound.equations.noise.names
 
     def draw_noise(self, rng: Generator, data: Observations, values: Values) -> dict[str, Array]:
-        return self._equations.completed(rng, data, values).draw_noise(rng, values)
+        return self._bound.equations.completed(rng, data, values).draw_noise(rng, values)
 
     def loading_names(self) -> tuple[str, ...]:
-        return self._equations.coefficients.names
+        return self._bound.equations.coefficients.names
 
     def draw_loadings(self, rng: Generator, data: Observations, values: Values) -> dict[str, Array]:
-        return self._equations.draw_coefficients(rng, data, values)
+        return self._bound.equations.draw_coefficients(rng, data, values)
 
     def marginal(self, rng: Generator, data: Observations, values: Values) -> MeasurementMarginal:
-        return self._equations.completed(rng, data, values)
+        return self._bound.equations.completed(rng, data, values)
+
+    @cached_property
+    def _free_rows(self) -> list[list[int]]:
+        return [np.flatnonzero(np.isnan(column)).tolist() for column in self._mask.T]
 
     def rescalable_states(self) -> tuple[int, ...]:
-        return tuple(np.flatnonzero(np.isnan(self._mask).any(axis=0)).tolist())
+        return tuple(state for state, rows in enumerate(self._free_rows) if rows)
 
     def rescaled(self, values: Values, state: int, factor: float) -> tuple[dict[str, Array], float]:
-        loadings, free = values["loadings"].copy(), np.isnan(self._mask[:, state])
-        loadings[free, state] /= factor
-        return {"loadings": loadings}, -int(free.sum()) * math.log(abs(factor))
+        loadings, rows = values["loadings"].copy(), self._free_rows[state]
+        for row in rows:
+            loadings[row, state] /= factor
+        return {"loadings": loadings}, -len(rows) * math.log(abs(factor))
+
+    @cached_property
+    def _anchor_loadings(self) -> Array:
+        """NaN for an anchor that also measures another state, and so gives neither alone."""
+        rows = self._mask[self._anchors]
+        return np.where((rows != 0).sum(axis=1) == 1, rows.diagonal(), np.nan)
 
     def anchor_paths(self, data: Observations, values: Values) -> Array:
-        return np.asarray(data.y[:, self._anchors] / self._mask[self._anchors].diagonal())
+        responses = self._bound.equations.centred_responses(data, values)
+        return responses.take(self._anchors, axis=1) / self._anchor_loadings

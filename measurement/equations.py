@@ -17,6 +17,14 @@ LATENTS = "latent_responses"
 """(rows, discrete indicators): y*, which stands in for y in the equations; 0 where y is missing."""
 
 
+class MeasurementNoise(ErrorCovariance):
+    """Σ, with the prior of one independent variance for moves that change it alone."""
+
+    def variance_prior(self, position: int, values: Values) -> tuple[float, float]:
+        """The shape and scale of its inverse gamma, given the half-t's mixing variables."""
+        return self._single_df / 2, float(self._prior_scale(values)[position, position]) / 2
+
+
 class Design(NamedTuple):
     """What the equations need of one data set."""
 
@@ -43,7 +51,7 @@ class Equations:
     def __init__(
         self,
         coefficients: CoefficientMatrix,
-        noise: ErrorCovariance,
+        noise: MeasurementNoise,
         covariate_columns: Sequence[int],
         latent_columns: Sequence[int],
     ) -> None:
@@ -99,6 +107,13 @@ class Equations:
         responses = data.y.copy()
         responses[:, self.latent_columns] = values[LATENTS] + self.design(data).gaps
         return responses
+
+    def centred_responses(self, data: Observations, values: Values) -> Array:
+        """The left-hand sides less Γu + ν."""
+        responses, constants = self.responses(data, values), self.design(data).constants
+        if not constants.size:
+            return responses
+        return responses - constants @ self.coefficients.joined(values)[:, self._states :].T
 
     def information(self, data: Observations, values: Values) -> Information:
         """What each row's observed values say about its states."""

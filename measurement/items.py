@@ -1,0 +1,208 @@
+"""The discrete indicators of a factor model, and the Gibbs block that updates them."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+
+from gpssm.framework.arrays import Array, Indices, Values
+from gpssm.framework.block import GibbsBlock, Info
+from gpssm.framework.chain_state import ChainState
+from gpssm.framework.observations import Observations
+from gpssm.framework.random_walk import RandomWalk
+from gpssm.framework.state_space import StateSpaceModel
+from gpssm.measurement.equations import LATENTS, Equations
+from gpssm.measurement.family import Family, ItemMove
+from gpssm.measurement.thresholds import LogGaps, Thresholds
+
+_NO_THRESHOLDS = np.empty(0)
+
+
+class Answers(NamedTuple):
+    """What an item's update needs of one data set."""
+
+    rows: Indices
+    codes: Any
+    gaps: LogGaps | None
+
+
+class Item:
+    """One discrete indicator, with its place in the model's arrays.
+
+    Attributes:
+        column: Its position among the indicators.
+        span: Its part of `thresholds`, if it has any.
+        own: The positions of its coefficients among the free ones.
+        regressors: The columns of the coefficient matrix that those stand in.
+    """
+
+    def __init__(self, family: Family, column: int, span: slice | None, equations: Equations):
+        self.family, self.column, self.span = family, column, span
+        matrix = equations.coefficients
+        rows, regressors = np.divmod(matrix.free, matrix.fixed.shape[1])
+        self.own = np.flatnonzero(rows == column)
+        self.regressors = regressors[self.own]
+        self.prior_precision = matrix.precision[np.ix_(self.own, self.own)]
+        self.prior_coupling = matrix.precision[self.own] * (rows != column)
+        self.has_free_variance = column in equations.noise.singles
+
+    def thresholds(self, values: Values) -> Array:
+        """The item's thresholds."""
+        return _NO_THRESHOLDS if self.span is None else values["thresholds"][self.span]
+
+    def sd(self, values: Values) -> float:
+        """That of the error of y*."""
+        return math.sqrt(values["measurement_cov"][self.column, self.column])
+
+    def answers(self, data: Observations) -> Answers:
+        """The rows in which the item is observed, and what follows from its values alone."""
+
+        def read() -> Answers:
+            rows = np.flatnonzero(data.observed[:, self.column])
+            codes, prior = self.family.codes(data.y[rows, self.column]), self.family.thresholds()
+            if prior is None:
+                return Answers(rows, codes, None)
+            counts = np.bincount(codes, minlength=len(prior.labels) + 1)
+            return Answers(rows, codes, LogGaps(prior, counts))
+
+        return data.remember(("answers", self.column, self.family), read)
+
+
+def items_of(
+    families: Mapping[str, Family], indicators: Sequence[str], equations: Equations
+) -> tuple[tuple[Item, ...], Thresholds | None]:
+    """The items in the order of the indicators, and the prior of all their thresholds."""
+    names = [name for name in indicators if name in families]
+    priors = {name: prior for name in names if (prior := families[name].thresholds())}
+    thresholds = Thresholds(priors) if priors else None
+    spans = thresholds.spans if thresholds else {}
+    items = (
+        Item(families[name], indicators.index(name), spans.get(name), equations) for name in names
+    )
+    return tuple(items), thresholds
+
+
+class ItemValues(NamedTuple):
+    """One value of an item's parameters."""
+
+    coefficients: Array
+    means: Array
+    sd: float
+    thresholds: Array
+
+
+class ItemConditional:
+    """An item's parameters given the states, as a density on a vector for a random walk.
+
+    The vector holds the free coefficients, the log variance and the thresholds' log gaps, each
+    in units of about its posterior sd. `regressors` are those of all rows.
+    """
+
+    def __init__(
+        self,
+        rng: Generator,
+        item: Item,
+        equations: Equations,
+        answers: Answers,
+        regressors: Array,
+        values: Values,
+    ) -> None:
+        matrix, self._item, self._gaps = equations.coefficients, item, answers.gaps
+        free = matrix.joined(values).take(matrix.free)
+        seen = regressors.take(answers.rows, axis=0)
+        self._offsets = seen.dot(matrix.fixed[item.column])
+        self._regressors = seen.take(item.regressors, axis=1)
+        self._prior_shift = matrix.shift[item.own] - item.prior_coupling.dot(free)
+        own, self._sd, thresholds = free[item.own], item.sd(values), item.thresholds(values)
+        self.first = ItemValues(
+            own, self._offsets + self._regressors.dot(own), self._sd, thresholds
+        )
+        self.move: ItemMove = item.family.move(rng, answers.codes, self.first.means, self._sd)
+        point, unit = own.tolist(), 1 / math.sqrt(len(seen) + 1)
+        steps = [unit / math.sqrt(each) for each in item.prior_precision.diagonal().tolist()]
+        if item.has_free_variance:
+            self._variance_prior = equations.noise.variance_prior(item.column, values)
+            point.append(2 * math.log(self._sd))
+            steps.append(2 * unit)
+        if self._gaps:
+            point += self._gaps.pack(thresholds.tolist())
+            steps += self._gaps.steps
+        self._units = np.array(steps)
+        self.point = np.array(point) / self._units
+
+    def __call__(self, point: Array) -> tuple[float, ItemValues]:
+        """The log density less a constant, and the values that the vector stands for."""
+        item, numbers = self._item, point * self._units
+        own, rest = numbers[: len(item.own)], numbers[len(item.own) :].tolist()
+        total = float(own.dot(self._prior_shift - 0.5 * item.prior_precision.dot(own)))
+        sd, thresholds = self._sd, _NO_THRESHOLDS
+        if item.has_free_variance:
+            log_variance, (shape, scale) = rest.pop(0), self._variance_prior
+            total -= shape * log_variance + scale * math.exp(-log_variance)
+            sd = math.exp(log_variance / 2)
+        if self._gaps:
+            thresholds, log_prior = self._gaps.unpack(rest)
+            total += log_prior
+        means = self._offsets + self._regressors.dot(own)
+        total += self.move.log_likelihood(means, sd, thresholds)
+        return total, ItemValues(own, means, sd, thresholds)
+
+
+@attrs.frozen
+class DiscreteItemsBlock(GibbsBlock):
+    """For each ordinal or count indicator, a random walk on its parameters, and a fresh y*.
+
+    Given y*, thresholds can barely move, and the other parameters only slowly.
+    """
+
+    steps: int = 2
+
+    def updates(self, model: StateSpaceModel) -> Collection[str]:
+        equations, items = _parts_of(model)
+        names = [LATENTS, *equations.coefficients.names, equations.noise.name]
+        return [*names, "thresholds"] if any(item.span for item in items) else names
+
+    def redraws(self, model: StateSpaceModel) -> Collection[str]:
+        return (LATENTS,)
+
+    def step(
+        self, rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState
+    ) -> tuple[ChainState, Info]:
+        equations, items = _parts_of(model)
+        matrix, rates = equations.coefficients, []
+        regressors = np.hstack([state["states"], equations.design(data).constants])
+        latents = np.zeros((len(data), len(items)))
+        free = matrix.joined(state.values).take(matrix.free)
+        # These copies change in place, so that each item sees the earlier items' new values.
+        values = {name: state[name].copy() for name in self.updates(model) if name != LATENTS}
+        for position, item in enumerate(items):
+            answers = item.answers(data)
+            target = ItemConditional(
+                rng, item, equations, answers, regressors, {**state.values, **values}
+            )
+            last = target.first
+            if len(target.point):
+                size = len(target.point)
+                walk = RandomWalk(state, f"item {position}", size, first_step=2 / math.sqrt(size))
+                current = target(target.point)[0], last
+                _, last, rate = walk.run(rng, target.point, current, target, self.steps)
+                state = walk.stored(state)
+                rates.append(rate)
+            latents[answers.rows, position] = target.move.latents(*last[1:])
+            if last is not target.first:
+                free[item.own] = last.coefficients
+                values |= matrix.split(free)
+                if item.has_free_variance:
+                    values[equations.noise.name][item.column, item.column] = last.sd**2
+                if item.span:
+                    values["thresholds"][item.span] = last.thresholds
+        info = {"acceptance": sum(rates) / len(rates)} if rates else {}
+        return state.updated({**values, LATENTS: latents}), info
+
+
+def _parts_of(model: StateSpaceModel) -> tuple[Equations, tuple[Item, ...]]:
+    measurement: Any = model.measurement
+    return measurement._bound.equations, measurement._bound.items
