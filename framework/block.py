@@ -45,8 +45,8 @@ class GibbsBlock(ABC):
         return ()
 
     def redraws(self, model: StateSpaceModel) -> Collection[str]:
-        """The names that it draws afresh, without reading their old values."""
-        return ()
+        """The names that it draws afresh, without reading their old values. The default is all."""
+        return self.updates(model)
 
     def reads(self, model: StateSpaceModel) -> Collection[str]:
         """The names whose values it conditions on. The default is all that it could."""

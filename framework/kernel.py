@@ -1,8 +1,8 @@
 """The contract for a stationary covariance function, and sums of them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -11,6 +11,9 @@ from gpssm.framework.arrays import Array, as_names
 from gpssm.framework.errors import InputError
 from gpssm.framework.priors import Prior, as_prior
 from gpssm.framework.spectra import covariance_from_spectrum
+
+InputChooser: TypeAlias = Callable[[Sequence[str] | None], tuple[str, ...]]
+"""Turns a kernel's `inputs` into names of single inputs, with lags spelt out."""
 
 
 def _check_positive(owner: object, field: "attrs.Attribute[Any]", value: Any) -> None:
@@ -44,8 +47,8 @@ class KernelExpression(ABC):
     __slots__ = ()
 
     @abstractmethod
-    def terms(self, inputs: Sequence[Sequence[str]]) -> tuple["Kernel", ...]:
-        """The kernels of the sum. `inputs` lists, for each variable, its names at each lag."""
+    def terms(self, choose_inputs: InputChooser) -> tuple["Kernel", ...]:
+        """The kernels of the sum."""
 
     @property
     @abstractmethod
@@ -63,9 +66,11 @@ class KernelSum(KernelExpression):
     """What `+` makes of kernels. Each term keeps its own inputs, basis and hyperparameters."""
 
     parts: tuple[KernelExpression, ...]
+    note: str = attrs.field(default="", repr=False)
+    """Why the sum was chosen, where the user did not choose it."""
 
-    def terms(self, inputs: Sequence[Sequence[str]]) -> tuple["Kernel", ...]:
-        return tuple(term for part in self.parts for term in part.terms(inputs))
+    def terms(self, choose_inputs: InputChooser) -> tuple["Kernel", ...]:
+        return tuple(term for part in self.parts for term in part.terms(choose_inputs))
 
     @property
     def named_inputs(self) -> tuple[str, ...]:
@@ -127,8 +132,20 @@ class Kernel(KernelExpression):
     def named_inputs(self) -> tuple[str, ...]:
         return self.inputs or ()
 
-    def terms(self, inputs: Sequence[Sequence[str]]) -> tuple["Kernel", ...]:
+    def terms(self, choose_inputs: InputChooser) -> tuple["Kernel", ...]:
         return (self,)
+
+    def lengthscales(self, inputs: Sequence[str]) -> tuple[Any, ...]:
+        """The prior or value of the lengthscale, for each of these inputs."""
+        given = self.lengthscale
+        if not isinstance(given, tuple):
+            return (given,) * len(inputs)
+        if len(given) != len(inputs):
+            raise InputError(
+                f"{type(self).__name__} has {len(given)} lengthscales, but its inputs are "
+                f"{', '.join(inputs)}. Give one lengthscale, or {len(inputs)}."
+            )
+        return given
 
     def log_spectrum(self, omega: Array, hyperparameters: dict[str, Any]) -> Array:
         """`log_spectral_density`, also where the lengthscale is an array with one per input."""

@@ -79,8 +79,8 @@ class Rescalable(Protocol):
 class CompiledTransition(Protocol):
     """Dynamics that a sweep can evaluate without Python."""
 
-    def compiled(self, values: Values) -> object | None:
-        """An object whose `capsule` holds the struct of transition.h, or None if there is none."""
+    def compiled(self, values: Values) -> Callable[[Array], Array]:
+        """f at these values. If it has a `capsule`, that holds the struct of transition.h."""
 
 
 class RegressionPosterior(Protocol):

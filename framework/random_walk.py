@@ -144,3 +144,9 @@ class RandomWalk:
 def acceptance_probability(log_ratio: float) -> float:
     """min(1, ratio), and 0 for a ratio that could not be computed."""
     return 0.0 if math.isnan(log_ratio) else math.exp(min(log_ratio, 0.0))
+
+
+def require_support(log_prior: float) -> None:
+    """Reject a proposal that its prior rules out, before a part must evaluate it."""
+    if not log_prior > -math.inf:
+        raise FloatingPointError("A parameter lies outside the support of its prior.")

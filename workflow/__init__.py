@@ -39,7 +39,7 @@ _NAMES_BY_MODULE = {
     "samplers.filters": ["AdaptedFilter", "BootstrapFilter"],
     "samplers.measurement_blocks": ["LoadingsBlock", "MeasurementNoiseBlock"],
     "samplers.metropolis": ["MetropolisBlock"],
-    "samplers.path_moves": ["ScaleBlock", "SignFlipBlock"],
+    "samplers.path_moves": ["NoiseSplitBlock", "ScaleBlock", "SignFlipBlock"],
     "samplers.resampling": ["ConditionalSystematic"],
     "samplers.sampler": ["GibbsSampler"],
     "samplers.states": ["StatesBlock"],

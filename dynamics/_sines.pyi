@@ -1,0 +1,17 @@
+from collections.abc import Sequence
+from typing import TypeAlias
+
+from gpssm.framework.arrays import Array
+
+_Ints: TypeAlias = Sequence[int]
+_Floats: TypeAlias = Sequence[float]
+
+def waves(x: Array, centre: float, boundary: float, rows: int, cosines: bool) -> Array: ...
+
+class SineSeries:
+    def __init__(
+        self, linear: Array, terms: list[tuple[_Ints, _Ints, _Floats, _Floats, _Ints, Array]]
+    ) -> None: ...
+    @property
+    def capsule(self) -> object: ...
+    def __call__(self, points: Array) -> Array: ...

@@ -1,0 +1,133 @@
+"""Terms gathered into equations, and the parameters that they add up to."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from gpssm.dynamics.features import Features
+from gpssm.dynamics.regression import Design
+from gpssm.dynamics.terms import KernelTerm, Term
+from gpssm.framework._matrices import cholesky
+from gpssm.framework.arrays import Array, Values
+from gpssm.framework.errors import InputError
+from gpssm.framework.parameters import Parameter, ParameterGroup
+from gpssm.framework.priors import normal_log_densities
+
+_ALL_INPUTS = "all"
+
+
+class Equation:
+    """Terms that feed the same states. Their weights lie side by side in those states' rows."""
+
+    def __init__(self, outputs: Sequence[int], terms: Sequence[Term]) -> None:
+        self.outputs, self.terms = list(outputs), tuple(terms)
+        self.rows = slice(self.outputs[0], self.outputs[-1] + 1)
+        edges = [0, *itertools.accumulate(term.size for term in terms)]
+        self.spans = [slice(*pair) for pair in itertools.pairwise(edges)]
+        self.size = edges[-1]
+
+    def log_variances(self, values: Values) -> Array:
+        """The log prior variance of each weight."""
+        parts = [term.log_variances(values) for term in self.terms]
+        return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0), *parts])
+
+    def design(self, inputs: Array) -> Design:
+        """The features of all terms."""
+        blocks = [term.features(inputs) for term in self.terms]
+        return Design(blocks or [Features([np.empty((0, len(inputs)))])])
+
+    def weights(self, values: Values, only: type = Term) -> Iterator[tuple[Any, Array]]:
+        """Each term of the type `only`, with its weights W = Z S^½ as (outputs, functions)."""
+        for term, span in zip(self.terms, self.spans, strict=True):
+            if isinstance(term, only):
+                sds = np.exp(0.5 * term.log_variances(values))
+                yield term, values["weights"][self.rows, span] * sds
+
+
+class HyperparameterTable:
+    """The hyperparameters of all terms, as one labelled array for each name.
+
+    An array has the dimension `state` if each state has an equation, `term` in a sum, and
+    `input` if some term has a value for each input. An entry that no term uses is NaN.
+    Making the table tells each term where its entries are.
+    """
+
+    def __init__(
+        self, equations: Sequence[Equation], states: Sequence[str] | None, *, is_sum: bool
+    ) -> None:
+        self._entries: dict[str, tuple[Any, dict[str, Sequence[str]]]] = {}
+        users = [(row, term) for row, each in enumerate(equations) for term in each.terms]
+        kernel_labels = [term.label for _, term in users if isinstance(term, KernelTerm)]
+        for name in dict.fromkeys(name for _, term in users for name in term.priors):
+            owners = [(row, term) for row, term in users if name in term.priors]
+            coords: dict[str, Sequence[str]] = {"state": states} if states else {}
+            if is_sum and owners[0][1].label in kernel_labels:
+                coords["term"] = list(dict.fromkeys(kernel_labels))
+            priors = [term.priors[name] for _, term in owners]
+            if any(isinstance(prior, dict) for prior in priors):
+                keys = (prior if isinstance(prior, dict) else [_ALL_INPUTS] for prior in priors)
+                coords["input"] = list(dict.fromkeys(itertools.chain(*keys)))
+            entries = np.full([len(labels) for labels in coords.values()], np.nan, dtype=object)
+            for (row, term), prior in zip(owners, priors, strict=True):
+                if isinstance(prior, tuple):
+                    raise InputError(f"The {name} must be one prior or number, but is {prior}.")
+                place: list[Any] = [row] if states else []
+                if "term" in coords:
+                    place.append(coords["term"].index(term.label))
+                if isinstance(prior, dict):
+                    place.append([coords["input"].index(key) for key in prior])
+                    prior = list(prior.values())
+                elif "input" in coords:
+                    place.append(coords["input"].index(_ALL_INPUTS))
+                term.places[name] = tuple(place)
+                entries[tuple(place)] = prior
+            self._entries[name] = entries, coords
+        self.parameters = tuple(
+            Parameter(name, entries, coords=coords, support="positive")
+            for name, (entries, coords) in self._entries.items()
+        )
+
+    def of_state(self, row: int) -> tuple[Parameter, ...]:
+        """One state's row of each array, as parameters of their own."""
+        return tuple(
+            Parameter(
+                name,
+                entries[row, ...],
+                coords={dim: labels for dim, labels in coords.items() if dim != "state"},
+                support="positive",
+            )
+            for name, (entries, coords) in self._entries.items()
+        )
+
+
+class Weights(ParameterGroup):
+    """Z: the weights over their prior standard deviations.
+
+    In a shared equation each column is N(0, `dynamic_cov`). Where each state has an equation,
+    all entries are standard normal, and short rows are padded with zeros.
+    """
+
+    def __init__(self, equations: Sequence[Equation], states: Sequence[str], *, shared: bool):
+        fixed = np.zeros((len(states), max(equation.size for equation in equations)))
+        for equation in equations:
+            fixed[equation.rows, : equation.size] = np.nan
+        coords = {"state": states, "function": range(fixed.shape[1])}
+        self._parameter = Parameter("weights", None, coords=coords, fixed=fixed, summarised=False)
+        self._shared = shared
+
+    @property
+    def members(self) -> tuple[Parameter, ...]:
+        return (self._parameter,)
+
+    def log_prior(self, values: Values) -> float:
+        if self._shared:
+            return float(normal_log_densities(values["weights"].T, values["dynamic_cov"]).sum())
+        free = values["weights"][self._parameter.free]
+        return float(normal_log_densities(free[:, None], np.eye(1)).sum())
+
+    def draw_prior(self, rng: Generator, values: Values) -> dict[str, Array]:
+        shocks = rng.standard_normal(self._parameter.shape) * self._parameter.free
+        return {"weights": cholesky(values["dynamic_cov"]) @ shocks if self._shared else shocks}

@@ -1,0 +1,57 @@
+"""Draws from the exact Gaussian process, one point after another."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.random import Generator
+from scipy.linalg import solve_triangular
+
+from gpssm.dynamics.terms import KernelTerm
+from gpssm.framework.arrays import Array, Values
+from gpssm.framework.kernel import Kernel
+from gpssm.framework.part import still_holds
+
+
+class ExactDraw:
+    """Independent functions with the summed kernels of some terms, revealed as they are asked for.
+
+    A point that the earlier ones already determine, to 1 part in 10⁵, adds nothing new. That
+    keeps the Cholesky factor well conditioned, and gives the same value at the same point.
+    """
+
+    def __init__(
+        self, rng: Generator, terms: Sequence[KernelTerm], values: Values, outputs: int
+    ) -> None:
+        self._rng, self._terms = rng, [(term, term.hyperparameters(values)) for term in terms]
+        self._points: list[Array] = []
+        self._factor, self._shocks = np.empty((0, 0)), np.empty((0, outputs))
+
+    def _covariances(self, point: Array, others: Array) -> Array:
+        total = np.zeros(len(others))
+        for term, hyperparameters in self._terms:
+            gaps = (others - point)[:, term.columns] / hyperparameters["lengthscale"]
+            kernel_type = type(term.kernel)
+            if not still_holds(kernel_type, "covariance", "log_spectral_density"):
+                kernel_type = Kernel  # type: ignore[type-abstract]
+            unit = hyperparameters | {"lengthscale": 1.0}
+            distances = np.linalg.norm(gaps, axis=1)
+            total += kernel_type.covariance(term.kernel, distances, len(term.columns), **unit)
+        return total
+
+    def _at(self, point: Array) -> Array:
+        covariances = self._covariances(point, np.array([*self._points, point]))
+        row = covariances[:-1]
+        if len(row):
+            row = solve_triangular(self._factor, row, lower=True, check_finite=False)
+        variance = covariances[-1] - row @ row
+        if variance > 1e-10 * covariances[-1]:
+            row = np.append(row, np.sqrt(variance))
+            self._factor = np.block([[self._factor, np.zeros((len(row) - 1, 1))], [row[None]]])
+            shock = self._rng.standard_normal(self._shocks.shape[1])
+            self._shocks = np.vstack([self._shocks, shock])
+            self._points.append(point.copy())
+        return np.asarray(row @ self._shocks)
+
+    def __call__(self, inputs: Array) -> Array:
+        """The functions at (n, inputs), as (n, outputs)."""
+        return np.array([self._at(point) for point in inputs]).reshape(len(inputs), -1)

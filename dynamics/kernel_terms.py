@@ -1,0 +1,92 @@
+"""From a user's kernels to terms: their inputs, labels and default priors."""
+
+import re
+from collections.abc import Sequence
+
+import attrs
+
+from gpssm.dynamics.linear_terms import COEFFICIENTS, COVARIATES, INTERCEPT, LinearParts
+from gpssm.framework.defaults import absolute_amplitude_prior, amplitude_prior, lengthscale_prior
+from gpssm.framework.errors import InputError
+from gpssm.framework.kernel import Kernel, KernelExpression, KernelSum
+from gpssm.kernels.additive import Additive
+from gpssm.kernels.stationary import SquaredExponential
+
+_MOST_JOINT_INPUTS = 3
+_TIME = re.compile(r"\[t(-\d+)?\]$")
+
+
+def without_time(name: str) -> str:
+    """`x` for `x[t-1]`."""
+    return _TIME.sub("", name)
+
+
+class KernelResolver:
+    """Reads kernels against the inputs of one model."""
+
+    def __init__(self, inputs: LinearParts) -> None:
+        self._inputs = inputs
+
+    def columns(self, chosen: Sequence[str] | None) -> list[int]:
+        """The input columns that a kernel's `inputs` stand for."""
+        if chosen is None:
+            return list(self._inputs.state_columns)
+        columns: list[int] = []
+        for name in chosen:
+            pairs = enumerate(zip(self._inputs.names, self._inputs.variables, strict=True))
+            found = [column for column, pair in pairs if name in (*pair, f"{pair[0]}[t]")]
+            if not found:
+                raise InputError(
+                    f"A kernel reads {name!r}, but the inputs are {', '.join(self._inputs.names)}. "
+                    "Choose among them, or raise lags."
+                )
+            columns += [column for column in found if column not in columns]
+        if not columns:
+            raise InputError("A kernel has no inputs. Name some, or leave inputs out.")
+        return columns
+
+    def names(self, chosen: Sequence[str] | None) -> tuple[str, ...]:
+        """The names of `columns`."""
+        return tuple(self._inputs.names[column] for column in self.columns(chosen))
+
+    def labels(self, kernels: Sequence[Kernel]) -> list[str]:
+        """A distinct name for each term, made of its inputs."""
+        taken = [COEFFICIENTS, COVARIATES, INTERCEPT]
+        for kernel in kernels:
+            plain = "*".join(self.names(kernel.inputs))
+            options = [plain, *(f"{plain} #{n}" for n in range(2, len(taken) + 2))]
+            taken.append(next(option for option in options if option not in taken))
+        return taken[3:]
+
+    def default_kernel(self, *, basis_is_open: bool) -> KernelExpression:
+        """A squared exponential, or one for each input where a joint basis would be too large."""
+        columns = self._inputs.state_columns
+        if len(columns) > _MOST_JOINT_INPUTS and basis_is_open:
+            return KernelSum(
+                (Additive(),),
+                note=f"With {len(columns)} inputs a joint basis would be too large, so the model "
+                "is additive: each input has its own effect, and they do not interact. To let "
+                "some interact, add a kernel such as SquaredExponential(inputs=[...]).",
+            )
+        scales = [self._inputs.scales[column] for column in columns]
+        return SquaredExponential(per_input=max(scales) > 3 * min(scales))
+
+    def with_defaults(self, expression: KernelExpression, row: int | None) -> KernelExpression:
+        """The kernel with all priors filled in. `row` is its state, if it feeds only one."""
+        terms = tuple(self._filled(term, row) for term in expression.terms(self.names))
+        if isinstance(expression, Kernel):
+            return terms[0]
+        return KernelSum(terms, note=getattr(expression, "note", ""))
+
+    def _filled(self, kernel: Kernel, row: int | None) -> Kernel:
+        inputs, columns = self._inputs, self.columns(kernel.inputs)
+        amplitude, lengthscale = kernel.amplitude, kernel.lengthscale
+        if amplitude is None:
+            is_shared = row is None
+            own_scale = inputs.scales[row or 0]
+            amplitude = amplitude_prior() if is_shared else absolute_amplitude_prior(own_scale)
+        if lengthscale is None and kernel.per_input:
+            lengthscale = [lengthscale_prior(inputs.scales[c], len(columns)) for c in columns]
+        elif lengthscale is None:
+            lengthscale = lengthscale_prior(inputs.typical_scale(columns), len(columns))
+        return attrs.evolve(kernel, amplitude=amplitude, lengthscale=lengthscale)

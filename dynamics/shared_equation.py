@@ -1,0 +1,58 @@
+"""The matrix-normal inverse-Wishart model of one equation that feeds all states."""
+
+import numpy as np
+from numpy.random import Generator
+
+from gpssm.dynamics.equations import Equation
+from gpssm.dynamics.regression import WeightPosterior
+from gpssm.framework._matrices import cholesky, inverse
+from gpssm.framework.arrays import Array, Values
+from gpssm.framework.covariance import ErrorCovariance
+from gpssm.framework.errors import InputError
+
+_MOST_BYTES = 4 * 2**30
+
+
+class SharedPosterior:
+    """The weights and the dynamic noise, given the states and the hyperparameters."""
+
+    def __init__(self, weights: WeightPosterior, noise: ErrorCovariance) -> None:
+        self._weights, self._noise = weights, noise
+
+    def log_evidence(self, values: Values) -> float:
+        """−d/2 log |K|, plus the log marginal of errors whose scatter is X₊ᵀK⁻¹X₊."""
+        weights, noise = self._weights, self._noise
+        errors = noise.log_marginal(weights.scatter, weights.design.count, values)
+        return errors - 0.5 * noise.size * weights.log_det
+
+    def draw(self, rng: Generator, values: Values) -> dict[str, Array]:
+        """The noise with the weights integrated out, and then the weights."""
+        weights = self._weights
+        drawn = self._noise.draw(rng, weights.scatter, weights.design.count, values)
+        if weights.design.size:
+            drawn["weights"] = weights.draw(rng, cholesky(drawn["dynamic_cov"]))
+        return drawn
+
+
+def weights_held(
+    equation: Equation, values: Values, proposal: Values
+) -> tuple[dict[str, Array], float]:
+    """Z for the proposed hyperparameters with W = Z S^½ unchanged, and log p(W)'s change."""
+    shrinkage = equation.log_variances(values) - equation.log_variances({**values, **proposal})
+    before = values["weights"]
+    after = before * np.exp(0.5 * shrinkage)
+    squares = np.vdot(inverse(values["dynamic_cov"]), after @ after.T - before @ before.T)
+    return {**proposal, "weights": after}, 0.5 * float(len(before) * shrinkage.sum() - squares)
+
+
+def require_memory(equation: Equation, count: int) -> None:
+    """Refuse a regression on `count` transitions whose matrices would not fit."""
+    smaller = min(count, equation.size)
+    dense = count * equation.size if count < equation.size else 0
+    needed = 8 * (5 * smaller**2 + 2 * dense)
+    if needed > _MOST_BYTES:
+        raise InputError(
+            f"A basis of {equation.size:,} functions on {count:,} transitions needs about "
+            f"{needed / 2**30:.0f} GB of memory in each chain, and the limit is 4 GB. Give it a "
+            "smaller size, or use Additive(kernel)."
+        )

@@ -1,0 +1,128 @@
+"""The terms that a regression's f adds up: linear ones, and kernels with their bases."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from gpssm.dynamics.features import Features
+from gpssm.dynamics.hilbert import HilbertBasis
+from gpssm.framework.arrays import Array, Values
+from gpssm.framework.basis import Basis
+from gpssm.framework.errors import InputError
+from gpssm.framework.kernel import Kernel
+from gpssm.framework.part import still_holds
+
+
+class Term(ABC):
+    """Features of some input columns, with independent normal weights.
+
+    Attributes:
+        label: Its name in results.
+        columns: The inputs that it reads.
+        size: The number of its weights for one state.
+        priors: The prior or value of each hyperparameter; a dict by input where it has several.
+        places: Where each hyperparameter stands in the array of that name.
+    """
+
+    def __init__(self, label: str, columns: Sequence[int], size: int, priors: Mapping[str, Any]):
+        self.label, self.columns, self.size, self.priors = label, list(columns), size, priors
+        self.places: dict[str, tuple[Any, ...]] = {}
+
+    def hyperparameters(self, values: Values) -> dict[str, Any]:
+        """Its own hyperparameters: floats, or an array where there is one for each input."""
+        found = {name: np.asarray(values[name])[place] for name, place in self.places.items()}
+        return {name: value if value.ndim else float(value) for name, value in found.items()}
+
+    @abstractmethod
+    def log_variances(self, values: Values) -> Array:
+        """The log prior variance of each weight."""
+
+    @abstractmethod
+    def features(self, inputs: Array) -> Features:
+        """The features at (n, all inputs)."""
+
+    @abstractmethod
+    def slopes(self, inputs: Array, weights: Array) -> Array:
+        """The term's derivatives along its own columns, as (n, outputs, columns)."""
+
+
+class LinearTerm(Term):
+    """Columns times coefficients. The column after the last input is the constant 1.
+
+    The prior variance is the square of the hyperparameter `scale_name`, or else `variances`.
+    """
+
+    def __init__(
+        self,
+        label: str,
+        columns: Sequence[int],
+        *,
+        scale_name: str | None = None,
+        scale: Any = None,
+        variances: Array | None = None,
+    ) -> None:
+        super().__init__(label, columns, len(columns), {scale_name: scale} if scale_name else {})
+        self._log_variances = np.zeros(self.size) if variances is None else np.log(variances)
+
+    def log_variances(self, values: Values) -> Array:
+        scale = math.prod(self.hyperparameters(values).values())
+        return self._log_variances + 2 * math.log(scale)
+
+    def features(self, inputs: Array) -> Features:
+        is_intercept = self.columns == [inputs.shape[1]]
+        return Features([np.ones((1, len(inputs))) if is_intercept else inputs.T[self.columns]])
+
+    def slopes(self, inputs: Array, weights: Array) -> Array:
+        return np.broadcast_to(weights, (len(inputs), *weights.shape))
+
+
+class KernelTerm(Term):
+    """A Gaussian process on some inputs, through a basis."""
+
+    def __init__(
+        self, label: str, columns: Sequence[int], names: Sequence[str], kernel: Kernel, basis: Basis
+    ) -> None:
+        priors = {name: getattr(kernel, name) for name in kernel.hyperparameter_names}
+        if kernel.per_input or isinstance(kernel.lengthscale, tuple):
+            priors["lengthscale"] = dict(zip(names, kernel.lengthscales(names), strict=True))
+        self.kernel, self.basis, self.names = kernel, basis, tuple(names)
+        self.sines: HilbertBasis | None = None
+        """The basis, if compiled code may stand in for its features."""
+        if isinstance(basis, HilbertBasis) and still_holds(type(basis), "factored", "features"):
+            self.sines = basis
+        self._separable = (
+            still_holds(type(basis), "factored", "features", "log_variances", "frequencies")
+            and still_holds(type(kernel), "is_separable", "log_spectral_density", "log_spectrum")
+            and kernel.is_separable()
+        )
+        size = 0 if basis.needs_tuning else basis.features(np.zeros((1, len(names)))).shape[1]
+        super().__init__(label, columns, size, priors)
+
+    def log_variances(self, values: Values) -> Array:
+        found = np.asarray(self.basis.log_variances(self.kernel, self.hyperparameters(values)))
+        if found.shape != (self.size,):
+            raise InputError(
+                f"{type(self.basis).__name__} has {self.size} functions, but their log variances "
+                f"under {type(self.kernel).__name__} have the shape {found.shape}. "
+                "log_spectral_density and log_variances must return one number for each."
+            )
+        return np.ascontiguousarray(found, dtype=float)
+
+    def features(self, inputs: Array) -> Features:
+        points = inputs.take(self.columns, axis=1)
+        if self.sines is not None:
+            return self.sines.factored(points, separable=self._separable)
+        return Features([np.ascontiguousarray(self.basis.features(points).T, dtype=float)])
+
+    def slopes(self, inputs: Array, weights: Array) -> Array:
+        points = inputs.take(self.columns, axis=1)
+        basis_type = type(self.basis)
+        if self.sines is not None and still_holds(basis_type, "gradient_features", "gradients"):
+            along = self.sines.gradient_features(points)
+            return np.stack([features.combine(weights).T for features in along], axis=-1)
+        is_current = still_holds(basis_type, "gradients", "features")
+        gradients = (basis_type if is_current else Basis).gradients(self.basis, points)
+        return np.asarray(weights @ gradients)

@@ -1,0 +1,419 @@
+"""One sweep of particle Gibbs over all series. Particle 0 is the reference.
+
+Each step of the filter is compiled, unless `hooks` has a Python function for it. Quadratic forms
+are centred on the reference, so that states far from zero lose no precision.
+"""
+
+import numpy as np
+
+from cpython.pycapsule cimport PyCapsule_GetPointer
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy, memset
+from numpy.random cimport bitgen_t
+from numpy.random.c_distributions cimport random_standard_normal_fill
+
+from gpssm.framework._instruction_sets import level
+from gpssm.framework._matrices import cholesky, inverse
+from gpssm.framework.errors import InputError
+
+include "small_matrices.pxi"
+include "transition.pxi"
+include "gains.pxi"
+
+cdef extern from "particles.h" nogil:
+    void add_quadratic(
+        int, double *, const double *, const double *, const double *, const double *,
+        Py_ssize_t, Py_ssize_t, Py_ssize_t
+    )
+    void affine_draw(
+        int, double *, const double *, const double *, const double *, const double *,
+        const double *, const double *, Py_ssize_t, Py_ssize_t, Py_ssize_t
+    )
+    void exponentiate(int, double *, Py_ssize_t, Py_ssize_t)
+    void invert_cumulative(int, int64_t *, const double *, const double *, Py_ssize_t)
+
+cdef enum Scheme:
+    ADAPTED, BOOTSTRAP, MULTINOMIAL, SYSTEMATIC, SAMPLE, BACKWARD, NONE, PYTHON
+
+cdef dict SCHEMES = {
+    "adapted": ADAPTED, "bootstrap": BOOTSTRAP, "multinomial": MULTINOMIAL,
+    "systematic": SYSTEMATIC, "sample": SAMPLE, "backward": BACKWARD, "none": NONE,
+    "python": PYTHON,
+}
+
+
+cdef class Sweep:
+    """See `gpssm.samplers.sweeping`, which prepares the arguments."""
+
+    cdef int level
+    cdef Py_ssize_t states, lags, count, stride, first_row, length
+    cdef Scheme proposal, look_ahead, weight, resampling, ancestry
+    cdef bint informed
+    cdef bitgen_t *bits
+    cdef gpssm_transition *compiled
+    cdef object rng, hooks, transition
+    cdef const double[:, ::1] reference, covariates, shifts
+    cdef const double[:, :, ::1] precisions
+    cdef const Py_ssize_t[::1] patterns, starts
+    cdef const double[::1] initial_mean
+    cdef double[:, :, ::1] matrices, particles, gain_store
+    cdef double[:, ::1] path, log_weights, work, window, means, chosen_means, shocks, vectors
+    cdef int64_t[:, ::1] ancestors, lineage
+
+    def __cinit__(
+        self, *, rng, reference, starts, covariates, Py_ssize_t lags, transition, dynamic_cov,
+        initial_mean, initial_cov, information, Py_ssize_t particles, schemes, hooks
+    ):
+        self.rng, self.hooks, self.transition, self.level = rng, hooks, transition, level()
+        self.bits = <bitgen_t *> PyCapsule_GetPointer(rng.bit_generator.capsule, "BitGenerator")
+        self.proposal, self.look_ahead, self.weight, self.resampling, self.ancestry = [
+            SCHEMES[name] for name in schemes
+        ]
+        self.reference = np.ascontiguousarray(reference, dtype=np.float64)
+        self.covariates, self.starts, self.initial_mean = covariates, starts, initial_mean
+        self.states, self.lags = self.reference.shape[1], lags
+        self.count, self.stride = particles, padded(particles)
+        cdef Py_ssize_t rows = self.reference.shape[0], d = self.states, longest = 0, i
+        cdef Py_ssize_t inputs = d * lags + self.covariates.shape[1]
+        require(particles > 1 and lags > 0 and d > 0, "two particles, a lag and a state")
+        require(self.covariates.shape[0] == rows, "a state for each row of the data")
+        require(self.initial_mean.shape[0] == d, "an initial mean for each state")
+        require(np.shape(dynamic_cov) == np.shape(initial_cov) == (d, d), "square covariances")
+        require(self.starts.shape[0] > 0 and self.starts[0] == 0, "a series at row 0")
+        for i in range(self.starts.shape[0]):
+            self.select(i)
+            require(self.length > 0, "series that start in order, inside the data")
+            longest = max(longest, self.length)
+        if hasattr(transition, "capsule"):
+            self.compiled = <gpssm_transition *> PyCapsule_GetPointer(
+                transition.capsule, TRANSITION_CAPSULE
+            )
+            require(
+                self.compiled.inputs == inputs and self.compiled.outputs == d,
+                "a transition that fits the states and covariates",
+            )
+        initial_factor = cholesky(initial_cov) if initial_cov[0, 0] else initial_cov
+        self.matrices = np.array(
+            [cholesky(dynamic_cov), initial_factor, inverse(dynamic_cov), np.eye(d)]
+        )
+        self.read_information(information)
+        self.path = np.empty((rows, d))
+        self.particles = np.empty((longest, d, self.stride))
+        self.ancestors = np.empty((longest, self.stride), dtype=np.int64)
+        self.log_weights = np.zeros((longest if self.ancestry == BACKWARD else 1, self.stride))
+        self.lineage = np.zeros((1, self.stride), dtype=np.int64)
+        self.window = np.zeros((2 * inputs, self.stride))
+        self.work = np.zeros((3 + 4 * d, self.stride))
+        self.means, self.chosen_means = self.work[3 : 3 + 2 * d], self.work[3 + 2 * d : 3 + 3 * d]
+        self.shocks = self.work[3 + 3 * d :]
+        self.vectors = np.zeros((3, d))
+
+    cdef int read_information(self, information) except -1:
+        cdef Py_ssize_t d = self.states, i, first
+        self.informed = information is not None
+        if not self.informed:
+            require(
+                ADAPTED not in (self.proposal, self.look_ahead, self.weight), "Gaussian information"
+            )
+            return 0
+        self.precisions = np.ascontiguousarray(information.precisions, dtype=np.float64)
+        self.patterns = np.ascontiguousarray(information.pattern_of_row, dtype=np.intp)
+        self.shifts = np.ascontiguousarray(information.shifts, dtype=np.float64)
+        require(
+            self.precisions.shape[1] == self.precisions.shape[2] == self.shifts.shape[1] == d
+            and self.patterns.shape[0] == self.shifts.shape[0] == self.reference.shape[0],
+            "information for each row and state",
+        )
+        for i in range(self.patterns.shape[0]):
+            require(0 <= self.patterns[i] < self.precisions.shape[0], "a precision for each row")
+        self.gain_store = np.empty((self.precisions.shape[0], 2, 4 * d * d))
+        cdef double[::1] scratch = np.empty(3 * d * d)
+        for i in range(self.precisions.shape[0]):
+            for first in range(2):
+                if not fill_gains(
+                    self.gains(i, first), &self.matrices[first, 0, 0], &self.precisions[i, 0, 0],
+                    &scratch[0], d
+                ):
+                    raise np.linalg.LinAlgError("The proposal's covariance is not positive definite.")
+        return 0
+
+    cdef inline Gains gains(self, Py_ssize_t pattern, bint is_initial) noexcept nogil:
+        cdef double *start = &self.gain_store[pattern, is_initial, 0]
+        cdef Py_ssize_t area = self.states * self.states
+        return Gains(start, start + area, start + 2 * area, start + 3 * area)
+
+    cdef inline void select(self, Py_ssize_t series) noexcept nogil:
+        self.first_row = self.starts[series]
+        if series + 1 < self.starts.shape[0]:
+            self.length = self.starts[series + 1] - self.first_row
+        else:
+            self.length = self.reference.shape[0] - self.first_row
+
+    def run(self):
+        """The new states, as (rows, states)."""
+        cdef Py_ssize_t series, t
+        with nogil:
+            for series in range(self.starts.shape[0]):
+                self.select(series)
+                for t in range(self.length):
+                    self.advance(t)
+                self.draw_path()
+        return self.path.base
+
+    cdef int advance(self, Py_ssize_t t) except -1 nogil:
+        cdef Py_ssize_t row = self.first_row + t, r, i
+        cdef int64_t *ancestors = &self.ancestors[t, 0]
+        if self.informed:
+            self.find_gradient(row)
+        self.predict(t)
+        if t:
+            ancestors[0] = self.draw_parent(t, self.reference) if self.ancestry == SAMPLE else 0
+            self.resample(t, ancestors)
+        for r in range(self.states):
+            for i in range(self.count):
+                self.chosen_means[r, i] = self.means[r, ancestors[i] if t else i]
+        self.propose(t)
+        for r in range(self.states):
+            self.particles[t, r, 0] = self.reference[row, r]
+        return self.weigh(t)
+
+    cdef inline double *weights_at(self, Py_ssize_t t) noexcept nogil:
+        return &self.log_weights[t if self.ancestry == BACKWARD else 0, 0]
+
+    cdef inline void find_gradient(self, Py_ssize_t row) noexcept nogil:
+        """g = h − J x at the reference, into vectors[1]. vectors[0] stays zero."""
+        cdef Py_ssize_t r, c
+        cdef double total
+        for r in range(self.states):
+            total = self.shifts[row, r]
+            for c in range(self.states):
+                total -= self.precisions[self.patterns[row], r, c] * self.reference[row, c]
+            self.vectors[1, r] = total
+
+    cdef inline double *times_gradient(self, const double *matrix) noexcept nogil:
+        """matrixᵀ g."""
+        cdef Py_ssize_t r, c
+        cdef double total
+        for r in range(self.states):
+            total = 0
+            for c in range(self.states):
+                total += matrix[c * self.states + r] * self.vectors[1, c]
+            self.vectors[2, r] = total
+        return &self.vectors[2, 0]
+
+    cdef int predict(self, Py_ssize_t t) except -1 nogil:
+        """Fill `window` with each particle's last states, and `means` with where they lead."""
+        cdef Py_ssize_t d = self.states, lag, r, i
+        cdef int64_t *lineage = &self.lineage[0, 0]
+        if t:
+            memcpy(&self.window[0, 0], &self.particles[t - 1, 0, 0], 8 * d * self.stride)
+        for lag in range(1, min(self.lags, t)):
+            for i in range(self.count):
+                lineage[i] = self.ancestors[t - lag, lineage[i] if lag > 1 else i]
+                for r in range(d):
+                    self.window[lag * d + r, i] = self.particles[t - 1 - lag, r, lineage[i]]
+        if t >= self.lags:
+            return self.evaluate(t, 0, 0)
+        for r in range(d):
+            self.fill(&self.means[r, 0], self.initial_mean[r])
+        return 0
+
+    cdef inline void fill(self, double *row, double value) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.stride):
+            row[i] = value
+
+    cdef int evaluate(self, Py_ssize_t t, Py_ssize_t source, Py_ssize_t target) except -1 nogil:
+        """f for time t, from the rows of `window` at `source` into those of `means` at `target`."""
+        cdef Py_ssize_t first = source + self.states * self.lags, c
+        for c in range(self.covariates.shape[1]):
+            self.fill(&self.window[first + c, 0], self.covariates[self.first_row + t - 1, c])
+        if self.compiled != NULL:
+            self.compiled.evaluate(
+                self.compiled.context, &self.window[source, 0], &self.means[target, 0], self.count,
+                self.stride
+            )
+            return 0
+        with gil:
+            inputs = self.as_rows(&self.window[source, 0], self.window.shape[0] // 2)
+            return self.from_rows(self.transition(inputs), &self.means[target, 0], "transition")
+
+    cdef Py_ssize_t draw_parent(self, Py_ssize_t t, const double[:, ::1] future) except -1 nogil:
+        """A particle at t − 1, by its weight and the density of `future` when joined to it."""
+        cdef Py_ssize_t d = self.states, row = self.first_row + t, ahead, lag, r
+        cdef Py_ssize_t joined = self.window.shape[0] // 2
+        cdef double *weights = &self.work[0, 0]
+        memcpy(weights, self.weights_at(t - 1), 8 * self.stride)
+        for ahead in range(max(0, self.lags - t), min(self.lags, self.length - t)):
+            if ahead:
+                for lag in range(ahead):
+                    for r in range(d):
+                        self.fill(
+                            &self.window[joined + lag * d + r, 0], future[row + ahead - 1 - lag, r]
+                        )
+                memcpy(
+                    &self.window[joined + ahead * d, 0], &self.window[0, 0],
+                    8 * (self.lags - ahead) * d * self.stride
+                )
+                self.evaluate(t + ahead, joined, d)
+            add_quadratic(
+                self.level, weights, &self.means[d if ahead else 0, 0], &future[row + ahead, 0],
+                &self.matrices[2, 0, 0], &self.vectors[0, 0], d, self.count, self.stride
+            )
+        return self.draw_one(weights, t)
+
+    cdef Py_ssize_t draw_one(self, double *weights, Py_ssize_t t) except -1 nogil:
+        cdef double level = self.accumulate(weights, t) * self.uniform()
+        cdef Py_ssize_t passed = 0, i
+        for i in range(self.count - 1):
+            passed += self.work[1, i] <= level
+        return passed
+
+    cdef double accumulate(self, double *weights, Py_ssize_t t) except -1 nogil:
+        """Turn log weights into weights, put their running sums in work[1], and return the total."""
+        cdef double total = 0
+        cdef Py_ssize_t i
+        exponentiate(self.level, weights, self.count, self.stride)
+        for i in range(self.count):
+            total += weights[i]
+            self.work[1, i] = total
+        if not total > 0:
+            with gil:
+                raise FloatingPointError(f"No particle has a finite weight at row {self.first_row + t}.")
+        return total
+
+    cdef inline double uniform(self) noexcept nogil:
+        return self.bits.next_double(self.bits.state)
+
+    cdef int resample(self, Py_ssize_t t, int64_t *ancestors) except -1 nogil:
+        cdef Py_ssize_t row = self.first_row + t, kept = ancestors[0], i
+        cdef double *weights = &self.work[0, 0]
+        cdef double *levels = &self.work[2, 0]
+        cdef Gains gains
+        memcpy(weights, self.weights_at(t - 1), 8 * self.stride)
+        if self.look_ahead == ADAPTED:
+            gains = self.gains(self.patterns[row], t < self.lags)
+            add_quadratic(
+                self.level, weights, &self.means[0, 0], &self.reference[row, 0], gains.curvature,
+                self.times_gradient(gains.gain), self.states, self.count, self.stride
+            )
+        elif self.look_ahead == PYTHON:
+            with gil:
+                guess = self.hooks.log_look_ahead(row, self.as_rows(&self.means[0, 0], self.states))
+                self.add_logs(guess, weights, "log_look_ahead")
+        cdef double total = self.accumulate(weights, t), level
+        if self.resampling == PYTHON:
+            with gil:
+                return self.resample_in_python(weights, total, ancestors)
+        if self.resampling == MULTINOMIAL:
+            for i in range(1, self.count):
+                levels[i] = total * self.uniform()
+        else:
+            level = self.work[1, kept] - weights[kept] * self.uniform()
+            for i in range(1, self.count):
+                levels[i] = level + i * (total / self.count)
+                levels[i] -= total if levels[i] >= total else 0
+        invert_cumulative(self.level, ancestors, levels, &self.work[1, 0], self.count)
+        ancestors[0] = kept
+        return 0
+
+    cdef int propose(self, Py_ssize_t t) except -1 nogil:
+        cdef Py_ssize_t row = self.first_row + t, r
+        cdef double *particles = &self.particles[t, 0, 0]
+        cdef double *shift = &self.vectors[0, 0]
+        cdef Gains gains = Gains(&self.matrices[3, 0, 0], NULL, &self.matrices[t < self.lags, 0, 0], NULL)
+        if self.proposal == PYTHON:
+            memset(particles, 0, 8 * self.states * self.stride)
+            with gil:
+                means = self.as_rows(&self.chosen_means[0, 0], self.states)
+                return self.from_rows(self.hooks.propose(row, means), particles, "propose")
+        if self.proposal == ADAPTED:
+            gains = self.gains(self.patterns[row], t < self.lags)
+            shift = self.times_gradient(gains.cov)
+        for r in range(self.states):
+            random_standard_normal_fill(self.bits, self.count - 1, &self.shocks[r, 1])
+        affine_draw(
+            self.level, particles, &self.chosen_means[0, 0], &self.shocks[0, 0],
+            &self.reference[row, 0], gains.gain, shift, gains.root, self.states, self.count,
+            self.stride
+        )
+        return 0
+
+    cdef int weigh(self, Py_ssize_t t) except -1 nogil:
+        cdef Py_ssize_t row = self.first_row + t
+        cdef double *weights = self.weights_at(t)
+        if self.weight == ADAPTED:  # They are all equal, and stay at zero.
+            return 0
+        memset(weights, 0, 8 * self.stride)
+        if self.weight == BOOTSTRAP and self.informed:
+            add_quadratic(
+                self.level, weights, &self.particles[t, 0, 0], &self.reference[row, 0],
+                &self.precisions[self.patterns[row], 0, 0], &self.vectors[1, 0], self.states,
+                self.count, self.stride
+            )
+            return 0
+        with gil:
+            means = self.as_rows(&self.chosen_means[0, 0], self.states)
+            particles = self.as_rows(&self.particles[t, 0, 0], self.states)
+            return self.add_logs(self.hooks.log_weight(row, means, particles), weights, "log_weight")
+
+    cdef int draw_path(self) except -1 nogil:
+        cdef Py_ssize_t t = self.length - 1, chosen, r
+        memcpy(&self.work[0, 0], self.weights_at(t), 8 * self.stride)
+        chosen = self.draw_one(&self.work[0, 0], t)
+        for t in reversed(range(self.length)):
+            for r in range(self.states):
+                self.path[self.first_row + t, r] = self.particles[t, r, chosen]
+            if t and self.ancestry == BACKWARD:
+                self.predict(t)
+                chosen = self.draw_parent(t, self.path)
+            elif t:
+                chosen = self.ancestors[t, chosen]
+        return 0
+
+    cdef object as_rows(self, const double *columns, Py_ssize_t width):
+        """A copy with a row for each particle, as Python methods take it."""
+        result = np.empty((self.count, width))
+        cdef double[:, ::1] rows = result
+        cdef Py_ssize_t i, c
+        for i in range(self.count):
+            for c in range(width):
+                rows[i, c] = columns[c * self.stride + i]
+        return result
+
+    cdef int from_rows(self, result, double *columns, str method) except -1:
+        cdef const double[:, :] rows = checked(result, (self.count, self.states), method)
+        cdef Py_ssize_t i, c
+        for i in range(self.count):
+            for c in range(self.states):
+                columns[c * self.stride + i] = rows[i, c]
+        return 0
+
+    cdef int add_logs(self, result, double *weights, str method) except -1:
+        cdef const double[:] logs = checked(result, (self.count,), method)
+        cdef Py_ssize_t i
+        for i in range(self.count):
+            weights[i] += logs[i]
+        return 0
+
+    cdef int resample_in_python(self, double *weights, double total, int64_t *ancestors) except -1:
+        result = self.hooks.ancestors(self.as_rows(weights, 1)[:, 0] / total, ancestors[0])
+        cdef const double[:] drawn = checked(result, (self.count - 1,), "ancestors")
+        cdef Py_ssize_t i
+        for i in range(self.count - 1):
+            require(0 <= drawn[i] < self.count, "ancestors that are positions of particles")
+            ancestors[i + 1] = <int64_t> drawn[i]
+        return 0
+
+
+cdef inline int require(bint holds, str need) except -1:
+    if not holds:
+        raise InputError(f"A sweep needs {need}.")
+    return 0
+
+
+cdef object checked(result, tuple shape, str method):
+    array = np.asarray(result, dtype=np.float64)
+    if array.shape != shape:
+        require(False, f"`{method}` to return the shape {shape}, but it returned {array.shape}")
+    return array

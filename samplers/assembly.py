@@ -1,0 +1,80 @@
+"""Completes a list of blocks for a model, and checks that it samples the posterior."""
+
+from collections.abc import Sequence
+
+from gpssm.framework.block import GibbsBlock
+from gpssm.framework.errors import InputError
+from gpssm.framework.state_space import StateSpaceModel
+from gpssm.samplers.dynamics_blocks import CollapsedHyperparametersBlock, DynamicsBlock
+from gpssm.samplers.measurement_blocks import LoadingsBlock, MeasurementNoiseBlock
+from gpssm.samplers.states import StatesBlock
+
+_USUAL_BLOCKS = (
+    StatesBlock(),
+    CollapsedHyperparametersBlock(),
+    DynamicsBlock(),
+    MeasurementNoiseBlock(),
+    LoadingsBlock(),
+)
+
+
+def never_updated(blocks: Sequence[GibbsBlock], model: StateSpaceModel) -> list[str]:
+    """The unknowns that none of these blocks updates after warm-up."""
+    covered = {name for block in blocks if not block.warmup_only for name in block.updates(model)}
+    return [name for name in model.unknowns if name not in covered]
+
+
+def with_own_blocks(blocks: Sequence[GibbsBlock], model: StateSpaceModel) -> list[GibbsBlock]:
+    """The blocks, and then those that the parts bring for what is left."""
+    left = set(never_updated(blocks, model))
+    own = (*model.dynamics.blocks(), *model.measurement.blocks())
+    return [*blocks, *(block for block in own if left & set(block.updates(model)))]
+
+
+def assemble(blocks: Sequence[GibbsBlock], model: StateSpaceModel) -> tuple[GibbsBlock, ...]:
+    """The blocks that will run. Raises `InputError`, naming the block and the mend."""
+    known = {"states", *model.parameters, *model.measurement.latents}
+    active = []
+    for block in with_own_blocks(blocks, model):
+        name, updates = type(block).__name__, block.updates(model)
+        if isinstance(updates, str) or not known.issuperset(updates):
+            raise InputError(
+                f"{name} says that it updates {updates!r}. It must give a collection of names "
+                f"from {', '.join(sorted(known))}."
+            )
+        if not set(updates) & set(model.unknowns):
+            continue
+        if (need := block.unmet_need(model)) is not None:
+            raise InputError(f"{name} cannot serve this model: {need}")
+        active.append(block)
+    for name in never_updated(active, model):
+        raise InputError(f"No block updates {name}. Add {_block_for(name, model)} to the sampler.")
+    _check_order(active, model)
+    _check_order([block for block in active if not block.warmup_only], model)
+    return tuple(active)
+
+
+def _block_for(name: str, model: StateSpaceModel) -> str:
+    fitting = (type(block).__name__ for block in _USUAL_BLOCKS if name in block.updates(model))
+    return next((f"{block}()" for block in fitting), f"MetropolisBlock({name!r})")
+
+
+def _check_order(blocks: Sequence[GibbsBlock], model: StateSpaceModel) -> None:
+    """What a block integrates out is stale until it is redrawn, which must precede any use."""
+    stale: dict[str, str] = {}
+
+    def refuse(name: str, reader: str) -> InputError:
+        return InputError(
+            f"{stale[name]} integrates out {name}, and {reader} before it is redrawn. "
+            f"Put {_block_for(name, model)} straight after {stale[name]}."
+        )
+
+    for block in blocks:
+        for name in sorted(set(block.reads(model)) & set(stale)):
+            raise refuse(name, f"{type(block).__name__} reads it")
+        integrated = set(block.integrates_out(model)) & set(model.unknowns)
+        stale |= dict.fromkeys(integrated, type(block).__name__)
+        for name in block.redraws(model):
+            stale.pop(name, None)
+    for name in sorted(stale):
+        raise refuse(name, "the iteration ends")

@@ -1,0 +1,71 @@
+"""The two particle filters. The sweep runs compiled copies of any method left as it is here."""
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+
+from gpssm.framework.arrays import Array
+from gpssm.framework.filtering import FilterStep, ParticleFilter
+from gpssm.framework.measurement import Measurement
+from gpssm.framework.protocols import GaussianInformation
+
+
+def _draw(rng: Generator, means: Array, cov: Array) -> Array:
+    if not cov.any():  # A known initial state.
+        return means
+    return np.asarray(means + rng.standard_normal(means.shape) @ np.linalg.cholesky(cov).T)
+
+
+@attrs.frozen(kw_only=True)
+class BootstrapFilter(ParticleFilter):
+    """Proposes from the dynamics and weighs by the likelihood. It serves any measurement model."""
+
+    def propose(self, rng: Generator, step: FilterStep, means: Array) -> Array:
+        return _draw(rng, means, step.cov)
+
+    def log_look_ahead(self, step: FilterStep, means: Array) -> Array:
+        return np.zeros(len(means))
+
+    def log_weight(self, step: FilterStep, means: Array, particles: Array) -> Array:
+        return step.log_likelihood(particles)
+
+    def _compiled_scheme(self) -> str:
+        return "bootstrap"
+
+
+@attrs.frozen(kw_only=True)
+class AdaptedFilter(ParticleFilter):
+    """The perfectly adapted filter: it proposes from p(x | parent, y), so all weights are equal.
+
+    It needs a measurement model that is linear and Gaussian in the states.
+    """
+
+    def propose(self, rng: Generator, step: FilterStep, means: Array) -> Array:
+        gradients, cov = _update(step, means)
+        return _draw(rng, means + gradients @ cov, cov)
+
+    def log_look_ahead(self, step: FilterStep, means: Array) -> Array:
+        gradients, cov = _update(step, means)
+        return np.asarray(step.log_likelihood(means) + 0.5 * np.vecdot(gradients @ cov, gradients))
+
+    def log_weight(self, step: FilterStep, means: Array, particles: Array) -> Array:
+        return np.zeros(len(means))
+
+    def unmet_need(self, measurement: Measurement) -> str | None:
+        if measurement.offers(GaussianInformation):
+            return None
+        return (
+            f"{type(self).__name__} needs a measurement model that is linear and Gaussian in the "
+            f"states, and {type(measurement).__name__} is not. Use BootstrapFilter()."
+        )
+
+    def _compiled_scheme(self) -> str:
+        return "adapted"
+
+
+def _update(step: FilterStep, means: Array) -> tuple[Array, Array]:
+    """The log likelihood's gradient at each mean, and the covariance (Q⁻¹ + J)⁻¹."""
+    if step.precision is None or step.shift is None:
+        raise TypeError("The adapted filter needs Gaussian information.")
+    cov = np.linalg.solve(np.eye(len(step.cov)) + step.cov @ step.precision, step.cov)
+    return step.shift - means @ step.precision, (cov + cov.T) / 2

@@ -1,0 +1,206 @@
+"""Metropolis moves of whole state paths, with the weights and both noises integrated out.
+
+A sweep changes the states one time point after another, given the noises and the loadings. It
+is slow along directions in which all of these must change together. Each move here follows one.
+"""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Collection
+from typing import ClassVar, TypeAlias, cast
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+
+from gpssm.framework.arrays import Array, Values
+from gpssm.framework.block import GibbsBlock, Info
+from gpssm.framework.chain_state import ChainState
+from gpssm.framework.observations import Observations
+from gpssm.framework.protocols import ConjugateDynamics, ConjugateNoise, Rescalable
+from gpssm.framework.random_walk import (
+    NUMERICAL_FAILURES,
+    RandomWalk,
+    acceptance_probability,
+    require_support,
+)
+from gpssm.framework.state_space import StateSpaceModel
+from gpssm.samplers.collapsed import Collapsed, Solved
+from gpssm.samplers.dynamics_blocks import check_steps
+
+Transform: TypeAlias = Callable[[Array], tuple[dict[str, Array], float]]
+"""From the size of a move to the values that it changes, and its log Jacobian."""
+
+
+class _PathMove(GibbsBlock):
+    __slots__ = ()
+
+    def _applies(self, model: StateSpaceModel) -> bool:
+        is_offered = model.dynamics.offers(ConjugateDynamics) and model.measurement.offers(
+            Rescalable
+        )
+        return is_offered and bool(self._states_moved(model))
+
+    def _states_moved(self, model: StateSpaceModel) -> tuple[int, ...]:
+        return cast(Rescalable, model.measurement).rescalable_states()
+
+    def updates(self, model: StateSpaceModel) -> Collection[str]:
+        return ("states",) if self._applies(model) else ()
+
+    def integrates_out(self, model: StateSpaceModel) -> Collection[str]:
+        return Collapsed(model).integrated
+
+    def redraws(self, model: StateSpaceModel) -> Collection[str]:
+        return ()
+
+
+def _rescaled(
+    measurement: Rescalable, values: Values, factors: dict[int, float]
+) -> tuple[dict[str, Array], float]:
+    """Paths times their factors and free loadings divided by them, with the log Jacobian."""
+    changes, log_jacobian = {"states": values["states"].copy()}, 0.0
+    for state, factor in factors.items():
+        changes["states"][:, state] *= factor
+        loadings, term = measurement.rescaled({**values, **changes}, state, factor)
+        changes |= loadings
+        log_jacobian += term + len(changes["states"]) * math.log(abs(factor))
+    return changes, log_jacobian
+
+
+@attrs.frozen(kw_only=True)
+class SignFlipBlock(_PathMove):
+    """Proposes to negate a state's path and its free loadings, which leaves a mirror mode.
+
+    The cheap measurement part of the ratio is tested first (delayed acceptance), so that a chain
+    in the right mode rarely pays for the dynamics. A `DynamicsBlock` must follow.
+
+    Attributes:
+        warmup_only: Whether to stop when warm-up ends. Otherwise it goes on at one iteration in
+            ten, chosen at random.
+    """
+
+    warmup_only: bool = False
+
+    def step(
+        self, rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState
+    ) -> tuple[ChainState, Info]:
+        if not state.adapting and rng.random() > 0.1:
+            return state, {"flips": 0}
+        measurement, collapsed = cast(Rescalable, model.measurement), Collapsed.of(model, state)
+        marginal, flips = measurement.marginal(rng, data, state.values), 0
+        here = marginal.log_density(state.values) + model.log_initial(data, state["states"])
+        for index in self._states_moved(model):
+            changes, _ = _rescaled(measurement, state.values, {index: -1.0})
+            flipped = state.updated(changes)
+            there = marginal.log_density(flipped.values) + model.log_initial(
+                data, flipped["states"]
+            )
+            if not rng.random() < acceptance_probability(there - here):
+                continue
+            before = collapsed.current(data, state)[1].log_evidence(state.values)
+            try:
+                after = collapsed.current(data, flipped)[1].log_evidence(flipped.values)
+            except NUMERICAL_FAILURES:
+                continue
+            if rng.random() < acceptance_probability(after - before):
+                state, here, flips = flipped, there, flips + 1
+        return state.updated(marginal.draw_noise(rng, state.values)), {"flips": flips}
+
+
+@attrs.frozen(kw_only=True)
+class _PathWalk(_PathMove):
+    """A random walk on a group of maps of the paths, joined by one on the log hyperparameters."""
+
+    steps: int = attrs.field(default=2, validator=check_steps)
+    _key: ClassVar[str]
+
+    @abstractmethod
+    def _transform(
+        self, model: StateSpaceModel, data: Observations, values: Values
+    ) -> Transform: ...
+
+    def _applies(self, model: StateSpaceModel) -> bool:
+        has_free_start = bool(model.initial_moments[1].any())
+        return has_free_start and super()._applies(model)
+
+    def step(
+        self, rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState
+    ) -> tuple[ChainState, Info]:
+        collapsed, start = Collapsed.of(model, state), state.values
+        marginal = cast(Rescalable, model.measurement).marginal(rng, data, start)
+        transform, moved = self._transform(model, data, start), len(self._states_moved(model))
+        vector = collapsed.hyperparameters
+
+        def log_density(values: Values, solved: Solved) -> float:
+            paths = model.log_initial(data, values["states"]) + solved[1].log_evidence(values)
+            return paths + marginal.log_density(values)
+
+        def target(point: Array) -> tuple[float, tuple[Values, Solved]]:
+            hyperparameters, log_prior = vector.unpack(point[moved:])
+            require_support(log_prior := log_prior + collapsed.log_hyperprior(hyperparameters))
+            changes, log_jacobian = transform(point[:moved])
+            changes |= hyperparameters
+            values = {**start, **changes}
+            solved = collapsed.at(data, values)
+            return log_prior + log_jacobian + log_density(values, solved), (changes, solved)
+
+        point, solved = (
+            np.append(np.zeros(moved), vector.pack(start)),
+            collapsed.current(data, state),
+        )
+        here = collapsed.log_hyperprior(start) + sum(point.tolist()) + log_density(start, solved)
+        current: tuple[float, tuple[Values, Solved]] = here, ({}, solved)
+        walk = RandomWalk(state, self._key, len(point), first_step=0.1)
+        _, (changes, solved), rate = walk.run(rng, point, current, target, self.steps)
+        state = collapsed.hand_on(data, state.updated(changes), solved)
+        state = state.updated(marginal.draw_noise(rng, state.values))
+        return walk.stored(state), {"acceptance": rate}
+
+
+@attrs.frozen(kw_only=True)
+class ScaleBlock(_PathWalk):
+    """Multiplies each state's path by c and its free loadings by 1 / c.
+
+    Only the anchor pins a state's scale, and other blocks change it slowly. The hyperparameters
+    move along. A `DynamicsBlock` must follow.
+    """
+
+    _key = "scale"
+
+    def _transform(self, model: StateSpaceModel, data: Observations, values: Values) -> Transform:
+        measurement, states = cast(Rescalable, model.measurement), self._states_moved(model)
+        return lambda logs: _rescaled(
+            measurement, values, dict(zip(states, map(math.exp, logs.tolist()), strict=True))
+        )
+
+
+@attrs.frozen(kw_only=True)
+class NoiseSplitBlock(_PathWalk):
+    """Multiplies each state's distance from its anchor by c.
+
+    This trades measurement noise for dynamic noise in one step, which other blocks do slowly
+    when the measurement noise may be small. A `DynamicsBlock` must follow.
+    """
+
+    _key = "noise split"
+
+    def _states_moved(self, model: StateSpaceModel) -> tuple[int, ...]:
+        measurement = model.measurement
+        names = (
+            cast(ConjugateNoise, measurement).noise_names()
+            if measurement.offers(ConjugateNoise)
+            else ()
+        )
+        return tuple(range(len(model.layout.states))) if set(names) & set(model.unknowns) else ()
+
+    def _transform(self, model: StateSpaceModel, data: Observations, values: Values) -> Transform:
+        distances = values["states"] - cast(Rescalable, model.measurement).anchor_paths(
+            data, values
+        )
+        unseen = np.isnan(distances)
+        distances[unseen] = 0
+        counts = len(distances) - unseen.sum(axis=0)
+        return lambda logs: (
+            {"states": values["states"] + distances * np.expm1(logs)},
+            float(counts @ logs),
+        )

@@ -1,0 +1,83 @@
+"""The named samplers."""
+
+from collections.abc import Callable
+
+from gpssm.framework.block import GibbsBlock
+from gpssm.framework.errors import InputError
+from gpssm.framework.filtering import ParticleFilter
+from gpssm.framework.protocols import ConjugateDynamics, GaussianInformation
+from gpssm.framework.state_space import StateSpaceModel
+from gpssm.samplers.assembly import never_updated, with_own_blocks
+from gpssm.samplers.collapsed import Collapsed
+from gpssm.samplers.dynamics_blocks import (
+    CollapsedHyperparametersBlock,
+    DynamicsBlock,
+    HyperparametersBlock,
+)
+from gpssm.samplers.filters import AdaptedFilter, BootstrapFilter
+from gpssm.samplers.measurement_blocks import LoadingsBlock, MeasurementNoiseBlock
+from gpssm.samplers.metropolis import MetropolisBlock
+from gpssm.samplers.path_moves import NoiseSplitBlock, ScaleBlock, SignFlipBlock
+from gpssm.samplers.resampling import ConditionalSystematic
+from gpssm.samplers.sampler import GibbsSampler
+from gpssm.samplers.states import StatesBlock
+
+
+def _failenschmid(model: StateSpaceModel, filter: ParticleFilter | None) -> list[GibbsBlock]:
+    return [
+        StatesBlock(filter=filter or AdaptedFilter(particles=20)),
+        SignFlipBlock(warmup_only=True),
+        CollapsedHyperparametersBlock(steps=3),
+        DynamicsBlock(),
+    ]
+
+
+def _svensson(model: StateSpaceModel, filter: ParticleFilter | None) -> list[GibbsBlock]:
+    return [
+        StatesBlock(filter=filter or BootstrapFilter(particles=20)),
+        SignFlipBlock(warmup_only=True),
+        DynamicsBlock(),
+        HyperparametersBlock(steps=3),
+    ]
+
+
+def _auto(model: StateSpaceModel, filter: ParticleFilter | None) -> list[GibbsBlock]:
+    best = AdaptedFilter if model.measurement.offers(GaussianInformation) else BootstrapFilter
+    is_conjugate = model.dynamics.offers(ConjugateDynamics)
+    steps = max(2, Collapsed(model).hyperparameters.size) if is_conjugate else 1
+    return [
+        StatesBlock(filter=filter or best(particles="auto", resampler=ConditionalSystematic())),
+        SignFlipBlock(),
+        ScaleBlock(),
+        NoiseSplitBlock(),
+        CollapsedHyperparametersBlock(steps=steps),
+        DynamicsBlock(),
+    ]
+
+
+_PRESETS: dict[str, Callable[[StateSpaceModel, ParticleFilter | None], list[GibbsBlock]]] = {
+    "auto": _auto,
+    "failenschmid": _failenschmid,
+    "svensson": _svensson,
+}
+
+
+def choose_sampler(
+    sampler: str | GibbsSampler, model: StateSpaceModel, *, filter: ParticleFilter | None = None
+) -> GibbsSampler:
+    """A preset or a user's own sampler, assembled for the model. `filter` swaps a preset's."""
+    if isinstance(sampler, GibbsSampler):
+        if filter is not None:
+            raise InputError(
+                "filter= swaps the filter of a preset. Give it to your sampler's StatesBlock."
+            )
+        return sampler.assembled(model)
+    if not isinstance(sampler, str) or sampler not in _PRESETS:
+        raise InputError(
+            f"There is no sampler {sampler!r}. Use {', '.join(map(repr, _PRESETS))} or a "
+            "GibbsSampler."
+        )
+    blocks = [*_PRESETS[sampler](model, filter), MeasurementNoiseBlock(), LoadingsBlock()]
+    blocks = with_own_blocks(blocks, model)
+    left = [name for name in never_updated(blocks, model) if name in model.parameters]
+    return GibbsSampler([*blocks, MetropolisBlock(left)]).assembled(model)
