@@ -16,6 +16,7 @@ from gpssm.posterior import posterior_dataset, stats_dataset
 from gpssm.run import Run
 
 if TYPE_CHECKING:
+    from gpssm.analysis.comparison import Comparison
     from gpssm.samplers.sampler import GibbsSampler
 
 
@@ -270,6 +271,20 @@ class Fit:
         from gpssm.analysis.sensitivity import prior_sensitivity
 
         return prior_sensitivity(self, draws=draws)
+
+    def report(
+        self, path: str | os.PathLike[str], *, comparison: "Comparison | None" = None
+    ) -> None:
+        """Write one self-contained HTML page: warnings, findings, figures, tables and methods.
+
+        Args:
+            path: The file. An earlier one is replaced only once the new page is whole.
+            comparison: What `gpssm.compare_models` returned for a GP and a linear model. Without
+                it, the page says that it has not tested whether the system is nonlinear.
+        """
+        from gpssm.reporting.page import write_report
+
+        write_report(self, path, comparison=comparison)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `gpssm.load`, ArviZ and xarray open."""

@@ -1,0 +1,35 @@
+"""Figures of a fit. Each function returns a Matplotlib figure, and never shows it.
+
+States are drawn on the model's scale, and observations in the data's units.
+"""
+
+from gpssm.plots.checks import predictive_check, prior_draws
+from gpssm.plots.curves import slices, transition
+from gpssm.plots.effects import push_response, terms
+from gpssm.plots.fields import phase_space, vector_field
+from gpssm.plots.graphs import network
+from gpssm.plots.landscapes import basins, surfaces
+from gpssm.plots.parameters import priors, traces
+from gpssm.plots.scores import comparison
+from gpssm.plots.timelines import data, forecast, predictions, states
+
+__all__ = [
+    "basins",
+    "comparison",
+    "data",
+    "forecast",
+    "network",
+    "phase_space",
+    "predictions",
+    "predictive_check",
+    "prior_draws",
+    "priors",
+    "push_response",
+    "slices",
+    "states",
+    "surfaces",
+    "terms",
+    "traces",
+    "transition",
+    "vector_field",
+]

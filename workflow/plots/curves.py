@@ -1,0 +1,155 @@
+"""Plots of f along one state, where a crossing of the diagonal is an equilibrium."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from gpssm.analysis.slices import Slice, conditional_slice
+from gpssm.framework.errors import InputError
+from gpssm.plots.canvas import Canvas, chosen, label
+from gpssm.plots.lettering import short
+from gpssm.plots.marks import GREY, VERMILION, band, mark_equilibria, veil
+from gpssm.plots.scene import Scene, scene_of
+from gpssm.points import finite_array
+from gpssm.results import Fit
+
+_LOW_MIDDLE_HIGH = (0.1, 0.5, 0.9)
+
+
+def transition(
+    fit: Fit,
+    *,
+    states: Any = None,
+    at: Mapping[str, float] | None = None,
+    covariates: Any = None,
+    level: float = 0.9,
+    draws: int = 200,
+    ax: Axes | None = None,
+) -> Figure:
+    """Each state's expected next value against its present value, with a band and equilibria.
+
+    With several states the equilibria are conditional on the others. With lags, a state has the
+    same value at every lag.
+
+    Args:
+        states: The states to show; by default all.
+        at: Values of the other states, on the model's scale; by default their medians.
+        covariates: Their values in the data's units; by default their means.
+    """
+    scene = scene_of(fit, covariates)
+    picks = chosen(states, scene.run.states, "state")
+    if at:
+        chosen(list(at), scene.run.states, "state")
+    cuts = [_cut(scene, state, at or {}, draws) for state in picks]
+    panel = (5.6, 4.0) if len(picks) == 1 else (3.6, 2.6)
+    canvas = Canvas(len(picks), columns=2, panel=panel, ax=ax, choose="states=")
+    handles: list[Artist] = []
+    for axes, state, cut in zip(canvas.axes, picks, cuts, strict=True):
+        handles += _draw_slice(axes, cut, level)
+        label(axes, x=scene.names[state], y=f"next {scene.names[state]}")
+    if len(scene.model.input_names) == 1:
+        handles.insert(2, _sampled_steps(canvas.axes[0], scene))
+    held = [f"{short(name)} = {value:.3g}" for name, value in (at or {}).items()]
+    others = f"other states at their medians{' or ' * bool(held)}{', '.join(held)}"
+    return canvas.finish(handles, scene.note(others * (scene.size > 1), _lag_note(scene)))
+
+
+def slices(
+    fit: Fit,
+    *,
+    states: Any = None,
+    given: str | None = None,
+    values: Sequence[float] | None = None,
+    covariates: Any = None,
+    level: float = 0.9,
+    draws: int = 200,
+    ax: Axes | None = None,
+) -> Figure:
+    """`transition` in a row for each state, with another state held low, middling and high.
+
+    Args:
+        states: The states to show; by default all but `given`.
+        given: The state that is held; by default the one that moves each row's state most.
+        values: Where to hold it; by default its 10%, 50% and 90% quantiles.
+        covariates: Their values in the data's units; by default their means.
+    """
+    scene = scene_of(fit, covariates)
+    picks = chosen(states, scene.run.states, "state")
+    held = None if given is None else chosen([given], scene.run.states, "state")[0]
+    if not (picks := [state for state in picks if state != held]):
+        raise InputError(f"{given!r} cannot be both held and varied. Give another state as given=.")
+    if scene.size == 1:
+        return transition(fit, covariates=covariates, level=level, draws=draws, ax=ax)
+    cells = []
+    for state in picks:
+        other = _strongest_influence(scene, state) if held is None else held
+        usual = np.quantile(scene.cloud[:, other], _LOW_MIDDLE_HIGH)
+        for value in usual if values is None else finite_array(values, "values").ravel():
+            cells.append(
+                (state, other, value, _cut(scene, state, {scene.run.states[other]: value}, draws))
+            )
+    if not cells:
+        raise InputError("values is empty. Give at least one value, or leave values= out.")
+    columns = len(cells) // len(picks)
+    panel = (3.6, 2.2 if columns > 2 else 2.8)
+    canvas = Canvas(len(cells), columns=columns, panel=panel, ax=ax, choose="states= and values=")
+    handles: list[Artist] = []
+    for index, (axes, (state, other, value, cut)) in enumerate(
+        zip(canvas.axes, cells, strict=True)
+    ):
+        if index % columns:
+            axes.sharey(canvas.axes[index - index % columns])
+            axes.tick_params(labelleft=False)
+        else:
+            label(axes, y=f"next {scene.names[state]}")
+        handles += _draw_slice(axes, cut, level)
+        label(axes, x=scene.names[state], title=f"{short(scene.names[other], 16)} = {value:.3g}")
+    rest = "remaining states at their medians" * (scene.size > 2)
+    return canvas.finish(handles, scene.note(rest, _lag_note(scene)))
+
+
+def _cut(scene: Scene, state: int, at: Mapping[str, float], draws: int) -> Slice:
+    name = scene.run.states[state]
+    others = {other: value for other, value in at.items() if other != name}
+    grid = scene.axis(state, 101)
+    return conditional_slice(
+        scene.fit, name, at=others, covariates=scene.covariates, grid=grid, draws=draws
+    )
+
+
+def _draw_slice(ax: Axes, cut: Slice, level: float) -> list[Artist]:
+    grid = cut.curves["value"].values
+    handles = band(ax, grid, cut.curves.values, level, "mean of f")
+    handles += ax.plot(grid, grid, "--", color=GREY, lw=1, zorder=2.6, label="no change")
+    veil(ax, cut.curves["support"].values, grid)
+    handles += mark_equilibria(ax, cut, cut.equilibria, 0, 0)
+    ax.set_xlim(grid[0], grid[-1])
+    return handles
+
+
+def _sampled_steps(ax: Axes, scene: Scene) -> Artist:
+    states = scene.run.values(*scene.run.spread(1)[0])["states"]
+    before, after = scene.model.transitions(scene.run.data, states)
+    stride = 1 + len(before) // 2000
+    style: dict[str, Any] = {"ms": 3.5, "mew": 0, "alpha": 0.5, "color": VERMILION, "zorder": 1.5}
+    return ax.plot(before[::stride], after[::stride], "o", label="steps in one draw", **style)[0]
+
+
+def _strongest_influence(scene: Scene, state: int) -> int:
+    """The other state whose range moves this one's f most, on average over the data."""
+    sample = scene.cloud[:: 1 + len(scene.cloud) // 50]
+    others = [other for other in range(scene.size) if other != state]
+    points = np.tile(sample, (len(others), 2, 1, 1))
+    for block, other in zip(points, others, strict=True):
+        block[..., other] = np.quantile(scene.cloud[:, other], [[0.1], [0.9]])
+    means = scene.transition(points.reshape(-1, scene.size), 20).mean(axis=0)
+    low, high = means[:, state].reshape(len(others), 2, -1).transpose(1, 0, 2)
+    return others[int(np.abs(high - low).mean(axis=1).argmax())]
+
+
+def _lag_note(scene: Scene) -> str:
+    return "the same value at every lag" if scene.lags > 1 else ""

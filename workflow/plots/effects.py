@@ -1,0 +1,107 @@
+"""Plots of what moves the states: each term of f, and the response to a push."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from gpssm.analysis import linearisation
+from gpssm.analysis.terms import term_curve, term_inputs
+from gpssm.framework.errors import InputError
+from gpssm.plots.canvas import Canvas, chosen, label
+from gpssm.plots.lettering import short, short_names
+from gpssm.plots.marks import GREY, band, nth_style, percent, swatch, veil
+from gpssm.plots.scene import run_of, scene_of
+from gpssm.results import Fit
+
+
+def terms(
+    fit: Fit,
+    *,
+    terms: Any = None,
+    inputs: Any = None,
+    states: Any = None,
+    level: float = 0.9,
+    draws: int = 200,
+    ax: Axes | None = None,
+) -> Figure:
+    """What each term of f adds to the next states, along each input that it reads.
+
+    A term is centred on its mean over the data, and its other inputs stand at their means.
+
+    Args:
+        terms: The terms to show, as `Fit.contributions` names them; by default all.
+        inputs: The inputs to vary; by default all that a term reads.
+        states: The next states to show; by default all that a term feeds.
+    """
+    run = run_of(fit)
+    reads, every_input = term_inputs(fit), run.model.input_names
+    wanted = [list(reads)[position] for position in chosen(terms, list(reads), "term")]
+    varied = [every_input[position] for position in chosen(inputs, every_input, "input")]
+    picks, names = chosen(states, run.states, "state"), short_names(run.states)
+    cells = [(term, name) for term in wanted for name in reads[term] if name in varied]
+    if not cells:
+        raise InputError(
+            "No chosen term of f depends on a chosen input, so there is no curve to draw. "
+            "Leave terms= and inputs= out, or see plots.transition."
+        )
+    curves = [term_curve(fit, term, name, draws=draws) for term, name in cells]
+    columns = 2 if len(cells) in (2, 4) else 3
+    panel = (5.6, 3.6) if len(cells) == 1 else (3.6, 2.1)
+    canvas = Canvas(len(cells), columns=columns, panel=panel, ax=ax, choose="terms= and inputs=")
+    handles: dict[int, Artist] = {}
+    for index, (axes, (term, name), curve) in enumerate(
+        zip(canvas.axes, cells, curves, strict=True)
+    ):
+        grid, values = curve["value"].values, curve.values
+        axes.axhline(0, color=GREY, lw=0.6)
+        for state in [state for state in picks if values[..., state].any()] or picks:
+            words = f"on next {names[state]}"
+            handles[state] = band(axes, grid, values[..., state], level, words, **nth_style(state))[
+                0
+            ]
+        veil(axes, curve["support"].values, grid)
+        axes.set_xlim(grid[0], grid[-1])
+        is_first = index % canvas.columns == 0
+        label(axes, x=short(name), y="contribution" * is_first, title=f"term: {short(term, 22)}")
+    area = swatch(GREY, f"{percent(level)} interval", 0.3)
+    return canvas.finish([*(handles[state] for state in sorted(handles)), area])
+
+
+def push_response(
+    fit: Fit,
+    push: Mapping[str, float],
+    *,
+    start: Any = None,
+    steps: int = 20,
+    covariates: Any = None,
+    level: float = 0.9,
+    ax: Axes | None = None,
+) -> Figure:
+    """How far a push moves each state from its unpushed path, step by step, without noise.
+
+    Args:
+        push: The size of the push to each named state, on the model's scale.
+        start: Where the paths start, as in `Fit.push_response`.
+        covariates: Their values in the data's units; by default their means.
+    """
+    scene = scene_of(fit, covariates)
+    response = linearisation.push_response(
+        fit, push, start=start, steps=steps, covariates=covariates
+    )
+    canvas = Canvas(panel=(5.6, 3.2), ax=ax)
+    axes, x = canvas.axes[0], np.asarray(response["step"].values)
+    axes.axhline(0, color=GREY, lw=0.6)
+    handles = [
+        band(axes, x, response.values[..., state], level, name, median=True, **nth_style(state))[0]
+        for state, name in enumerate(scene.names)
+    ]
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
+    label(axes, x="steps after the push", y="median change in the state")
+    pushed = ", ".join(f"{short(name)} by {size:+g}" for name, size in push.items())
+    handles.append(swatch(GREY, f"{percent(level)} interval", 0.3))
+    return canvas.finish(handles, scene.note(f"after pushing {pushed}"))

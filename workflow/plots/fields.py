@@ -1,0 +1,156 @@
+"""Plots of the flow through the state space."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba_array
+from matplotlib.figure import Figure
+
+from gpssm.analysis.support import data_support
+from gpssm.framework.arrays import Array, require_count
+from gpssm.framework.errors import InputError
+from gpssm.plots.canvas import Canvas, chosen, label
+from gpssm.plots.marks import BLUE, GREY, ORANGE, band, mark_equilibria, stroke, veil
+from gpssm.plots.scene import Scene, scene_of
+from gpssm.results import Fit
+
+_FAINTEST_ARROW = 0.1
+
+
+def vector_field(
+    fit: Fit,
+    *,
+    states: Any = None,
+    covariates: Any = None,
+    paths: int = 3,
+    equilibria: bool = True,
+    ax: Axes | None = None,
+) -> Figure:
+    """Arrows along the expected step, with sampled paths of the states and the equilibria.
+
+    With more than two states, or with lags, an arrow averages over what is not on the axes. One
+    state is drawn against its earlier value if it has lags, and else against its expected step.
+
+    Args:
+        states: The two states on the axes; by default the first two.
+        covariates: Their values in the data's units; by default their means.
+        paths: The number of sampled paths.
+        equilibria: Whether to search for the equilibria and mark them.
+    """
+    scene = scene_of(fit, covariates)
+    require_count("paths", paths, 0)
+    plane = scene.plane(states)
+    canvas = Canvas(panel=(5.6, 4.6 if scene.has_plane else 3.4), ax=ax)
+    if not scene.has_plane:
+        return canvas.finish(_phase_line(canvas.axes[0], scene, equilibria), scene.note())
+    handles = _field(canvas.axes[0], scene, plane, 19, paths, equilibria)
+    return canvas.finish(handles, scene.note(_projection_note(scene)))
+
+
+def phase_space(
+    fit: Fit,
+    *,
+    states: Any = None,
+    covariates: Any = None,
+    paths: int = 1,
+    equilibria: bool = True,
+    ax: Axes | None = None,
+) -> Figure:
+    """`vector_field` for each pair of states, averaged over the other states.
+
+    Args:
+        states: The states to pair; by default the first four.
+    """
+    scene = scene_of(fit, covariates)
+    require_count("paths", paths, 0)
+    picks = chosen(states, scene.run.states, "state")[: 4 if states is None else None]
+    if len(picks) < min(2, scene.size):
+        raise InputError(f"states is {states!r}. Name at least two states to pair.")
+    if len(picks) <= 2:
+        pair = [scene.run.states[state] for state in picks]
+        return vector_field(
+            fit, states=pair, covariates=covariates, paths=paths, equilibria=equilibria, ax=ax
+        )
+    planes = list(itertools.combinations(picks, 2))
+    canvas = Canvas(len(planes), columns=3, panel=(2.4, 2.3), ax=ax, choose="two states=")
+    handles: list[Artist] = []
+    for axes, plane in zip(canvas.axes, planes, strict=True):
+        handles += _field(axes, scene, plane, 11, paths, equilibria)
+    some = f"{len(picks)} of {scene.size} states" * (len(picks) < scene.size)
+    return canvas.finish(handles, scene.note(some, _projection_note(scene)))
+
+
+def _field(
+    ax: Axes, scene: Scene, plane: tuple[int, int], count: int, paths: int, equilibria: bool
+) -> list[Artist]:
+    x, y, points = scene.grid(plane, count)
+    steps, support = _expected_steps(scene, plane, points), scene.support(plane, points)
+    cell = np.array([x[1] - x[0], y[1] - y[0]])
+    # One factor shortens all arrows, so that the long ones among the data span about a cell.
+    lengths = np.hypot(*(steps / cell).T)
+    typical = np.quantile(lengths[support >= support.max() / 2], 0.9)
+    shrink = 1.15 / typical if typical else 1.0
+    steps = steps * (shrink / np.maximum(1, shrink * lengths / 1.5))[:, None]
+    colours = to_rgba_array(BLUE, _FAINTEST_ARROW + (1 - _FAINTEST_ARROW) * support)
+    style: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "pivot": "middle"}
+    ax.quiver(*points.T, *steps.T, color=colours, width=0.085 / count, zorder=3, **style)
+    arrow = stroke(f"expected step × {shrink:.2g}", color=BLUE, marker=">", ms=4, lw=1.2)
+    if count < 19:  # Each panel has a factor of its own.
+        arrow.set_label("expected step")
+    handles: list[Artist] = [arrow]
+    if paths:
+        lines = scene.paths(plane, paths)
+        ax.add_collection(LineCollection(lines, color=ORANGE, lw=0.6, alpha=0.5, label="paths"))
+        handles.append(stroke("sampled path", color=ORANGE, lw=1))
+    if equilibria:
+        found = scene.equilibria
+        across, up = (column % scene.size for column in plane)
+        handles += mark_equilibria(ax, found, found.table, across, up)
+    ax.set_xlim(x[0] - cell[0] / 2, x[-1] + cell[0] / 2)
+    ax.set_ylim(y[0] - cell[1] / 2, y[-1] + cell[1] / 2)
+    label(ax, x=scene.name(plane[0]), y=scene.name(plane[1]))
+    return handles
+
+
+def _expected_steps(scene: Scene, plane: tuple[int, int], points: Array) -> Array:
+    """(points, 2): exact where the plane is the whole state space, and else a local average."""
+    if scene.size * scene.lags == 2:
+        starts = scene.completed(plane, points, follow=False)
+        return _steps(starts, scene.transition(starts).mean(axis=0))[:, plane]
+    starts, ends = scene.moves
+    width = 0.25 * starts[:, plane].std(axis=0) + 1e-12
+    distances = (((points[:, None] - starts[:, plane]) / width) ** 2).sum(axis=-1)
+    weights = np.exp(-0.5 * (distances - distances.min(axis=1, keepdims=True)))
+    return np.asarray(weights @ _steps(starts, ends)[:, plane] / weights.sum(axis=1, keepdims=True))
+
+
+def _steps(starts: Array, ends: Array) -> Array:
+    """The change in the states at every lag: each earlier value takes the next one's place."""
+    return np.asarray(np.hstack([ends, starts])[:, : starts.shape[1]] - starts)
+
+
+def _phase_line(ax: Axes, scene: Scene, equilibria: bool) -> list[Artist]:
+    grid = scene.axis(0, 101)
+    steps = scene.transition(grid[:, None], 200)[..., 0] - grid
+    ax.axhline(0, color=GREY, lw=0.8)
+    handles = band(ax, grid, steps, 0.9)
+    places, mean = grid[2::6], steps.mean(axis=0)[2::6]
+    for marker, where in ((">", mean > 0), ("<", mean < 0)):
+        ax.plot(places[where], np.zeros(where.sum()), marker, color=BLUE, ms=5, label=marker)
+    handles.append(stroke("direction of flow", color=BLUE, marker=">", ms=5, ls=""))
+    veil(ax, data_support(scene.fit, grid[:, None], covariates=scene.covariates), grid)
+    if equilibria:
+        handles += mark_equilibria(ax, scene.equilibria, scene.equilibria.table, 0, None)
+    ax.set_xlim(grid[0], grid[-1])
+    label(ax, x=scene.names[0], y="expected step")
+    return handles
+
+
+def _projection_note(scene: Scene) -> str:
+    hidden = ["the other states"] * (scene.size > 2)
+    hidden += ["earlier values"] * (scene.lags > (1 if scene.size > 1 else 2))
+    return f"averaged over {' and '.join(hidden)}" if hidden else ""

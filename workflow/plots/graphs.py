@@ -1,0 +1,124 @@
+"""The local linearisation as a network."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle, FancyArrowPatch, PathPatch, RegularPolygon
+from matplotlib.path import Path
+
+from gpssm.analysis.linearisation import linearize
+from gpssm.framework.arrays import Array
+from gpssm.framework.errors import InputError
+from gpssm.plots.canvas import TEXT_SIZE, Canvas
+from gpssm.plots.lettering import literal, short_names
+from gpssm.plots.marks import BLUE, GREY, INK, VERMILION, interval, percent, stroke
+from gpssm.plots.scene import scene_of
+from gpssm.results import Fit
+
+_NODE, _LOOP = 0.1, 0.17
+_MOST_NUMBERS = 12
+
+
+def network(
+    fit: Fit, *, at: Any = None, covariates: Any = None, level: float = 0.9, ax: Axes | None = None
+) -> Figure:
+    """The slopes of f at one point: an arrow from each input to each state that it moves.
+
+    An arrow's width is the posterior mean of ∂ next state / ∂ input, on the model's scale. It is
+    faint where the interval holds zero. Covariates and earlier lags are square.
+
+    Args:
+        at: The point, on the model's scale; by default the states' mean.
+        covariates: Their values in the data's units; by default their means.
+    """
+    scene = scene_of(fit, covariates)
+    slopes = linearize(fit, at, covariates=covariates)["jacobian"].values
+    if slopes.shape[1] != 1:
+        raise InputError(f"at holds {slopes.shape[1]} points. Give one value for each state.")
+    mean, (lower, _, upper) = slopes[:, 0].mean(axis=0), interval(slopes[:, 0], level)
+    is_clear = (lower > 0) | (upper < 0)
+    count = mean.shape[1]
+    height = 2.2 if count <= 2 else 4.4
+    canvas = Canvas(panel=(7.2 if count > 1 else 5.6, height), ax=ax)
+    axes = canvas.axes[0]
+    angles = np.pi - 2 * np.pi * np.arange(count) / count if count > 1 else np.array([np.pi])
+    places = np.column_stack([np.cos(angles), np.sin(angles)])
+    _nodes(axes, places, short_names(scene.model.input_names, 16), scene.size)
+    between = np.where(is_clear & (np.eye(scene.size, count) == 0), np.abs(mean), 0)
+    least_numbered = np.sort(between, axis=None)[::-1][:_MOST_NUMBERS][-1]
+    handles: list[Artist] = []
+    for state, source in np.argwhere(mean != 0).tolist():
+        slope, clear = mean[state, source], is_clear[state, source]
+        kind = (
+            ("raises" if slope > 0 else "lowers") if clear else f"{percent(level)} interval holds 0"
+        )
+        style: dict[str, Any] = {
+            "color": (BLUE if slope > 0 else VERMILION) if clear else GREY,
+            "alpha": 1.0 if clear else 0.35,
+            "linestyle": "-" if slope > 0 or not clear else (0, (3, 1)),
+        }
+        handles.append(stroke(kind, lw=2, **style))
+        style |= {"lw": 0.5 + 3.5 * abs(slope) / np.abs(mean).max(), "zorder": 1 + clear}
+        style["label"] = f"{source} to {state}"
+        if source == state:
+            _number(axes, _loop(axes, places[state], style), slope)
+        else:
+            middle = _arrow(axes, places[source], places[state], style)
+            if count <= 3 or (clear and abs(slope) >= least_numbered):
+                _number(axes, middle, slope)
+    reach = 1.75 if count > 2 else 0.75
+    axes.set(xlim=(-2.9, 2.9 if count > 1 else 0.3), ylim=(-reach, reach), aspect="equal")
+    axes.set_axis_off()
+    where = "slopes at the states' mean" if at is None else "slopes at the given point"
+    return canvas.finish(sorted(handles, key=lambda h: str(h.get_label()))[::-1], scene.note(where))
+
+
+def _nodes(ax: Axes, places: Array, names: list[str], states: int) -> None:
+    style: dict[str, Any] = {"facecolor": "white", "edgecolor": INK, "lw": 1.2, "zorder": 4}
+    for index, ((x, y), name) in enumerate(zip(places, names, strict=True)):
+        square = RegularPolygon((x, y), 4, radius=1.2 * _NODE, orientation=np.pi / 4, **style)
+        ax.add_artist(Circle((x, y), _NODE, **style) if index < states else square)
+        out = 1 + _NODE + 0.08 + (1.8 * _LOOP if index < states else 0)
+        ha = "left" if x > 0.2 else "right" if x < -0.2 else "center"
+        va = "bottom" if y > 0.9 else "top" if y < -0.9 else "center"
+        literal(ax.text(out * x, out * y, name, ha=ha, va=va, fontsize=TEXT_SIZE))
+
+
+def _arrow(ax: Axes, start: Array, end: Array, style: dict[str, Any]) -> Array:
+    """Draw a bowed arrow between two nodes, and return the place for its number."""
+    bend = (start + end) / 2 + 0.16 * np.array([[0, 1], [-1, 0]]) @ (end - start)
+    gaps = [1.45 * _NODE * (bend - node) / np.hypot(*(bend - node)) for node in (start, end)]
+    tail, tip = start + gaps[0], end + gaps[1]
+    neck = tip + 0.7 * gaps[1]
+    curve = Path([tail, bend, neck], [Path.MOVETO, Path.CURVE3, Path.CURVE3])
+    ax.add_artist(PathPatch(curve, fill=False, **style))
+    head: dict[str, Any] = style | {
+        "lw": 0,
+        "linestyle": "-",
+        "label": "_head",
+        "shrinkA": 0,
+        "shrinkB": 0,
+    }
+    size = 15 + 2.5 * style["lw"]
+    ax.add_artist(
+        FancyArrowPatch(tuple(bend), tuple(tip), arrowstyle="-|>", mutation_scale=size, **head)
+    )
+    # Off the middle, so that the numbers of arrows that cross do not meet.
+    along = 0.62
+    return np.asarray((1 - along) ** 2 * tail + 2 * along * (1 - along) * bend + along**2 * neck)
+
+
+def _loop(ax: Axes, place: Array, style: dict[str, Any]) -> Array:
+    centre = place * (1 + _NODE + 0.8 * _LOOP)
+    ax.add_artist(Circle(tuple(centre), _LOOP, fill=False, **style))
+    return centre
+
+
+def _number(ax: Axes, place: Array, slope: float) -> None:
+    box = {"facecolor": "white", "lw": 0, "pad": 0.1, "boxstyle": "round", "alpha": 0.9}
+    words = f"{slope:.2f}".replace("-", "−")
+    style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": TEXT_SIZE - 2}
+    ax.text(place[0], place[1], words, color=INK, bbox=box, zorder=5, **style)

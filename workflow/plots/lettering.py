@@ -1,0 +1,67 @@
+"""Users' names as text in a figure: never read as mathematics, never too long, never blank."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+
+from matplotlib import font_manager
+from matplotlib.text import Text
+
+LONGEST_NAME = 20
+
+
+def short(name: object, limit: int = LONGEST_NAME) -> str:
+    """One line of at most `limit` characters. The middle goes, as names differ at their ends."""
+    text = " ".join(str(name).split())
+    if len(text) <= limit:
+        return text
+    tail = (limit - 1) // 2
+    return f"{text[: limit - 1 - tail]}…{text[-tail:]}"
+
+
+def short_names(names: Iterable[object], limit: int = LONGEST_NAME) -> list[str]:
+    """`short` for each name, with a number on any that would look alike."""
+    texts = [short(name, limit) for name in names]
+    return [
+        f"{text} ({position})" if texts.count(text) > 1 else text
+        for position, text in enumerate(texts, start=1)
+    ]
+
+
+def literal(text: Text) -> Text:
+    """Make a text show its own characters, from another installed font where its own lacks them.
+
+    A character that no font has becomes its escape, as boxes would make all names look alike.
+    """
+    text.set_parse_math(False)
+    text.set_usetex(False)
+    words = text.get_text()
+    if words.isascii() and words.replace("\n", "").isprintable():
+        return text
+    own = font_manager.findfont(text.get_fontproperties())
+    families = list(text.get_fontfamily())
+    for character in dict.fromkeys(words.replace("\n", "")):
+        if character.isprintable() and _has(own, character):
+            continue
+        if character.isprintable() and (family := _family_with(character)):
+            families.append(family)
+        else:
+            words = words.replace(character, character.encode("unicode_escape").decode())
+    text.set_text(words)
+    text.set_fontfamily(list(dict.fromkeys(families)))
+    return text
+
+
+def _has(font_file: str, character: str) -> bool:
+    try:
+        return bool(font_manager.get_font(font_file).get_char_index(ord(character)))
+    except (OSError, RuntimeError):  # a font that was removed, or that has only bitmaps
+        return False
+
+
+@lru_cache(maxsize=4096)
+def _family_with(character: str) -> str | None:
+    for font in font_manager.fontManager.ttflist:
+        is_regular = font.style == "normal" and font.weight == 400
+        if is_regular and "Last Resort" not in font.name and _has(font.fname, character):
+            return font.name
+    return None

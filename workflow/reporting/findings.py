@@ -1,0 +1,110 @@
+"""The analyses that a report's answers, figures and tables share. Each runs at most once."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+
+from gpssm.analysis.forecasting import forecast
+from gpssm.convergence import convergence, suspects
+from gpssm.framework.arrays import Array
+from gpssm.framework.errors import InputError
+from gpssm.plots.scene import Scene, scene_of
+from gpssm.reporting.wording import ranged
+from gpssm.results import Fit
+
+if TYPE_CHECKING:
+    from gpssm.analysis.comparison import Comparison
+
+FORECAST_STEPS = 10
+# What a user's own parts, or extreme draws from a prior, may raise. The report then goes on.
+SETBACKS = (InputError, NotImplementedError, ArithmeticError, np.linalg.LinAlgError)
+
+
+@attrs.frozen(slots=False)
+class Findings:
+    """A fit, and a comparison of models if the user made one."""
+
+    fit: Fit
+    comparison: "Comparison | None" = None
+
+    @cached_property
+    def state_convergence(self) -> dict[str, Array]:
+        """R-hat and ESS of the states that mix worst."""
+        draws = self.fit._run.draws["states"]
+        flat = draws.reshape(*draws.shape[:2], -1)
+        return convergence(flat[..., suspects(flat, 8)])
+
+    @cached_property
+    def scenes(self) -> dict[str, Scene]:
+        """The dynamics at each setting of the covariates, under a clause that names it.
+
+        The mean of a covariate with two values never occurs, so the first such covariate is
+        taken at each of its values.
+        """
+        run = self.fit._run
+        names = run.model.dynamics_covariates
+        for name in names:
+            values = np.unique(run.panel.covariates[:, run.panel.covariate_names.index(name)])
+            if len(values) == 2:
+                rest = " and the other covariates at their means" * (len(names) > 1)
+                return {
+                    f"with {name} = {value:g}{rest}": scene_of(self.fit, {name: value})
+                    for value in values.tolist()
+                }
+        return {"with the covariates at their means" if names else "": scene_of(self.fit)}
+
+    @cached_property
+    def future(self) -> Array:
+        """Forecasts (chain, draw, series, step, indicator), at the last covariate values."""
+        run = self.fit._run
+        last = run.panel.covariates[np.cumsum(run.panel.lengths) - 1]
+        held = {name: last[:, [column]] for column, name in enumerate(run.panel.covariate_names)}
+        draws = -(-800 // run.settings.chains)
+        values = forecast(self.fit, FORECAST_STEPS, held or None, draws=draws, seed=0).values
+        return values if "series" in run.panel.dims else values[:, :, None]
+
+    def forecast_texts(self, step: int) -> list[str]:
+        """The first series' medians and 90% intervals, as values that can occur."""
+        run, draws = self.fit._run, self.future[:, :, 0, step]
+        quantiles = np.quantile(draws, [0.05, 0.5, 0.95], axis=(0, 1), method="inverted_cdf")
+        whole = "{1:,.10g} ({0:,.10g} to {2:,.10g})".format
+        return [
+            whole(*each) if name in run.model.measurement.discrete else ranged(*each)
+            for name, each in zip(run.panel.indicators, quantiles.T, strict=True)
+        ]
+
+    @cached_property
+    def curvature(self) -> Array | None:
+        """For each state, the RMS of the mean f less its best linear map, over the noise's SD.
+
+        It is taken at the posterior mean states. None if they are too few to tell.
+        """
+        run = self.fit._run
+        draws = [run.values(*pick) for pick in run.spread(100)]
+        states = np.mean([values["states"] for values in draws], axis=0)
+        inputs = run.model.transitions(run.data, states)[0]
+        inputs = inputs[:: 1 + len(inputs) // 2000]
+        if len(inputs) < 3 * (inputs.shape[1] + 1):
+            return None
+        f = np.mean([run.model.dynamics.transition(inputs, values) for values in draws], axis=0)
+        design = np.column_stack([inputs - inputs.mean(axis=0), np.ones(len(inputs))])
+        left = f - design @ np.linalg.lstsq(design, f, rcond=None)[0]
+        noise = run.draws["dynamic_cov"].mean(axis=(0, 1)).diagonal()
+        return np.asarray(np.sqrt((left**2).mean(axis=0) / noise))
+
+    @cached_property
+    def anchors(self) -> dict[int, int]:
+        """For each state that some indicator measures one to one, that indicator's position."""
+        run = self.fit._run
+        loadings = run.draws.get("loadings", np.empty(0))
+        is_shifted = run.panel.options.center or {"intercepts", "indicator_effects"} & {*run.draws}
+        if is_shifted or np.shape(loadings)[2:] != (len(run.panel.indicators), len(run.states)):
+            return {}
+        found: dict[int, int] = {}
+        for state, unit in enumerate(np.eye(len(run.states))):
+            for row in np.flatnonzero((loadings == unit).all(axis=(0, 1, 3))).tolist():
+                if run.panel.indicators[row] not in run.model.measurement.discrete:
+                    found.setdefault(state, row)
+        return found

@@ -1,0 +1,146 @@
+"""The methods paragraph: the data, the model, its priors and the sampler's settings.
+
+It is written from the description that a saved fit holds, so it needs none of the user's parts.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from gpssm import __version__
+from gpssm.framework.priors import Prior
+from gpssm.reporting.wording import counted, listed
+from gpssm.run import Run, Unavailable
+from gpssm.storage.description import describe, own_classes
+
+_FIXABLE = {"noise", "amplitude", "lengthscale", "coefficients", "loadings", "initial"}
+_FIXABLE |= {"covariate_scale", "coefficient_scale", "covariate_effects"}
+_IN_THE_POSTERIOR: dict[tuple[str, ...], str] = {
+    ("dynamics", "noise"): "dynamic_cov",
+    ("measurement", "noise"): "measurement_cov",
+}
+
+
+def methods(run: Run) -> list[str]:
+    """Paragraphs that a paper's methods section can start from."""
+    model, settings = _described(run.saved_model), run.settings
+    fields = _fields(model)
+    dynamics, measurement = (
+        _code(fields[part], brief=True) for part in ("dynamics", "measurement")
+    )
+    blocks = _fields(_described(run.saved_sampler)).get("blocks", [])
+    priors = "; ".join(_priors(run, model))
+    return [
+        f"{_data(run)} We fitted a state-space model with gpssm {__version__}. It had "
+        f"{counted(len(run.states), 'latent state')} ({listed(run.states)}), the dynamics "
+        f"{dynamics}, and the measurement model {measurement}.",
+        f"The priors and fixed values, on the model's scale, were: {priors}.",
+        f'We sampled by particle Gibbs ("{settings.sampler}"), with the blocks '
+        f"{listed(map(_code, blocks), 30)}. We ran {counted(settings.chains, 'chain')} from the "
+        f"seed {settings.seed}. Each had {counted(settings.warmup, 'warm-up iteration')}, and "
+        f"kept {counted(settings.draws, 'draw')} with a thinning of {settings.thin}. Sampling "
+        f"took {settings.seconds:,.1f} seconds. Convergence was judged by rank-normalised R-hat "
+        "and by bulk and tail effective sample sizes.",
+    ]
+
+
+def _data(run: Run) -> str:
+    panel = run.panel
+    missing = int(np.isnan(panel.values).sum())
+    words = (
+        f"The data were {counted(len(panel.values), 'time point')} of {listed(panel.indicators)}"
+    )
+    words += f", in {len(panel.lengths):,} series" * (len(panel.lengths) > 1)
+    words += f", with {counted(missing, 'missing value')} of {panel.values.size:,}" * bool(missing)
+    sentences = [words]
+    if panel.covariate_names:
+        sentences.append(f"The covariates were {listed(panel.covariate_names)}")
+    if panel.options.center:
+        sentences.append("Each series was centred on its own means")
+    sentences.append(
+        "Continuous columns were standardised"
+        if run.settings.standardize
+        else "No column was standardised"
+    )
+    return ". ".join(sentences) + "."
+
+
+def _priors(run: Run, model: Any) -> list[str]:
+    found = list(_settings(model, ()))
+    clauses = [f"{_subject(path)} {words}" for path, words in found]
+    # A user's part may declare priors that are none of its fields.
+    named = {path[-1] for path, _ in found}
+    for name, parameter in run.model.parameters.items() if run.has_model else ():
+        if parameter.priors and parameter.summarised and name not in named:
+            priors = dict.fromkeys(_code(describe(prior)) for prior in parameter.priors)
+            clauses.append(f"{name} ~ {listed(priors)}")
+    return list(dict.fromkeys(clauses))
+
+
+def _subject(path: tuple[str, ...]) -> str:
+    if path == ("initial",):
+        return "the first states"
+    owners = [step for step in path[1:-1] if step not in ("kernel", "parts", "families")]
+    return _IN_THE_POSTERIOR.get(path, path[-1]) + f" ({', '.join(owners)})" * bool(owners)
+
+
+def _settings(node: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], str]]:
+    """Each prior or fixed value, with the fields that lead to it."""
+    if _has_prior(node):
+        yield path, f"~ {_code(node)}"
+    elif _is_setting(node, path[-1] if path else ""):
+        yield path, f"{'~' if _fields(node) else 'fixed at'} {_code(node)}"
+    elif isinstance(node, list):
+        for order, item in enumerate(node, start=1):
+            yield from _settings(item, (*path, f"term {order}"))
+    elif isinstance(node, dict):
+        for name, item in node.get("dict") or _fields(node).items():
+            yield from _settings(item, (*path, str(name)))
+
+
+def _has_prior(node: Any) -> bool:
+    if isinstance(node, list):
+        return any(map(_has_prior, node))
+    return isinstance(node, dict) and issubclass(
+        own_classes().get(node.get("part", ""), object), Prior
+    )
+
+
+def _is_setting(node: Any, name: str) -> bool:
+    return _has_prior(node) or (name in _FIXABLE and node is not None)
+
+
+def _described(value: Any) -> Any:
+    return value.description if isinstance(value, Unavailable) else describe(value)
+
+
+def _fields(node: Any) -> dict[str, Any]:
+    fields: Any = node.get("fields", node.get("attributes", {})) if isinstance(node, dict) else {}
+    return {name: item for name, item in fields.items() if name != "layout" and name[0] != "_"}
+
+
+def _code(node: Any, *, brief: bool = False) -> str:
+    """A description as the call that makes it. `brief` leaves out priors and fixed values."""
+    if isinstance(node, float):
+        return f"{node:.4g}"
+    if isinstance(node, list):
+        return f"[{', '.join(_code(item, brief=brief) for item in node)}]"
+    if not isinstance(node, dict):
+        return f'"{node}"' if isinstance(node, str) else str(node)
+    if "object" in node:
+        return str(node["object"])
+    if "dict" in node:
+        pairs = (f"{_code(key)}: {_code(item, brief=brief)}" for key, item in node["dict"])
+        return f"{{{', '.join(pairs)}}}"
+    if "array" in node:
+        return _code(np.reshape(node["array"], node["shape"]).tolist())
+    if "part" not in node and "class" not in node:
+        return _code(node.get("list", node.get("set")), brief=brief)
+    arguments = (
+        f"{name}={_code(item, brief=brief)}"
+        for name, item in _fields(node).items()
+        if not (item is None or item is False or item in ([], "", {"dict": []}))
+        and not (brief and _is_setting(item, name))
+    )
+    return f"{node.get('part') or node['class']}({', '.join(arguments)})"

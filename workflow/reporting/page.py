@@ -1,0 +1,67 @@
+"""One self-contained HTML page that says what a fit has found."""
+
+import os
+from typing import TYPE_CHECKING
+
+import jinja2
+from threadpoolctl import threadpool_limits
+
+from gpssm.data.writing import atomic_path
+from gpssm.plots.canvas import batch
+from gpssm.plots.scores import require_comparison
+from gpssm.reporting.answers import answers
+from gpssm.reporting.findings import Findings
+from gpssm.reporting.gallery import pictures
+from gpssm.reporting.methods import methods
+from gpssm.reporting.tables import tables
+from gpssm.reporting.wording import counted, listed
+from gpssm.results import Fit
+from gpssm.run import Unavailable
+
+if TYPE_CHECKING:
+    from gpssm.analysis.comparison import Comparison
+
+
+def write_report(
+    fit: Fit, path: str | os.PathLike[str], *, comparison: "Comparison | None" = None
+) -> None:
+    """Write the page as `Fit.report` describes. An earlier file stays until this one is whole."""
+    if comparison is not None:
+        require_comparison(comparison)
+    # The matrices are small, and threads would only wait for each other.
+    with atomic_path(path) as temporary, batch(), threadpool_limits(1):
+        page = _page(Findings(fit, comparison))
+        temporary.write_text(page, encoding="utf-8", errors="backslashreplace")
+
+
+def _page(findings: Findings) -> str:
+    run = findings.fit._run
+    warnings = list(run.warnings)
+    if isinstance(run.saved_model, Unavailable):
+        warnings.insert(
+            0,
+            "This page shows only the data and the draws, and nothing that is computed from the "
+            f"dynamics. {run.saved_model.reason}",
+        )
+    facts = [counted(len(run.data), "time point"), counted(len(run.panel.indicators), "indicator")]
+    facts += [f"{len(run.panel.lengths):,} series"] * (len(run.panel.lengths) > 1)
+    facts.append(
+        f"{counted(run.settings.chains, 'chain')} of {counted(run.settings.draws, 'draw')}"
+    )
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(os.path.dirname(__file__)),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return templates.get_template("page.html.jinja").render(
+        title=f"The dynamics of {listed(run.states, 4)}",
+        facts=facts,
+        warnings=warnings,
+        notes=[note for note in run.notes if note not in warnings],
+        answers=answers(findings),
+        pictures=pictures(findings),
+        tables=tables(findings),
+        methods=methods(run),
+    )
