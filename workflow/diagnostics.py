@@ -45,7 +45,6 @@ def check_draws(run: Run) -> tuple[dict[str, float], list[str]]:
     """The worst R-hat and effective sample sizes; and what is wrong, with the mends."""
     model = run.model
     inputs, values = pooled(model, run.data, run.draws, most=200)
-    flat = {name: _flattened(run.draws[name]) for name in run.variables}
     names, parameters, figures = _figures(run)
     worst = {
         name: float((np.fmax if name == "r_hat" else np.fmin).reduce(each, initial=np.nan))
@@ -54,12 +53,16 @@ def check_draws(run: Run) -> tuple[dict[str, float], list[str]]:
     return worst, [
         *_convergence_warnings(names, parameters, figures, run.settings.draws),
         *model.dynamics.warnings(inputs, values),
-        *model.measurement.warnings(flat),
+        *model.measurement.warnings(_flattened(run.draws)),
     ]
 
 
-def _flattened(draws: Array) -> Array:
-    return draws.reshape(draws.shape[0] * draws.shape[1], *draws.shape[2:])
+def _flattened(draws: Mapping[str, Array]) -> dict[str, Array]:
+    """(chain × draw, ...). After Ctrl-C that is a copy, so large states are then thinned."""
+    states = draws["states"]
+    stride = 1 if states.flags.c_contiguous else 1 + states.nbytes // 2**26
+    count = states.shape[0] * len(range(0, states.shape[1], stride))
+    return {name: each[:, ::stride].reshape(count, *each.shape[2:]) for name, each in draws.items()}
 
 
 def _listed_draws(run: Run) -> tuple[list[str], Array]:
