@@ -1,0 +1,154 @@
+"""The check for one Gibbs block."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+from gpssm.dynamics.gp import GPDynamics
+from gpssm.dynamics.hilbert import HilbertBasis
+from gpssm.framework.arrays import Values, require_count
+from gpssm.framework.block import GibbsBlock
+from gpssm.framework.chain_state import ChainState
+from gpssm.framework.covariance_priors import InverseWishart
+from gpssm.framework.errors import InputError
+from gpssm.framework.priors import LogNormal, Normal
+from gpssm.framework.state_space import StateSpaceModel
+from gpssm.kernels.stationary import SquaredExponential
+from gpssm.measurement.cfa import CFA
+from gpssm.model import Model
+from gpssm.samplers.presets import choose_sampler
+from gpssm.testing.joint import JointDistribution, bound, joint_test
+from gpssm.testing.manners import called, require, require_instance, same
+
+
+def small_dynamics() -> GPDynamics:
+    """GP dynamics with a small fixed basis and moderate priors."""
+    return GPDynamics(
+        kernel=SquaredExponential(amplitude=LogNormal(0.3, 0.5), lengthscale=LogNormal(0.3, 0.5)),
+        basis=HilbertBasis(size=4, boundary=4.0),
+        noise=InverseWishart(scale=2.0),
+    )
+
+
+def check_block(
+    block: GibbsBlock,
+    model: Model | None = None,
+    *,
+    length: int = 6,
+    series: int = 1,
+    missing: float = 0.0,
+    iterations: int = 3000,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """Check that a block keeps its contract, and leaves the posterior invariant.
+
+    It must change only what it declares, write into no array, adapt only in warm-up, and take
+    its randomness from the Generator. It then goes through the joint test of `check_sampler`,
+    with no other block but those that redraw what it integrates out.
+
+    Args:
+        block: It runs even if it is marked `warmup_only`.
+        model: By default, GP dynamics for the states `x1` and `x2`, with two indicators each
+            and inverse-Wishart noise priors. The other arguments are those of `check_sampler`.
+
+    Returns:
+        For each quantity, its score `z` and the `limit` that chance allows.
+
+    Raises:
+        AssertionError: With the broken rule, or the quantities that drift.
+    """
+    require_instance(block, GibbsBlock)
+    require_count("iterations", iterations, 200)
+    if model is None:
+        structure = {"x1": ["y1", "y2"], "x2": ["y3", "y4"]}
+        measurement = CFA(structure, loadings=Normal(0.5, 1.0), noise=InverseWishart(scale=4.0))
+        model = Model(dynamics=small_dynamics(), measurement=measurement, initial=Normal(0.0, 1.0))
+    joint, name = (
+        JointDistribution(bound(model), length, series, missing, seed),
+        type(block).__name__,
+    )
+    if need := block.unmet_need(joint.model):
+        raise InputError(f"{name} cannot serve this model. {need}")
+    if not set(block.updates(joint.model)) & set(joint.model.unknowns):
+        raise InputError(
+            f"{name} updates none of this model's unknowns ({', '.join(joint.model.unknowns)}). "
+            "Pass a model in which it has something to do."
+        )
+    blocks = [block, *_redrawing(block, joint.model)]
+    _check_contract(block, joint)
+    return joint_test(
+        joint,
+        blocks,
+        chains=max(iterations // 6, 100),
+        iterations=iterations,
+        fault=f"{name} does not leave the posterior invariant",
+        advice="Check its conditional distribution, or its acceptance ratio with the prior and "
+        "any Jacobian, and that it declares what it integrates out.",
+    )
+
+
+def _redrawing(block: GibbsBlock, model: StateSpaceModel) -> list[GibbsBlock]:
+    stale = set(block.integrates_out(model)) & set(model.unknowns)
+    followers = []
+    for other in choose_sampler("failenschmid", model).blocks if stale else ():
+        if stale & set(other.redraws(model)) and not stale & set(other.reads(model)):
+            followers.append(other)
+            stale -= set(other.redraws(model))
+    if stale:
+        raise InputError(
+            f"{type(block).__name__} integrates out {', '.join(sorted(stale))}, which no built-in "
+            "block redraws. Put it in a GibbsSampler with one that does, and use check_sampler."
+        )
+    return followers
+
+
+def _check_contract(block: GibbsBlock, joint: JointDistribution) -> None:
+    label, model = f"{type(block).__name__}.step", joint.model
+    allowed = {*block.updates(model), *block.integrates_out(model)}
+
+    def step(rng: Generator, values: Values, tuning: Values, adapting: bool) -> tuple[Any, ...]:
+        result = block.step(rng, model, data, ChainState(values, tuning=tuning, adapting=adapting))
+        require(
+            isinstance(result, tuple) and len(result) == 2 and isinstance(result[0], ChainState),
+            f"{label} must return (state, info), as in `return state.updated(...), {{}}`.",
+        )
+        return dict(result[0].values), dict(result[0].tuning)
+
+    tuning: Values = {}
+    has_moved = False
+    for attempt in range(300):
+        data, values = joint.draw()
+        adapting = attempt < 3
+        after, tuned = called(label, step, joint.rng.spawn(1)[0], values, tuning, adapting)
+        require(
+            adapting or same(tuning, tuned),
+            f"{label} changes state.tuning after warm-up. Adapt only while state.adapting.",
+        )
+        tuning = tuned
+        for name, value in values.items():
+            require(
+                name in after and np.shape(after[name]) == np.shape(value),
+                f"{label} must return {name} with the shape {np.shape(value)}.",
+            )
+            if not same(value, after[name]):
+                has_moved = True
+                _check_change(label, model, name, after[name], name in allowed)
+        if has_moved and attempt >= 8:
+            return
+    raise AssertionError(f"{label} changed nothing in 300 tries. Return state.updated(...).")
+
+
+def _check_change(
+    label: str, model: StateSpaceModel, name: str, value: Any, is_declared: bool
+) -> None:
+    require(is_declared, f"{label} changes {name}, which its updates() does not list. List it.")
+    if parameter := model.parameters.get(name):
+        value, held = np.asarray(value), ~parameter.free
+        require(np.isfinite(value[parameter.free]).all(), f"{label} makes {name} NaN or infinite.")
+        require(
+            np.allclose(value[held], parameter.fixed[held], equal_nan=True),
+            f"{label} changes a fixed element of {name}. Change only those that "
+            f"model.parameters[{name!r}].free marks.",
+        )
