@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpssm.analysis.draws import posterior_values, spread_evenly
+from gpssm.analysis.draws import posterior_values, spread_evenly, transition_of
 from gpssm.analysis.equilibria import Equilibria, find_equilibria
 from gpssm.analysis.paths import advance
 from gpssm.analysis.support import spread_of, state_cloud
@@ -58,10 +58,11 @@ def _ends(
     lags = model.dynamics.lags
     histories, scales = np.tile(wells, lags), np.tile(scale, lags)
     ends, moving = np.full(len(inputs), -1), np.arange(len(inputs))
+    transition = transition_of(model, values)
     with np.errstate(over="ignore", invalid="ignore"):
         for done in range(0, steps, _STEPS_BETWEEN_CHECKS):
             for _ in range(min(_STEPS_BETWEEN_CHECKS, steps - done)):
-                inputs = advance(model, inputs, model.dynamics.transition(inputs, values))
+                inputs = advance(model, inputs, transition(inputs))
             distances = np.abs((inputs[:, None, : len(scales)] - histories) / scales).max(axis=2)
             arrived = distances.min(axis=1) < _ARRIVED
             ends[moving[arrived]] = distances[arrived].argmin(axis=1)

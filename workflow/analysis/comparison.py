@@ -10,7 +10,7 @@ import xarray as xr
 
 from gpssm.analysis.draws import generator
 from gpssm.analysis.filtering import filter_sequel
-from gpssm.analysis.holdout import split
+from gpssm.analysis.holdout import split, with_all_categories
 from gpssm.analysis.sequel import Sequel, join, read_sequel
 from gpssm.data.options import DataOptions
 from gpssm.fitting import fit
@@ -135,10 +135,11 @@ def _fit_first_parts(
     _require_same_targets(models)
     # Every table is checked before the first fit starts.
     holdout = _DEFAULT_HOLDOUT if holdout is None else holdout
-    parts = {n: split(panel_for(data, model, layout)[1], holdout) for n, model in models.items()}
+    panels = {name: panel_for(data, model, layout)[1] for name, model in models.items()}
+    parts = {name: split(panel, holdout) for name, panel in panels.items()}
     fits, sequels = {}, {}
     for name, (first, last, follows) in parts.items():
-        fits[name] = fit(first, models[name], **options)
+        fits[name] = fit(first, with_all_categories(models[name], panels[name]), **options)
         sequels[name] = join(fits[name]._run, last, follows)
     return fits, sequels
 

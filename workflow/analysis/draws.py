@@ -1,7 +1,7 @@
 """Choosing posterior draws, and labelling what is computed from them."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import xarray as xr
@@ -10,6 +10,8 @@ from numpy.random import Generator
 from gpssm.data.panel import Panel
 from gpssm.framework.arrays import Array, Indices, Values, require_count
 from gpssm.framework.errors import InputError
+from gpssm.framework.protocols import CompiledTransition
+from gpssm.framework.state_space import StateSpaceModel
 from gpssm.run import Run
 
 Seed: TypeAlias = int | Generator | None
@@ -48,6 +50,14 @@ def prior_values(run: Run, rng: Generator, draws: int) -> list[Values]:
     require_count("draws", draws, 1)
     drawn = (run.model.draw_prior(rng) for _ in range(draws))
     return [values | run.model.derive(values) for values in drawn]
+
+
+def transition_of(model: StateSpaceModel, values: Values) -> Callable[[Array], Array]:
+    """f in one draw, for many calls: the compiled form is set up only once."""
+    dynamics = model.dynamics
+    if dynamics.offers(CompiledTransition):
+        return cast(CompiledTransition, dynamics).compiled(values)
+    return lambda inputs: dynamics.transition(inputs, values)
 
 
 def position_of(name: Any, names: Sequence[str], what: str) -> int:

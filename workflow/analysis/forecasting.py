@@ -5,7 +5,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from gpssm.analysis.draws import Seed, generator, spread_evenly
+from gpssm.analysis.draws import Seed, generator, spread_evenly, transition_of
 from gpssm.analysis.future import future_covariates
 from gpssm.analysis.prediction import initial_states, measure
 from gpssm.framework.arrays import Array, Mask, Values, require_count
@@ -77,10 +77,11 @@ def _continue(
     count, lags, size = recent.shape
     history = recent[:, ::-1].reshape(count, -1)
     paths = shocks @ np.linalg.cholesky(values["dynamic_cov"]).T
+    transition = transition_of(model, values)
     with np.errstate(over="ignore", invalid="ignore"):
         for step, states in enumerate(paths):
             inputs = np.concatenate([history, lagged[:, step]], axis=1)
-            states += model.dynamics.transition(inputs, values)
+            states += transition(inputs)
             if step < lags - 1:
                 states[is_initial[step]] = initial_states(model, shocks[step, is_initial[step]])
             history = np.concatenate([states, history[:, :-size]], axis=1) if lags > 1 else states

@@ -11,6 +11,9 @@ from gpssm.data.panel import Panel
 from gpssm.data.screening import refuse_unusable, series_means
 from gpssm.framework.arrays import Mask
 from gpssm.framework.errors import InputError
+from gpssm.measurement.cfa import CFA
+from gpssm.measurement.families import Ordinal
+from gpssm.model import Model
 
 
 def split(panel: Panel, holdout: Any) -> tuple[Panel, Panel, dict[int, tuple[int, int]]]:
@@ -73,3 +76,16 @@ def _part(panel: Panel, rows: Mask) -> Panel:
         series_means=panel.series_means[present],
         series_labels=None if labels is None else tuple(labels[i] for i in present),
     )
+
+
+def with_all_categories(model: Model, panel: Panel) -> Model:
+    """The model with each rating's whole scale, of which the first part may lack an end."""
+    cfa = model.measurement
+    if not isinstance(cfa, CFA):
+        return model
+    families = dict(cfa.families)
+    for name, column in zip(panel.indicators, panel.values.T, strict=True):
+        if isinstance(family := families.get(name), Ordinal):
+            whole = family.prepared(name, column[~np.isnan(column)], is_anchor=False)
+            families[name] = attrs.evolve(family, categories=whole.categories)
+    return attrs.evolve(model, measurement=attrs.evolve(cfa, families=families))

@@ -5,6 +5,7 @@ from typing import NamedTuple, cast
 import numpy as np
 from numpy.random import Generator
 
+from gpssm.analysis.draws import transition_of
 from gpssm.analysis.prediction import initial_states
 from gpssm.framework.arrays import Array, Indices, Values
 from gpssm.framework.observations import Observations
@@ -140,6 +141,7 @@ def run_filter(
     inputs = np.zeros((len(starts), particles, size * lags + covariates.shape[1]))
     shocks = rng.standard_normal((len(data), size))
     picks = rng.integers(particles, size=lengths[0])
+    transition = transition_of(model, values)
     with np.errstate(over="ignore", invalid="ignore"):
         for position, pick in enumerate(picks.tolist()):
             rows = starts[lengths > position] + position
@@ -150,7 +152,7 @@ def run_filter(
             else:
                 inputs[..., size * lags :] = covariates[rows - 1, None]
                 flat = inputs.reshape(-1, inputs.shape[2])
-                means, factor = model.dynamics.transition(flat, values).reshape(shape), noise_factor
+                means, factor = transition(flat).reshape(shape), noise_factor
             result.predicted[rows] = means[:, pick] + shocks[rows] @ factor.T
             states, ancestors, result.log_density[rows] = proposal.update(rng, rows, means, factor)
             if position < lags:

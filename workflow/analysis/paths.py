@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpssm.analysis.draws import Seed, chosen_draws, generator, posterior_values
+from gpssm.analysis.draws import Seed, chosen_draws, generator, posterior_values, transition_of
 from gpssm.framework.arrays import Array, Values, require_count
 from gpssm.framework.errors import FitWarning
 from gpssm.framework.state_space import StateSpaceModel
@@ -42,9 +42,10 @@ def advance(model: StateSpaceModel, inputs: Array, states: Array) -> Array:
 def iterate(model: StateSpaceModel, values: Values, inputs: Array, shocks: Array) -> Array:
     """Paths (1 + steps, n, states) from `inputs` (n, inputs), with shocks (steps, n, states)."""
     paths = np.concatenate([inputs[None, :, : shocks.shape[2]], shocks])
+    transition = transition_of(model, values)
     with np.errstate(over="ignore", invalid="ignore"):
         for states in paths[1:]:
-            states += model.dynamics.transition(inputs, values)
+            states += transition(inputs)
             inputs = advance(model, inputs, states)
     return paths
 

@@ -13,6 +13,7 @@ from gpssm.analysis.draws import (
     over_time,
     posterior_values,
     prior_values,
+    transition_of,
 )
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.errors import InputError
@@ -109,7 +110,7 @@ def _states(rng: Generator, run: Run, values: Values, kind: Kind) -> Array:
         return values["states"]
     if kind == "free":
         with np.errstate(over="ignore", invalid="ignore"):
-            return model.draw_states(rng, data, values)
+            return model.draw_states(rng, data, values, transition_of(model, values))
     shocks = rng.standard_normal(values["states"].shape)
     states = initial_states(model, shocks)
     rows, inputs = model.target_rows(data), model.transitions(data, values["states"])[0]

@@ -79,7 +79,7 @@ def _short_fit(data, model=None, **options):
     settings = {"chains": 2, "draws": 100, "warmup": 200, "thin": 2, "seed": 1, "jobs": 1}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", gpssm.FitWarning)
-        return gpssm.fit(data, model, progress=False, **settings | options)
+        return gpssm.fit(data, model, **settings | {"progress": False} | options)
 
 
 def _series(function, size, length, *, noise, error=0.0, seed=0):

@@ -71,7 +71,9 @@ def test_a_linear_models_score_is_the_kalman_filters(gaps):
     result = gpssm.compare_models(frame, {"var": fixed_model()}, holdout=20, seed=1, **SHORT)
     sds = frame[:60].std()
     y = ((frame - frame[:60].mean()) / sds).to_numpy()
-    exact = kalman(y, MATRIX, NOISE, LOADINGS, ERRORS).llf_obs - frame.notna() @ np.log(sds)
+    exact = kalman(y, MATRIX, NOISE, LOADINGS, ERRORS).llf_obs - ~np.isnan(y) @ np.log(
+        sds.to_numpy()
+    )
     np.testing.assert_allclose(result.pointwise[0].fillna(0), exact[60:], atol=0.05)
     assert result.table["score"]["var"] == pytest.approx(exact[60:].sum(), abs=0.1)
     assert result.table["points"]["var"] == frame[60:].notna().any(axis=1).sum()
