@@ -94,7 +94,7 @@ def test_a_narrow_basis_draws_a_warning():
 def test_notes_on_the_data_come_before_sampling():
     with warnings.catch_warnings():
         warnings.simplefilter("error", gpssm.FitWarning)
-        with pytest.raises(gpssm.FitWarning, match="(?i)skip"):
+        with pytest.raises(gpssm.FitWarning, match="skip"):
             gpssm.fit(
                 table().assign(day=np.r_[:9, 10:31]), linear(), time="day", sampler=watched(never)
             )

@@ -13,7 +13,7 @@ import sys
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from time import monotonic
+from time import monotonic, sleep
 from typing import Self
 
 from gpssm.framework.errors import InputError
@@ -139,18 +139,14 @@ class Checkpoint:
             rest = rest[self._file.write(rest) :]
 
     def _lock(self) -> None:
-        if sys.platform != "win32":
-            import fcntl
-
-            try:
-                fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
+        deadline = monotonic() + 1  # The workers of a killed run hold its lock for a moment.
+        while not _try_lock(self._file.fileno()):
+            if monotonic() > deadline:
                 raise InputError(
                     f"Another run is using the checkpoint '{self.path}'. Wait for it to end, or "
                     "write elsewhere."
-                ) from None
-            except OSError:
-                pass  # Some network drives have no locks.
+                )
+            sleep(0.05)
 
     @contextlib.contextmanager
     def _explained(self) -> Iterator[None]:
@@ -171,3 +167,16 @@ class Checkpoint:
 
 def _framed(record: bytes) -> bytes:
     return _FRAME.pack(len(record), zlib.crc32(record)) + record
+
+
+def _try_lock(descriptor: int) -> bool:
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return False
+        except OSError:
+            pass  # Some network drives have no locks.
+    return True

@@ -1,8 +1,11 @@
 """Worker processes that live for one call."""
 
 import contextlib
+import multiprocessing
 import os
 import signal
+import sys
+import threading
 from collections.abc import Iterator
 from concurrent.futures import Future
 
@@ -11,6 +14,7 @@ from joblib.externals.loky import ProcessPoolExecutor
 
 from gpssm.running import worker
 from gpssm.running.chain import Position, Segment, Stage
+from gpssm.storage.description import is_built_in
 
 _LIBRARIES = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "VECLIB_MAXIMUM")
 
@@ -18,9 +22,10 @@ _LIBRARIES = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "VECLIB_MAXIMUM"
 class Pool:
     """Runs segments in `size` processes, each with one BLAS thread."""
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, stage: Stage) -> None:
         self._executor = ProcessPoolExecutor(
             size,
+            context=multiprocessing.get_context("fork") if _can_fork(stage) else None,
             initializer=worker.prepare,
             initargs=(os.getpid(),),
             env={f"{library}_THREADS": "1" for library in _LIBRARIES},
@@ -44,6 +49,15 @@ class Pool:
     def close(self, *, at_once: bool) -> None:
         """Return when no worker is left."""
         self._executor.shutdown(wait=True, kill_workers=at_once)
+
+
+def _can_fork(stage: Stage) -> bool:
+    """A fork saves each worker half a second of imports, and inherits our one BLAS thread.
+
+    It is safe only if no other thread can hold a lock, and no library runs that we do not know.
+    """
+    is_alone = sys.platform == "linux" and threading.active_count() == 1
+    return is_alone and is_built_in((stage.model, stage.sampler))
 
 
 @contextlib.contextmanager

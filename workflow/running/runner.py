@@ -93,7 +93,7 @@ class Runner:
     def _run_in_pool(self, chains: Chains) -> None:
         from gpssm.running.pool import Pool
 
-        pool = self._pool = self._pool or Pool(self._jobs)
+        pool = self._pool = self._pool or Pool(self._jobs, chains.stage)
 
         def submit(chain: int) -> Future[Segment]:
             seconds = self._segment_seconds(chains)

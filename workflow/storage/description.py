@@ -72,6 +72,11 @@ def describe(value: Any, *, with_code: bool = False, _above: tuple[int, ...] = (
     return {"object": _name_of(value), "digest": object_digest(value)}
 
 
+def is_built_in(value: Any) -> bool:
+    """Whether `value` holds no class or function of a user's."""
+    return not any("class" in node or "object" in node for node in _nodes(describe(value)))
+
+
 def _constructor_fields(kind: type) -> dict[str, str] | None:
     """The attribute behind each argument, if attrs or dataclasses wrote the constructor."""
     author = next(base for base in kind.__mro__ if "__init__" in vars(base))

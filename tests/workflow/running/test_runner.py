@@ -42,6 +42,13 @@ def test_the_draws_are_the_same_in_any_number_of_processes(monkeypatch):
     assert multiprocessing.active_children() == []
 
 
+def test_built_in_parts_too_give_the_same_draws_in_workers(monkeypatch):
+    alone = short_fit(chains=3)
+    monkeypatch.setattr(runner, "advance", None)  # so nothing can run in this process
+    assert_same_draws(alone, short_fit(chains=3, jobs=2))
+    assert multiprocessing.active_children() == []
+
+
 @pytest.mark.parametrize("sampler", ["auto", "failenschmid", "svensson"])
 def test_the_draws_are_the_same_wherever_segments_end(monkeypatch, sampler):
     settings = {"time": "day", "series": "who", "sampler": sampler}

@@ -64,7 +64,7 @@ def test_every_kind_of_part_survives_saving(name, tmp_path):
 
 @attrs.frozen(kw_only=True)
 class Heavy(gpssm.Kernel):
-    shape = gpssm.hyperparameter(default=gpssm.LogNormal(1, 0.1))
+    shape: object = gpssm.hyperparameter(default=gpssm.LogNormal(1, 0.1))
     power: float = 2.0
 
     def log_spectral_density(self, omega, *, amplitude, lengthscale, shape):
