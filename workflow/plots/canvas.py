@@ -11,14 +11,14 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
 from gpssm.framework.errors import InputError
-from gpssm.plots.lettering import literal
+from gpssm.plots.lettering import inches, literal, squeeze
 
 TEXT_SIZE = 9.0
 PAGE_WIDTH = 7.2
-_CHARACTER_INCHES = 0.075
 
 shared_work: ContextVar[dict[Hashable, Any] | None] = ContextVar("shared_work", default=None)
 
@@ -67,7 +67,8 @@ class Canvas:
             self.figure, self.axes = ax.figure.figure, [ax]
             return
         rows = math.ceil(count / self.columns)
-        self.figure = _new_figure(min(PAGE_WIDTH, panel[0] * self.columns), panel[1] * rows + 0.6)
+        self._panel = min(PAGE_WIDTH / self.columns, panel[0]), panel[1]
+        self.figure = _new_figure(self._panel[0] * self.columns, panel[1] * rows + 0.6)
         grid = self.figure.add_gridspec(rows, self.columns)
         self.axes = [self.figure.add_subplot(grid[i], projection=projection) for i in range(count)]
         for each in self.axes:
@@ -87,12 +88,19 @@ class Canvas:
         """Add a legend, with one entry for each distinct label, and a note on what is shown."""
         handles = {str(artist.get_label()): artist for artist in legend}
         room = self.figure.get_figwidth() - 0.2
+        for ax in self.axes if self.is_own else ():
+            width, height = self._panel
+            for text in (child for child in ax.get_children() if isinstance(child, Text)):
+                if text.get_text() == ax.get_title("left"):
+                    squeeze(text, width - 0.6)
+            squeeze(ax.xaxis.label, width - 0.6)
+            squeeze(ax.yaxis.label, height - 0.4)
         if handles:
             # Labels are set afterwards, since a legend drops any that begins with an underscore.
             blanks = ["-"] * len(handles)
             style: dict[str, Any] = {"handlelength": 1.6, "columnspacing": 1.2}
             if self.is_own:
-                columns = _legend_columns(list(handles), room)
+                columns = _legend_columns([literal(Text(text=w)).get_text() for w in handles], room)
                 style |= {"loc": "outside lower center", "ncols": columns, "frameon": False}
                 extra = 0.19 * (math.ceil(len(handles) / columns) - 1)
                 self.figure.set_figheight(self.figure.get_figheight() + extra)
@@ -103,7 +111,7 @@ class Canvas:
                 text.set_text(words)
                 literal(text)
         if note and self.is_own:
-            lines = textwrap.wrap(note, int(room / _CHARACTER_INCHES))
+            lines = textwrap.wrap(note, int(0.9 * len(note) * room / inches(note, TEXT_SIZE)))
             self.figure.set_figheight(self.figure.get_figheight() + 0.18 * len(lines))
             literal(self.figure.suptitle("\n".join(lines), fontsize=TEXT_SIZE))
         elif note:
@@ -151,7 +159,7 @@ def _ticks(most: int) -> MaxNLocator:
 
 def _legend_columns(labels: Sequence[str], room: float) -> int:
     """The fewest columns that give the fewest rows within `room` inches."""
-    widths = np.array([0.47 + _CHARACTER_INCHES * 0.92 * len(words) for words in labels])
+    widths = np.array([0.45 + 1.05 * inches(words, TEXT_SIZE - 0.5) for words in labels])
     for rows in range(1, len(labels)):
         columns = math.ceil(len(labels) / rows)
         if sum(column.max() for column in np.array_split(widths, columns)) <= room:

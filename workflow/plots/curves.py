@@ -12,7 +12,7 @@ from gpssm.analysis.slices import Slice, conditional_slice
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import Canvas, chosen, label
 from gpssm.plots.lettering import short
-from gpssm.plots.marks import GREY, VERMILION, band, mark_equilibria, veil
+from gpssm.plots.marks import GREY, VERMILION, band, mark_equilibria, require_level, veil
 from gpssm.plots.scene import Scene, scene_of
 from gpssm.points import finite_array
 from gpssm.results import Fit
@@ -40,6 +40,7 @@ def transition(
         at: Values of the other states, on the model's scale; by default their medians.
         covariates: Their values in the data's units; by default their means.
     """
+    require_level(level)
     scene = scene_of(fit, covariates)
     picks = chosen(states, scene.run.states, "state")
     if at:
@@ -77,6 +78,7 @@ def slices(
         values: Where to hold it; by default its 10%, 50% and 90% quantiles.
         covariates: Their values in the data's units; by default their means.
     """
+    require_level(level)
     scene = scene_of(fit, covariates)
     picks = chosen(states, scene.run.states, "state")
     held = None if given is None else chosen([given], scene.run.states, "state")[0]

@@ -14,7 +14,7 @@ from gpssm.analysis.terms import term_curve, term_inputs
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import Canvas, chosen, label
 from gpssm.plots.lettering import short, short_names
-from gpssm.plots.marks import GREY, band, nth_style, percent, swatch, veil
+from gpssm.plots.marks import GREY, band, nth_style, percent, require_level, swatch, veil
 from gpssm.plots.scene import run_of, scene_of
 from gpssm.results import Fit
 
@@ -38,6 +38,7 @@ def terms(
         inputs: The inputs to vary; by default all that a term reads.
         states: The next states to show; by default all that a term feeds.
     """
+    require_level(level)
     run = run_of(fit)
     reads, every_input = term_inputs(fit), run.model.input_names
     wanted = [list(reads)[position] for position in chosen(terms, list(reads), "term")]
@@ -89,6 +90,7 @@ def push_response(
         start: Where the paths start, as in `Fit.push_response`.
         covariates: Their values in the data's units; by default their means.
     """
+    require_level(level)
     scene = scene_of(fit, covariates)
     response = linearisation.push_response(
         fit, push, start=start, steps=steps, covariates=covariates

@@ -8,17 +8,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch, PathPatch, RegularPolygon
 from matplotlib.path import Path
+from matplotlib.text import Text
 
 from gpssm.analysis.linearisation import linearize
 from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
-from gpssm.plots.canvas import TEXT_SIZE, Canvas
-from gpssm.plots.lettering import literal, short_names
-from gpssm.plots.marks import BLUE, GREY, INK, VERMILION, interval, percent, stroke
+from gpssm.plots.canvas import PAGE_WIDTH, TEXT_SIZE, Canvas
+from gpssm.plots.lettering import inches, literal, short_names
+from gpssm.plots.marks import BLUE, GREY, INK, VERMILION, interval, percent, require_level, stroke
 from gpssm.plots.scene import scene_of
 from gpssm.results import Fit
 
-_NODE, _LOOP = 0.1, 0.17
+_NODE, _LOOP = 0.09, 0.18
 _MOST_NUMBERS = 12
 
 
@@ -34,6 +35,7 @@ def network(
         at: The point, on the model's scale; by default the states' mean.
         covariates: Their values in the data's units; by default their means.
     """
+    require_level(level)
     scene = scene_of(fit, covariates)
     slopes = linearize(fit, at, covariates=covariates)["jacobian"].values
     if slopes.shape[1] != 1:
@@ -41,12 +43,16 @@ def network(
     mean, (lower, _, upper) = slopes[:, 0].mean(axis=0), interval(slopes[:, 0], level)
     is_clear = (lower > 0) | (upper < 0)
     count = mean.shape[1]
-    height = 2.2 if count <= 2 else 4.4
-    canvas = Canvas(panel=(7.2 if count > 1 else 5.6, height), ax=ax)
+    names = short_names(scene.model.input_names, 16)
+    # The ring has the radius 1, and its loops reach to 1.5. The names stand outside them.
+    margin = max(inches(literal(Text(text=name)).get_text(), TEXT_SIZE) for name in names) + 0.2
+    unit = min(1.3 if count > 2 else 1.7, (PAGE_WIDTH - 2 * margin) / 3)
+    across, up = 1.5 + margin / unit, 1.7 if count > 2 else 0.4
+    canvas = Canvas(panel=(2 * across * unit, 2 * up * unit), ax=ax)
     axes = canvas.axes[0]
-    angles = np.pi - 2 * np.pi * np.arange(count) / count if count > 1 else np.array([np.pi])
+    angles = np.pi - 2 * np.pi * np.arange(count) / count
     places = np.column_stack([np.cos(angles), np.sin(angles)])
-    _nodes(axes, places, short_names(scene.model.input_names, 16), scene.size)
+    _nodes(axes, places, names, scene.size)
     between = np.where(is_clear & (np.eye(scene.size, count) == 0), np.abs(mean), 0)
     least_numbered = np.sort(between, axis=None)[::-1][:_MOST_NUMBERS][-1]
     handles: list[Artist] = []
@@ -69,8 +75,8 @@ def network(
             middle = _arrow(axes, places[source], places[state], style)
             if count <= 3 or (clear and abs(slope) >= least_numbered):
                 _number(axes, middle, slope)
-    reach = 1.75 if count > 2 else 0.75
-    axes.set(xlim=(-2.9, 2.9 if count > 1 else 0.3), ylim=(-reach, reach), aspect="equal")
+    centre = 0 if count > 1 else -1.2
+    axes.set(xlim=(centre - across, centre + across), ylim=(-up, up), aspect="equal")
     axes.set_axis_off()
     where = "slopes at the states' mean" if at is None else "slopes at the given point"
     return canvas.finish(sorted(handles, key=lambda h: str(h.get_label()))[::-1], scene.note(where))
@@ -119,6 +125,6 @@ def _loop(ax: Axes, place: Array, style: dict[str, Any]) -> Array:
 
 def _number(ax: Axes, place: Array, slope: float) -> None:
     box = {"facecolor": "white", "lw": 0, "pad": 0.1, "boxstyle": "round", "alpha": 0.9}
-    words = f"{slope:.2f}".replace("-", "−")
-    style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": TEXT_SIZE - 2}
+    words = f"{slope:z.2f}".replace("-", "−")
+    style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": TEXT_SIZE - 1.5}
     ax.text(place[0], place[1], words, color=INK, bbox=box, zorder=5, **style)

@@ -15,7 +15,6 @@ from gpssm.framework.arrays import Array, require_count
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import TEXT_SIZE, Canvas, chosen, label
 from gpssm.plots.curves import transition
-from gpssm.plots.lettering import literal
 from gpssm.plots.marks import (
     BLUE,
     GREY,
@@ -24,6 +23,7 @@ from gpssm.plots.marks import (
     interval,
     mark_equilibria,
     percent,
+    require_level,
     stroke,
     swatch,
     underlay,
@@ -57,6 +57,7 @@ def surfaces(
         covariates: Their values in the data's units; by default their means.
         style: "contour", or "3d" for a surface between the two ends of its interval.
     """
+    require_level(level)
     if style not in ("contour", "3d"):
         raise InputError(f"style is {style!r}. Give 'contour' or '3d'.")
     if style == "3d" and ax is not None and getattr(ax, "name", "") != "3d":
@@ -72,7 +73,6 @@ def surfaces(
     values = scene.transition(scene.completed(plane, points, follow=False), draws)
     values = values.reshape(-1, _GRID, _GRID, scene.size)
     support = scene.support(plane, points).reshape(_GRID, _GRID)
-    sample = np.vstack(scene.paths(plane, 3))
     ends = interval(values, level)[::2]
     panel = (5.6, 4.4) if len(picks) == 1 else (3.6, 3.3 if style == "3d" else 2.9)
     projection = "3d" if style == "3d" else None
@@ -84,7 +84,7 @@ def surfaces(
             _relief(axes, x, y, mean, ends[..., state], support)
             handles = [swatch(BLUE, "mean of f"), stroke(f"{percent(level)} interval", color=GREY)]
         else:
-            handles = _contours(axes, x, y, mean, support, sample)
+            handles = _contours(axes, x, y, mean, support, scene.sample(plane))
         label(axes, x=scene.name(plane[0]), y=scene.name(plane[1]))
         label(axes, title=f"next {scene.names[state]}")
     return canvas.finish(handles, scene.note(_cut_note(scene, "at their medians")))
@@ -135,7 +135,7 @@ def basins(
         mixed = 0.3 + 0.7 * shares @ [to_rgb(colour) for colour in colours]
         underlay(axes, mixed.reshape(len(y), len(x), 3).clip(0, 1), x, y, label="basins")
         veil(axes, scene.support(plane, points).reshape(len(y), len(x)), x, y)
-        handles.append(_sampled_states(axes, np.vstack(scene.paths(plane, 3))))
+        handles.append(_sampled_states(axes, scene.sample(plane)))
         across, up = (column % scene.size for column in plane)
         handles += mark_equilibria(axes, found, found.table, across, up)
         axes.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
@@ -156,10 +156,14 @@ def _contours(
     # The colours span the values among the data, and not whatever f does far from them.
     supported = height[support >= support.max() / 2]
     margin = 1e-6 * (1 + np.abs(supported).max())
-    levels = MaxNLocator(12).tick_values(supported.min() - margin, supported.max() + margin)
+    levels = MaxNLocator(12, steps=[1, 2, 5, 10]).tick_values(
+        supported.min() - margin, supported.max() + margin
+    )
     filled = ax.contourf(x, y, height, levels=levels, cmap="viridis", extend="both")
     veil(ax, support, x, y)
-    bar = ax.figure.colorbar(filled, ax=ax, pad=0.02, aspect=25, ticks=MaxNLocator(5))
+    bar = ax.figure.colorbar(
+        filled, ax=ax, pad=0.02, aspect=25, ticks=levels[:: 1 + len(levels) // 7]
+    )
     bar.ax.tick_params(labelsize=TEXT_SIZE - 1, length=2.5)
     return [_sampled_states(ax, sample)]
 
@@ -173,8 +177,8 @@ def _relief(ax: Any, x: Array, y: Array, height: Array, ends: Array, support: Ar
     for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
         axis.set_major_locator(MaxNLocator(4))
         axis.set_pane_color((1, 1, 1, 0))
-        literal(axis.label)
-    ax.tick_params(pad=0)
+        axis.labelpad = 6
+    ax.tick_params(pad=-1)
     ax.view_init(elev=24, azim=-125)
     ax.set_box_aspect(None, zoom=0.85)
 

@@ -5,8 +5,10 @@ from functools import lru_cache
 
 from matplotlib import font_manager
 from matplotlib.text import Text
+from matplotlib.textpath import text_to_path
 
 LONGEST_NAME = 20
+_SMALLEST_TYPE = 7.0
 
 
 def short(name: object, limit: int = LONGEST_NAME) -> str:
@@ -49,6 +51,24 @@ def literal(text: Text) -> Text:
     text.set_text(words)
     text.set_fontfamily(list(dict.fromkeys(families)))
     return text
+
+
+def inches(words: str, size: float) -> float:
+    """About how wide a line is. Stand-ins spare a search for the fonts of other scripts."""
+    plain = "".join(each if each.isascii() else "M" if each > "\u2e7f" else "n" for each in words)
+    font = font_manager.FontProperties(size=size)
+    return float(text_to_path.get_text_width_height_descent(plain, font, ismath=False)[0]) / 72
+
+
+def squeeze(text: Text, room: float) -> None:
+    """Make a line fit in `room` inches: by smaller type, and then by fewer characters."""
+    words, size = text.get_text(), float(text.get_fontsize())
+    if len(words) * size / 72 <= room or (width := inches(words, size)) <= room:
+        return
+    smaller = max(_SMALLEST_TYPE, size * room / width)
+    text.set_fontsize(smaller)
+    if smaller == _SMALLEST_TYPE:
+        text.set_text(short(words, max(5, int(len(words) * room * size / (width * smaller)))))
 
 
 def _has(font_file: str, character: str) -> bool:

@@ -38,16 +38,19 @@ def nth_style(index: int) -> dict[str, Any]:
     return {"color": PALETTE[colour], "linestyle": _DASHES[turn % len(_DASHES)]}
 
 
-def percent(level: Any) -> str:
-    """A checked interval level in words, such as "90%"."""
+def require_level(level: Any) -> None:
+    """Refuse an interval's level unless it is a probability."""
     if not isinstance(level, Real) or not 0 < float(level) < 1:
         raise InputError(f"level is {level!r}. Give a probability between 0 and 1, such as 0.9.")
-    return f"{100 * float(level):g}%"
+
+
+def percent(level: float) -> str:
+    """An interval's level in words, such as "90%"."""
+    return f"{100 * level:g}%"
 
 
 def interval(draws: Array, level: float) -> Array:
     """The lower end, median and upper end of the central interval, over the first axis."""
-    percent(level)
     with np.errstate(invalid="ignore"):
         return np.asarray(np.quantile(draws, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0))
 

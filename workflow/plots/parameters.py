@@ -63,7 +63,8 @@ def traces(fit: Fit, *, parameters: Any = None, ax: Axes | None = None) -> Figur
             style = nth_style(number)
             style |= {"marker": "o" if len(chain) == 1 else ""}
             handles += axes.plot(chain, lw=0.6, alpha=0.8, label=f"chain {number}", **style)
-        axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], integer=True))
+        whole = MaxNLocator(4, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+        axes.xaxis.set_major_locator(whole)
         label(axes, title=titles[index], x="draw" if canvas.is_lowest(index) else "")
     return canvas.finish(handles if run.settings.chains <= 12 else [], note)
 

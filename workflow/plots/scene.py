@@ -142,6 +142,11 @@ class Scene:
         picks = self.run.spread(draws)
         return np.stack([dynamics.transition(inputs, self.run.values(*pick)) for pick in picks])
 
+    def sample(self, plane: tuple[int, int]) -> Array:
+        """A few hundred sampled points of a plane."""
+        starts = self.moves[0]
+        return starts[np.random.default_rng(0).permutation(len(starts))[:400]][:, plane]
+
     def paths(self, plane: tuple[int, int], count: int, longest: int = 150) -> list[Array]:
         """Stretches (steps, 2) of sampled states, from different draws and series."""
         data, paths = self.run.data, []

@@ -18,7 +18,7 @@ from gpssm.data.panel import Panel
 from gpssm.framework.arrays import Array, Indices, require_count
 from gpssm.plots.canvas import PAGE_WIDTH, Canvas, chosen, label
 from gpssm.plots.lettering import short, short_names
-from gpssm.plots.marks import BLUE, INK, PALETTE, VERMILION, band, nth_style, stroke
+from gpssm.plots.marks import BLUE, INK, PALETTE, VERMILION, band, nth_style, require_level, stroke
 from gpssm.plots.scene import run_of
 from gpssm.results import Fit
 
@@ -65,6 +65,7 @@ def states(
         states: The states to show; by default all.
         series: The labels of the series to show; by default the first two.
     """
+    require_level(level)
     run = run_of(fit)
     sheet = _Sheet(run.panel, run.states, states, series, ax, "state")
     chains, draws = np.transpose(run.spread(1000))
@@ -93,6 +94,7 @@ def predictions(
         columns: The indicators to show; by default all.
         series: The labels of the series to show; by default the first two.
     """
+    require_level(level)
     panel = run_of(fit).panel
     predicted = panel.unpadded(predict(fit, kind, draws=draws, seed=seed)["observations"].values)
     values = panel.unpadded(observed(fit).values)
@@ -127,6 +129,7 @@ def forecast(
         series: The labels of the series to show; by default the first two.
         history: The rows of data to show; by default three times `steps`, and at least 30.
     """
+    require_level(level)
     run = run_of(fit)
     require_count("draws", draws, 1)
     if history is not None:

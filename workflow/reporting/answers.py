@@ -49,33 +49,24 @@ def answers(findings: Findings) -> list[Answer]:
 
 
 def _converged(findings: Findings) -> list[str]:
-    summary, states = findings.fit.summary(), findings.state_convergence
-    settings = findings.fit._run.settings
-    names = [*summary.index, *["a state"] * len(states["r_hat"])]
-    r_hat, bulk, tail = (
-        np.concatenate([summary[name].to_numpy(float), states[name]])
-        for name in ("r_hat", "ess_bulk", "ess_tail")
-    )
-    ess = np.fmin(bulk, tail)
-    if np.isnan(ess).all():
+    settings, worst = findings.fit._run.settings, findings.fit._run.worst
+    r_hat, ess = worst["r_hat"], np.fmin(worst["ess_bulk"], worst["ess_tail"])
+    if np.isnan(ess):
         draws = counted(settings.draws, "draw")
         return ["Cannot tell.", f"With {draws} a chain there is nothing to judge. Keep more draws."]
-    least = int(np.nanargmin(ess))
     precision = (
-        f"The smallest effective sample size is {int(ess[least]):,}, for {names[least]}; "
-        f"it should be at least {SMALLEST_ESS}."
+        f"The smallest effective sample size is {int(ess):,}; it should be at least {SMALLEST_ESS}."
     )
-    if np.isnan(r_hat).all():
+    if np.isnan(r_hat):
         return ["Cannot tell.", f"R-hat needs two chains or more: set chains=4. {precision}"]
-    worst = int(np.nanargmax(r_hat))
     figures = (
-        f"The largest R-hat is {r_hat[worst]:.3f}, for {names[worst]}; "
-        f"it should be at most {LARGEST_R_HAT}. {precision}"
+        f"Over the parameters and states, the largest R-hat is {r_hat:.3f}; it should be at most "
+        f"{LARGEST_R_HAT}. {precision}"
     )
     mend = f"Run the chains longer, as with fit.extend({settings.draws}), before relying on"
-    if r_hat[worst] > LARGEST_R_HAT:
+    if r_hat > LARGEST_R_HAT:
         return ["Not yet: the chains disagree.", figures, f"{mend} the answers below."]
-    if ess[least] < SMALLEST_ESS:
+    if ess < SMALLEST_ESS:
         return ["The chains agree, but are too short.", figures, f"{mend} the intervals."]
     return [f"Yes: the {settings.chains} chains agree.", figures]
 

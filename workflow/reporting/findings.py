@@ -7,7 +7,6 @@ import attrs
 import numpy as np
 
 from gpssm.analysis.forecasting import forecast
-from gpssm.convergence import convergence, suspects
 from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
 from gpssm.plots.scene import Scene, scene_of
@@ -28,13 +27,6 @@ class Findings:
 
     fit: Fit
     comparison: "Comparison | None" = None
-
-    @cached_property
-    def state_convergence(self) -> dict[str, Array]:
-        """R-hat and ESS of the states that mix worst."""
-        draws = self.fit._run.draws["states"]
-        flat = draws.reshape(*draws.shape[:2], -1)
-        return convergence(flat[..., suspects(flat, 8)])
 
     @cached_property
     def scenes(self) -> dict[str, Scene]:
