@@ -1,0 +1,160 @@
+"""The figures of a calibration. Elements of one parameter share a panel."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import NullFormatter
+from scipy import stats
+
+from gpssm.framework.arrays import Array
+from gpssm.plots.canvas import Canvas, label
+from gpssm.plots.lettering import literal
+from gpssm.studies.calibration import Calibration
+from gpssm.studies.chains import R_HAT_LIMIT
+from gpssm.studies.uniformity import GRID, counts_below, simultaneous_band
+
+_BLUE, _RED, _BAND = "#2166ac", "#b2182b", "#d9e6f2"
+_MOST_INTERVALS = 400
+
+
+def _by_parameter(table: pd.DataFrame) -> tuple[Canvas, Iterator[tuple[Axes, pd.DataFrame]]]:
+    groups = list(table.groupby("parameter", sort=False))
+    canvas = Canvas(len(groups), columns=4 if len(groups) in (7, 8) else 3, panel=(2.4, 1.8))
+    for ax, (name, _) in zip(canvas.axes, groups, strict=True):
+        label(ax, title=name)
+    return canvas, zip(canvas.axes, (group for _, group in groups), strict=True)
+
+
+def _name_axes(canvas: Canvas, *, x: str, y: str) -> None:
+    for i, ax in enumerate(canvas.axes):
+        label(ax, x=x * canvas.is_lowest(i), y=y * (i % canvas.columns == 0))
+
+
+def _key(name: str, colour: str, style: str = "-") -> Line2D:
+    return Line2D([], [], color=colour, linestyle=style, linewidth=1, label=name)
+
+
+def _ecdf(study: Calibration) -> Figure:
+    canvas, groups = _by_parameter(study.table)
+    counts = study.table.groupby("quantity").size()
+    bands = {count: simultaneous_band(count) for count in counts.unique()}
+    for ax, group in groups:
+        lower, upper = bands[counts[group["quantity"]].max()]
+        ax.fill_between(GRID, lower - GRID, upper - GRID, color=_BAND, linewidth=0)
+        ax.axhline(0, color="0.5", linewidth=0.6)
+        faint = max(0.35, group["quantity"].nunique() ** -0.3)
+        for quantity, rows in group.groupby("quantity", sort=False):
+            colour, alpha = (_RED, 1.0) if quantity in study._rejected else (_BLUE, faint)
+            gaps = counts_below(rows["rank"].to_numpy()) / len(rows) - GRID
+            ax.plot(np.r_[0, GRID, 1], np.r_[0, gaps, 0], color=colour, linewidth=0.8, alpha=alpha)
+    _name_axes(canvas, x="rank of the truth", y="ECDF − uniform")
+    keys = [_key("one quantity", _BLUE), Patch(color=_BAND, label="simultaneous 95% band")]
+    keys += [_key("rejected, after correction", _RED)] * bool(len(study._rejected))
+    return canvas.finish(keys, "By chance alone, one line in twenty leaves its band somewhere")
+
+
+def _ranks(study: Calibration) -> Figure:
+    groups = list(study.table.groupby("parameter", sort=False))
+    canvas = Canvas(2 * len(groups), columns=4, panel=(1.8, 1.4))
+    scores = np.linspace(-4, 4, 101)
+    for (name, group), left, right in zip(groups, canvas.axes[::2], canvas.axes[1::2], strict=True):
+        bins = int(np.clip(len(group) // 20, 5, 20))
+        left.hist(group["rank"], bins, (0, 1), density=True, color=_BLUE, alpha=0.7)
+        left.axhline(1, color="black", linewidth=1)
+        right.hist(group["z"].clip(-4, 4), 2 * bins, (-4, 4), density=True, color="0.6")
+        right.plot(scores, stats.norm.pdf(scores), color="black", linewidth=1)
+        left.set_yticks([])
+        right.set_yticks([])
+        label(left, title=name, x="rank")
+        label(right, x="(truth − mean) / sd")
+    return canvas.finish(note="Ranks must be uniform; z-scores are normal only if posteriors are")
+
+
+def _estimates(study: Calibration) -> Figure:
+    canvas, groups = _by_parameter(study.table)
+    for ax, group in groups:
+        some = group.sample(min(len(group), _MOST_INTERVALS), random_state=0)
+        ax.vlines(some["truth"], some["lower"], some["upper"], color=_BLUE, alpha=0.15, linewidth=1)
+        ax.plot(some["truth"], some["mean"], ".", color=_BLUE, markersize=2)
+        ends = [some["truth"].min(), some["truth"].max()]
+        ax.plot(ends, ends, color="black", linewidth=0.8)
+        if some["lower"].min() > 0 and ends[1] > 30 * ends[0] > 0:
+            ax.set(xscale="log", yscale="log")
+        elif np.ptp(ends) > 10 * np.ptp(some["truth"].quantile([0.1, 0.9])):
+            ax.set(xscale="asinh", yscale="asinh")  # A heavy tail would crowd the rest into a dot.
+            for axis in (ax.xaxis, ax.yaxis):
+                axis.get_major_locator().set_params(numticks=4)  # type: ignore[call-arg]
+    _name_axes(canvas, x="simulated", y="estimated")
+    return canvas.finish(note="Posterior means and 95% intervals. Shrinkage to the prior is right")
+
+
+def _averaged(study: Calibration) -> Figure:
+    def pooled(source: str) -> pd.DataFrame:
+        frames = (pd.DataFrame(each[source].T, index=each["parameter"]) for each in study._records)
+        return pd.concat(frames)
+
+    priors, posteriors = pooled("prior").dropna(), pooled("posterior")
+    table = study.table[study.table["parameter"].isin(priors.index)]
+    canvas, groups = _by_parameter(table if len(table) else study.table)
+    rng = np.random.default_rng(0)
+    for ax, group in groups:
+        name = group["parameter"].iloc[0]
+        prior = priors.loc[[name]].to_numpy().ravel() if len(table) else group["truth"].to_numpy()
+        edges = np.linspace(*np.quantile(prior, [0.01, 0.98]), 21)
+        draws = pd.DataFrame(posteriors.loc[[name]].to_numpy(), index=group["replicate"])
+        each = np.array([_density(rows.to_numpy(), edges) for _, rows in draws.groupby(level=0)])
+        resampled = each[rng.integers(len(each), size=(400, len(each)))].mean(axis=1)
+        middles = (edges[1:] + edges[:-1]) / 2
+        ax.fill_between(middles, *np.quantile(resampled, [0.025, 0.975], axis=0), color=_BAND)
+        ax.plot(middles, each.mean(axis=0), color=_BLUE, linewidth=1)
+        ax.plot(middles, _density(prior, edges), "--", color="black", linewidth=1)
+        ax.set(yticks=[], ylim=(0, None))
+    band = Patch(color=_BAND, label="its 95% bootstrap interval")
+    return canvas.finish(
+        [_key("data-averaged posterior", _BLUE), band, _key("prior", "black", "--")]
+    )
+
+
+def _density(draws: Array, edges: Array) -> Array:
+    return np.asarray(np.histogram(draws, edges)[0] / (draws.size * np.diff(edges)))
+
+
+def _convergence(study: Calibration) -> Figure:
+    worst = study.table.groupby(["parameter", "replicate"], sort=False).agg(
+        {"r_hat": "max", "ess_bulk": "min", "ess_tail": "min"}
+    )
+    names = list(study.table["parameter"].unique())
+    jitter = np.random.default_rng(0).uniform(-0.3, 0.3, len(worst))
+    heights = worst.index.get_level_values(0).map(names.index).to_numpy(float) + jitter
+    limits = {"r_hat": R_HAT_LIMIT, "ess_bulk": study._ess, "ess_tail": study._ess}
+    canvas = Canvas(3, columns=3, panel=(2.4, 0.4 + 0.28 * len(names)))
+    for ax, (column, limit) in zip(canvas.axes, limits.items(), strict=True):
+        values = worst[column].clip(upper=2 if column == "r_hat" else None)
+        is_bad = values >= limit if column == "r_hat" else values < limit
+        ax.scatter(values, heights, s=5, c=np.where(is_bad, _RED, _BLUE), alpha=0.5, linewidths=0)
+        ax.axvline(max(limit, 1), color="black", linewidth=0.8)
+        ax.set_yticks(range(len(names)), [name * (ax is canvas.axes[0]) for name in names])
+        for text in ax.get_yticklabels():
+            literal(text)
+        ax.set_ylim(len(names) - 0.5, -0.5)
+        label(ax, x=f"worst {column} of a fit")
+        if column != "r_hat":
+            ax.set_xscale("log")
+            ax.xaxis.set_minor_formatter(NullFormatter())
+    counts = study.fits["status"].value_counts()
+    kinds = ("converged", "not converged", "failed")
+    return canvas.finish(note=", ".join(f"{counts.get(kind, 0)} {kind}" for kind in kinds))
+
+
+PLOTS: dict[str, Callable[[Calibration], Figure]] = {
+    "ecdf": _ecdf,
+    "ranks": _ranks,
+    "estimates": _estimates,
+    "averaged": _averaged,
+    "convergence": _convergence,
+}

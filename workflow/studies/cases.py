@@ -1,0 +1,70 @@
+"""A data set, with whatever is known of the system behind it."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from gpssm.framework.errors import InputError
+from gpssm.simulation import Simulation
+
+_POINTS = 25
+
+
+@attrs.frozen(eq=False)
+class Case:
+    """Data for `compare_samplers`, and the truth to score their fits against.
+
+    The truth is in the data's units, where each state has the units of its anchor.
+
+    Attributes:
+        data: A table, array or path, as `gpssm.fit` takes it.
+        states: The true states, as (rows, states).
+        points: Where f is scored and its mixing measured, as (points, states). By default 25
+            rows of the true states, or else of a guess at them.
+        transition: The true f, with covariates at their means: a function of (points, states),
+            or its values at `points`.
+        parameters: True values by name. Those that a model lacks are not scored for it.
+        options: Further arguments for `gpssm.fit`, such as `time`, `series` or `standardize`.
+    """
+
+    data: Any = attrs.field(repr=False)
+    states: Any = attrs.field(default=None, kw_only=True, repr=False)
+    points: Any = attrs.field(default=None, kw_only=True, repr=False)
+    transition: Any = attrs.field(default=None, kw_only=True, repr=False)
+    parameters: Mapping[str, Any] = attrs.field(factory=dict, kw_only=True)
+    options: Mapping[str, Any] = attrs.field(factory=dict, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        if not isinstance(self.data, pd.DataFrame | pd.Series | np.ndarray | str | os.PathLike):
+            raise InputError(
+                f"A data set is {self.data!r}. Give a table, an array, a path, a simulation, a "
+                "Case, or a function that makes one of these from a Generator."
+            )
+        if self.points is None and not (self.transition is None or callable(self.transition)):
+            raise InputError("transition holds values of f, but not where. Give points= too.")
+
+
+def as_case(source: Any) -> Case:
+    """Read a case, a simulation or plain data. A simulation is fitted on its own scale."""
+    if isinstance(source, Case):
+        return source
+    if not isinstance(source, Simulation):
+        return Case(source)
+    layout = source.model.layout
+    is_panel = source.data.shape[1] > len(layout.indicators) + len(layout.covariates)
+    return Case(
+        source.data,
+        states=source.states,
+        transition=source.transition,
+        parameters=source.parameters,
+        options={"standardize": False} | ({"series": "series"} if is_panel else {}),
+    )
+
+
+def spread_rows(states: Any) -> Any:
+    """Some rows of (rows, states), evenly spaced in time."""
+    return states[np.unique(np.linspace(0, len(states) - 1, _POINTS).astype(int))]

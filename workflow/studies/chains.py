@@ -1,0 +1,86 @@
+"""How a study runs each fit, and reads quantities off it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from gpssm.diagnostics import convergence
+from gpssm.fitting import fit
+from gpssm.framework.arrays import Array, require_count
+from gpssm.framework.errors import InputError
+from gpssm.model import Model
+from gpssm.results import Fit
+from gpssm.run import Run
+from gpssm.samplers.sampler import GibbsSampler
+
+R_HAT_LIMIT = 1.05
+"""Studies aim at about 100 effective draws, where chance alone often takes R-hat past 1.01."""
+
+
+@attrs.frozen(kw_only=True)
+class Chains:
+    """The lengths of a fit, as `gpssm.fit` takes them."""
+
+    chains: int
+    draws: int
+    warmup: int
+    thin: int
+
+    def __attrs_post_init__(self) -> None:
+        for name, least in {"chains": 2, "draws": 10, "warmup": 0, "thin": 1}.items():
+            require_count(name, getattr(self, name), least)
+
+    def fit(
+        self,
+        data: Any,
+        model: Model,
+        sampler: str | GibbsSampler,
+        seed: np.random.SeedSequence,
+        options: Mapping[str, Any],
+    ) -> Fit:
+        """One fit, in this process: a study runs its fits side by side, not their chains."""
+        result = fit(
+            data,
+            model,
+            sampler=sampler,
+            seed=int(seed.generate_state(1)[0]),
+            jobs=1,
+            progress=False,
+            **attrs.asdict(self),
+            **options,
+        )
+        return whole(result)
+
+
+def whole(result: Fit) -> Fit:
+    """A fit answers Ctrl-C with its draws so far, but a study must stop and keep none of them."""
+    if result._run.interrupted:
+        raise KeyboardInterrupt
+    return result
+
+
+def require_model(model: Any) -> None:
+    """Refuse anything but a `Model`."""
+    if not isinstance(model, Model):
+        raise InputError(f"The model is {model!r}. Give a gpssm.Model.")
+
+
+def transition_draws(run: Run, inputs: Array, first: int = 0) -> Array:
+    """f at the inputs for the draws from `first` on, as (chain, draw, point, state)."""
+    chains, draws = run.draws["log_lik"].shape
+    transition = run.model.dynamics.transition
+    return np.array(
+        [[transition(inputs, run.values(c, d)) for d in range(first, draws)] for c in range(chains)]
+    )
+
+
+def mixing(draws: Array) -> dict[str, Array]:
+    """`r_hat`, `ess_bulk` and `ess_tail` of (chain, draw, quantities). What is stuck has ESS 1."""
+    found = convergence(draws)
+    is_stuck = np.ptp(draws, axis=1).max(axis=0) == 0
+    return {
+        name: np.where(is_stuck | np.isnan(found[name]), worst, found[name])
+        for name, worst in {"r_hat": np.inf, "ess_bulk": 1.0, "ess_tail": 1.0}.items()
+    }

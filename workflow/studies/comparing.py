@@ -1,0 +1,168 @@
+"""Samplers × models × data sets × replicates, on common data and seeds."""
+
+import copy
+import functools
+import itertools
+import os
+import time
+import zlib
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from gpssm.framework.arrays import require_count
+from gpssm.framework.errors import InputError
+from gpssm.model import Model
+from gpssm.samplers.presets import choose_sampler
+from gpssm.samplers.sampler import GibbsSampler
+from gpssm.simulation import simulate
+from gpssm.studies.cases import as_case
+from gpssm.studies.chains import Chains, require_model
+from gpssm.studies.comparison import Comparison
+from gpssm.studies.fingerprint import fingerprint
+from gpssm.studies.measures import Measure, measures
+from gpssm.studies.runner import require_jobs, run_all, seeds
+from gpssm.studies.store import Record, Store
+
+Sampler = str | GibbsSampler
+
+
+def compare_samplers(
+    samplers: Sampler | Sequence[str] | Mapping[str, Sampler],
+    models: Model | Mapping[str, Model] | None = None,
+    data: Any = None,
+    *,
+    pairs: Collection[tuple[str, str]] | None = None,
+    replicates: int = 5,
+    length: int = 200,
+    chains: int = 2,
+    draws: int = 1000,
+    warmup: int = 1000,
+    thin: int = 1,
+    seed: int = 0,
+    jobs: int | None = None,
+    path: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+) -> Comparison:
+    """Fit every model to every data set with every sampler, several times.
+
+    Within a replicate, all samplers and models get the same data and the same seed.
+
+    Args:
+        samplers: Presets' names, or a mapping from your names to presets and `GibbsSampler`s.
+        models: One model, or several by name. By default `Model()`.
+        data: One data set, or several by name. Each is a table, array or path, a result of
+            `gpssm.simulate`, a `Case`, or a function that makes one of these from a Generator,
+            anew for each replicate. By default each model simulates its own.
+        pairs: The (model, data set) names to fit, if not all.
+        replicates: Fits of each combination. Their spread gives the Monte Carlo errors.
+        length: The rows that a model simulates where no data are given.
+        chains: At least 2. With `draws`, `warmup` and `thin`, as in `gpssm.fit`.
+        seed: Results, timings apart, depend on it and not on the workers or on interruptions.
+        jobs: Workers; by default all that the joblib backend has.
+        path: A folder that keeps each finished fit. The same call resumes the study, and may
+            add replicates, samplers, models and data sets.
+        progress: Whether to show progress on standard error.
+    """
+    require_jobs(jobs)
+    require_count("replicates", replicates, 1)
+    require_count("seed", seed, 0)
+    lengths = Chains(chains=chains, draws=draws, warmup=warmup, thin=thin)
+    if isinstance(samplers, str | GibbsSampler):
+        samplers = {samplers if isinstance(samplers, str) else "sampler": samplers}
+    elif not isinstance(samplers, Mapping):
+        samplers = {
+            n if isinstance(n, str) else f"sampler {i + 1}": n for i, n in enumerate(samplers)
+        }
+    samplers, models = (
+        _named(samplers, "sampler"),
+        _named(Model() if models is None else models, "model"),
+    )
+    for model, sampler in itertools.product(models.values(), samplers.values()):
+        require_model(model)
+        if isinstance(sampler, str) or not isinstance(sampler, GibbsSampler):
+            choose_sampler(sampler, simulate(_STAND_IN.for_columns(["y"]), 2, seed=0).model)
+    if data is None:
+        require_count("length", length, 2)
+        for model in models.values():
+            model.bind()
+        data = {name: _OwnData(model, length) for name, model in models.items()}
+        pairs = [(name, name) for name in models] if pairs is None else pairs
+    sources = {name: _source(each) for name, each in _named(data, "data").items()}
+    every = list(itertools.product(models, sources))
+    if unknown := [pair for pair in pairs or () if tuple(pair) not in every]:
+        raise InputError(
+            f"pairs lists {unknown[0]!r}, which is not a model's and a data set's name."
+        )
+    chosen = every if pairs is None else [pair for pair in every if pair in map(tuple, pairs)]
+
+    settings = {"the kind of study": "comparison", "seed": seed, **attrs.asdict(lengths)}
+    for kind, named in {"sampler": samplers, "model": models, "data set": sources}.items():
+        settings |= {f"the {kind} {name!r}": _content(each) for name, each in named.items()}
+    store = None if path is None else Store(path, settings)
+    cells = [(*pair, name, i) for i in range(replicates) for pair in chosen for name in samplers]
+    tasks = {
+        fingerprint((model, source, sampler, i)): functools.partial(
+            _one_fit,
+            models[model],
+            sources[source],
+            samplers[sampler],
+            lengths,
+            (seed, i, zlib.crc32(source.encode())),
+        )
+        for model, source, sampler, i in cells
+    }
+    return Comparison(cells, run_all(tasks, store, jobs=jobs, progress=progress))
+
+
+_STAND_IN = Model()
+
+
+def _named(given: Any, kind: str) -> dict[str, Any]:
+    named = {str(k): v for k, v in given.items()} if isinstance(given, Mapping) else {kind: given}
+    if not named:
+        raise InputError(f"There is no {kind} to compare. Give at least one.")
+    return named
+
+
+def _source(given: Any) -> Any:
+    if callable(given):
+        return given
+    case = as_case(given)
+    if isinstance(case.data, str | os.PathLike) and not Path(case.data).expanduser().is_file():
+        raise InputError(f"There is no file '{case.data}'. Check the path.")
+    return case
+
+
+def _content(setting: Any) -> Any:
+    """A file counts by what it holds."""
+    file = getattr(setting, "data", None)
+    if isinstance(file, str | os.PathLike):
+        return attrs.evolve(setting, data=np.frombuffer(Path(file).expanduser().read_bytes(), "B"))
+    return setting
+
+
+@attrs.frozen
+class _OwnData:
+    model: Model
+    length: int
+
+    def __call__(self, rng: np.random.Generator) -> Any:
+        return simulate(self.model, self.length, seed=rng)
+
+
+def _one_fit(
+    model: Model, source: Any, sampler: Sampler, lengths: Chains, key: tuple[int, ...]
+) -> Record:
+    if callable(source):
+        case = as_case(source(np.random.default_rng(seeds(*key, 0))))
+    else:  # An exact GP draws as it is asked, and each fit must find it in the same state.
+        case = copy.deepcopy(source)
+    start = time.thread_time()
+    run = lengths.fit(case.data, model, sampler, seeds(*key, 1), case.options)._run
+    rows = [Measure("cpu_seconds", "all", time.thread_time() - start), *measures(run, case)]
+    columns = zip(Measure._fields, zip(*rows, strict=True), strict=True)
+    return {name: np.array(column) for name, column in columns}

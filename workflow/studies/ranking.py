@@ -1,0 +1,249 @@
+"""Simulation-based calibration: simulate, fit, and rank the truth among the draws."""
+
+import functools
+import math
+import os
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+
+from gpssm.framework.arrays import Array, require_count
+from gpssm.framework.errors import InputError
+from gpssm.framework.observations import Observations
+from gpssm.framework.state_space import StateSpaceModel
+from gpssm.model import Model
+from gpssm.points import transition_inputs
+from gpssm.samplers.presets import choose_sampler
+from gpssm.samplers.sampler import GibbsSampler
+from gpssm.simulation import Simulation, simulate
+from gpssm.studies.calibration import Calibration
+from gpssm.studies.chains import R_HAT_LIMIT, Chains, mixing, require_model, whole
+from gpssm.studies.runner import require_jobs, run_all, seeds
+from gpssm.studies.store import Record, Store
+from gpssm.studies.targets import Targets
+
+_FEWEST_RANKED = 10
+_KEPT_DRAWS = 50
+
+
+def calibrate(
+    model: Model,
+    sampler: str | GibbsSampler = "auto",
+    *,
+    replicates: int = 200,
+    length: int = 100,
+    series: int = 1,
+    missing: float = 0.0,
+    covariates: Any = None,
+    exact: bool = False,
+    adapt: Callable[[Model, Simulation], Model] | None = None,
+    points: Any = None,
+    chains: int = 2,
+    draws: int = 500,
+    warmup: int = 500,
+    thin: int = 2,
+    ess: int = 100,
+    max_draws: int | None = None,
+    level: float = 0.01,
+    seed: int = 0,
+    jobs: int | None = None,
+    path: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+) -> Calibration:
+    """Check a model and sampler by simulation-based calibration.
+
+    Each replicate draws parameters from the priors, simulates data and fits them, without
+    standardising. If all is right, the truth's rank among independent draws is uniform.
+
+    Args:
+        model: It needs a measurement model. Default priors are those for a unit scale.
+        sampler: A preset's name or a `GibbsSampler`.
+        replicates: The number of data sets. It may be raised when a study is resumed.
+        length: Rows in each series.
+        series: Series in each data set.
+        missing: The chance that a value is left out.
+        covariates: As `gpssm.simulate` takes them; by default standard normal.
+        exact: Whether data come from the exact GP, which puts the basis to the test too. They
+            always do if the basis is left to be tuned.
+        adapt: `adapt(model, simulation)` gives the model to fit to one simulation, for example
+            with a basis that suits its true states.
+        points: Where f is ranked, besides three points that the data choose. By default three
+            around the initial mean, or none where each fit tunes its own basis.
+        chains: At least 2. With `draws`, `warmup` and `thin`, as in `gpssm.fit`.
+        ess: A fit is extended until every ranked quantity has this bulk and tail ESS and an
+            R-hat below 1.05. One that reaches `max_draws` first has not converged.
+        max_draws: By default 16 times `draws`.
+        level: The chance of a false alarm, over all quantities together.
+        seed: Results depend on it, and not on the workers or on interruptions.
+        jobs: Workers; by default all that the joblib backend has.
+        path: A folder that keeps each finished replicate. The same call resumes the study.
+        progress: Whether to show progress on standard error.
+    """
+    require_model(model)
+    require_jobs(jobs)
+    lengths = Chains(chains=chains, draws=draws, warmup=warmup, thin=thin)
+    max_draws = 16 * draws if max_draws is None else max_draws
+    require_count("replicates", replicates, 1)
+    require_count("length", length, model.dynamics.lags + 1)
+    require_count("ess", ess, 0)
+    require_count("max_draws", max_draws, draws)
+    require_count("seed", seed, 0)
+    if not 0 <= missing < 1:
+        raise InputError(f"missing is {missing!r}. Give a share of at least 0 and below 1.")
+    if not 0 < level < 1:
+        raise InputError(f"level is {level!r}. Give a chance between 0 and 1, such as 0.01.")
+    if not (adapt is None or callable(adapt)):
+        raise InputError(f"adapt is {adapt!r}. Give a function of the model and the simulation.")
+
+    bound = model.bind()
+    # A fit scales open priors to its data, but calibration needs those that made the data.
+    model = Model(dynamics=bound.dynamics, measurement=bound.measurement, initial=bound.initial)
+    _refuse_bad_design(model, sampler, length, series, covariates)
+    design = _Design(
+        model=model,
+        sampler=sampler,
+        length=length,
+        series=series,
+        missing=missing,
+        covariates=covariates,
+        exact=exact,
+        adapt=adapt,
+        points=_points(bound, points, is_tuned_by_fit=bound.dynamics.needs_tuning and not adapt),
+        lengths=lengths,
+        ess=ess,
+        max_draws=max_draws,
+        seed=seed,
+    )
+    settings = attrs.asdict(design, recurse=False) | {"the kind of study": "calibration"}
+    settings |= attrs.asdict(settings.pop("lengths"))
+    store = None if path is None else Store(path, settings)
+    tasks = {f"{i:05}": functools.partial(design.replicate, i) for i in range(replicates)}
+    return Calibration(run_all(tasks, store, jobs=jobs, progress=progress), ess=ess, level=level)
+
+
+def _refuse_bad_design(
+    model: Model, sampler: str | GibbsSampler, length: int, series: int, covariates: Any
+) -> None:
+    """Raise now what would otherwise fail, or mislead, in every replicate."""
+    given = {"length": length, "series": series, "covariates": covariates}
+    if covariates is None:
+        given["length"] = model.dynamics.lags + 1
+    trial = simulate(model, seed=0, **given)
+    choose_sampler(sampler, trial.model)
+    layout = trial.model.layout
+    data = Observations(
+        trial.data[list(layout.indicators)], covariates=trial.data[list(layout.covariates)]
+    )
+    refitted = attrs.evolve(model, dynamics=trial.model.dynamics).bind(data)
+    for simulated, fitted in zip(trial.model.groups, refitted.groups, strict=True):
+        if simulated.members[0].shape != fitted.members[0].shape or not math.isclose(
+            simulated.log_prior(trial.parameters), fitted.log_prior(trial.parameters), abs_tol=1e-6
+        ):
+            raise InputError(
+                f"The prior of {simulated.members[0].name} follows the scale of the data, so fits "
+                "would not use the prior that simulated them. Give it a prior of its own, as in "
+                "noise=InverseWishart()."
+            )
+
+
+def _points(model: StateSpaceModel, given: Any, *, is_tuned_by_fit: bool) -> Array:
+    """(points, states × lags)."""
+    mean, cov = model.initial_moments
+    width = len(mean) * model.dynamics.lags
+    if given is None and is_tuned_by_fit:
+        return np.empty((0, width))
+    if given is None:
+        signs = (-1.0) ** np.arange(len(mean))
+        given = mean + np.outer([-1, 0, 1], signs * (np.sqrt(cov.diagonal()) if cov.any() else 1))
+    covariates = np.zeros(len(model.dynamics_covariates))
+    return transition_inputs(model, given, defaults=covariates)[:, :width]
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class _Design:
+    model: Model
+    sampler: str | GibbsSampler
+    length: int
+    series: int
+    missing: float
+    covariates: Any
+    exact: bool
+    adapt: Callable[[Model, Simulation], Model] | None
+    points: Array
+    lengths: Chains
+    ess: int
+    max_draws: int
+    seed: int
+
+    def replicate(self, number: int) -> Record:
+        rng = np.random.default_rng(seeds(self.seed, number, 0))
+        simulation = simulate(
+            self.model,
+            self.length,
+            series=self.series,
+            covariates=self.covariates,
+            exact=self.exact,
+            seed=rng,
+        )
+        data = simulation.data.copy()
+        for name in simulation.model.layout.indicators if self.missing else ():
+            data[name] = data[name].mask(rng.random(len(data)) < self.missing)
+        model = self.adapt(self.model, simulation) if self.adapt else self.model
+        require_model(model)
+        options = {"standardize": False} | ({"series": "series"} if self.series > 1 else {})
+        fit = self.lengths.fit(data, model, self.sampler, seeds(self.seed, number, 1), options)
+
+        targets = Targets(simulation, fit._run, self.points)
+        while True:
+            draws = targets.draws(fit._run)
+            # What the model fixes, such as f(0) of a linear one, has no rank.
+            free = (draws != targets.truth).any(axis=(0, 1))
+            draws = draws[:, :, free]
+            mixed, have = mixing(draws), draws.shape[1]
+            ess = np.minimum(mixed["ess_bulk"], mixed["ess_tail"])
+            is_converged = ess.min() >= self.ess and mixed["r_hat"].max() < R_HAT_LIMIT
+            if is_converged or have >= self.max_draws:
+                break
+            growth = np.clip(1.2 * self.ess / ess.min(), 1.4, 3.0)
+            more = min(math.ceil(growth * have), self.max_draws) - have
+            fit = whole(fit.extend(more, jobs=1, progress=False))
+
+        pooled = draws.reshape(-1, draws.shape[2])
+        lower, upper = np.quantile(pooled, [0.025, 0.975], axis=0)
+        return {
+            "parameter": np.array(targets.parameters)[free],
+            "quantity": np.array(targets.labels)[free],
+            "truth": targets.truth[free],
+            "mean": pooled.mean(axis=0),
+            "sd": pooled.std(axis=0, ddof=1),
+            "lower": lower,
+            "upper": upper,
+            **_ranks(rng, pooled, targets.truth[free], ess),
+            **mixed,
+            "posterior": _thinned(pooled, _KEPT_DRAWS),
+            "prior": targets.prior_draws(rng, _KEPT_DRAWS // 2)[:, free],
+            "iterations": np.array(self.lengths.warmup + have * self.lengths.thin),
+            "converged": np.array(is_converged),
+        }
+
+
+def _thinned(draws: Array, count: int) -> Array:
+    return draws[((np.arange(count) + 0.5) * len(draws) / count).astype(int)]
+
+
+def _ranks(rng: Generator, draws: Array, truth: Array, ess: Array) -> Record:
+    """Each quantity's rank among as many draws as its ESS.
+
+    Spreading a rank evenly over its cell, ties included, makes it uniform on (0, 1) for any
+    number of draws.
+    """
+    counts = np.clip(ess, _FEWEST_RANKED, len(draws)).astype(int)
+    ranks = np.empty(len(truth))
+    for i, count in enumerate(counts.tolist()):
+        kept = _thinned(draws[:, i], count)
+        below, ties = (kept < truth[i]).sum(), (kept == truth[i]).sum()
+        ranks[i] = (below + rng.random() * (ties + 1)) / (count + 1)
+    return {"rank": ranks, "ranked_draws": counts}
