@@ -16,6 +16,7 @@ from gpssm.framework.random_walk import RandomWalk
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.measurement.equations import LATENTS, Equations
 from gpssm.measurement.family import Family, ItemMove
+from gpssm.measurement.local_move import latents_pin_states, moved_states
 from gpssm.measurement.thresholds import LogGaps, Thresholds
 
 _NO_THRESHOLDS = np.empty(0)
@@ -155,14 +156,15 @@ class ItemConditional:
 class DiscreteItemsBlock(GibbsBlock):
     """For each ordinal or count indicator, a random walk on its parameters, and a fresh y*.
 
-    Given y*, thresholds can barely move, and the other parameters only slowly.
+    Given y*, thresholds can barely move, and the other parameters only slowly. Where y* pins
+    the states too, those move first.
     """
 
     steps: int = 2
 
     def updates(self, model: StateSpaceModel) -> Collection[str]:
         equations, items = _parts_of(model)
-        names = [LATENTS, *equations.coefficients.names, equations.noise.name]
+        names = ["states", LATENTS, *equations.coefficients.names, equations.noise.name]
         return [*names, "thresholds"] if any(item.span for item in items) else names
 
     def redraws(self, model: StateSpaceModel) -> Collection[str]:
@@ -172,12 +174,15 @@ class DiscreteItemsBlock(GibbsBlock):
         self, rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState
     ) -> tuple[ChainState, Info]:
         equations, items = _parts_of(model)
+        if latents_pin_states(state.values, equations.latent_columns):
+            state = state.updated(states=moved_states(rng, model, data, state.values))
         matrix, rates = equations.coefficients, []
         regressors = np.hstack([state["states"], equations.design(data).constants])
         latents = np.zeros((len(data), len(items)))
         free = matrix.joined(state.values).take(matrix.free)
         # These copies change in place, so that each item sees the earlier items' new values.
-        values = {name: state[name].copy() for name in self.updates(model) if name != LATENTS}
+        names = [name for name in self.updates(model) if name not in ("states", LATENTS)]
+        values = {name: state[name].copy() for name in names}
         for position, item in enumerate(items):
             answers = item.answers(data)
             target = ItemConditional(
