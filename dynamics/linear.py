@@ -56,7 +56,7 @@ class LinearDynamics(RegressionDynamics):
         shape = len(self._linear.layout.states), len(self._linear.state_columns)
         matrix = np.asarray(value, dtype=float)
         if matrix.ndim == 0:
-            return matrix * (np.eye(*shape) if self.is_shared else np.ones(shape))
+            return float(matrix) * (np.eye(*shape) if self.is_shared else np.ones(shape))
         if matrix.shape == (self.lags, shape[0], shape[0]):
             return np.hstack(list(matrix))
         if np.atleast_2d(matrix).shape != shape:

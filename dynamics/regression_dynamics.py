@@ -153,7 +153,8 @@ class RegressionDynamics(Dynamics):
             raise InputError(
                 "The basis is not tuned yet. Give its size and boundary, or fit first."
             )
-        sines, others, mean = [], [], self._mean_function()
+        sines: list[Any] = []
+        others, mean = [], self._mean_function()
         for equation in self.equations:
             for term, weights in equation.weights(values, KernelTerm):
                 if (box := term.sines) is None:

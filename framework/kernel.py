@@ -1,5 +1,6 @@
 """The contract for a stationary covariance function, and sums of them."""
 
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
@@ -11,6 +12,8 @@ from gpssm.framework.arrays import Array, as_names
 from gpssm.framework.errors import InputError
 from gpssm.framework.priors import Prior, as_prior
 from gpssm.framework.spectra import covariance_from_spectrum
+
+_FIELD = type(attrs.field())
 
 InputChooser: TypeAlias = Callable[[Sequence[str] | None], tuple[str, ...]]
 """Turns a kernel's `inputs` into names of single inputs, with lags spelt out."""
@@ -96,6 +99,20 @@ class Kernel(KernelExpression):
         default=None, converter=attrs.converters.optional(as_names)
     )
     per_input: bool = False
+
+    def __init_subclass__(cls, **settings: Any) -> None:
+        # One field without an annotation would make attrs ignore all annotated ones.
+        super().__init_subclass__(**settings)
+        bare = [name for name, value in vars(cls).items() if isinstance(value, _FIELD)]
+        cls.__annotations__ = dict.fromkeys(bare, Any) | inspect.get_annotations(cls)
+
+    def __attrs_post_init__(self) -> None:
+        for name, value in vars(type(self)).items():
+            if isinstance(value, _FIELD):
+                raise InputError(
+                    f"{type(self).__name__} declares {name}, but is not an attrs class. Put "
+                    "@attrs.frozen(kw_only=True) above it."
+                )
 
     @abstractmethod
     def log_spectral_density(self, omega: Array, *, amplitude: float, lengthscale: float) -> Array:

@@ -34,7 +34,7 @@ def _offers(cls: type, protocol: type, defining_method: str) -> bool:
     return all(still_holds(cls, shortcut, defining_method) for shortcut in shortcuts)
 
 
-class ModelPart(ABC):  # noqa: B024
+class ModelPart(ABC):
     """A frozen description of one half of a model. It holds no chain state."""
 
     __slots__ = ()

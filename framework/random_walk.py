@@ -70,7 +70,7 @@ def _covariance_from(parameter: Parameter, free: list[float]) -> tuple[Array, fl
     log_diagonal = factor.diagonal().copy()
     np.fill_diagonal(factor, np.exp(log_diagonal) * sampled)
     value = np.where(parameter.free, factor @ factor.T, parameter.fixed)
-    return value, float((lower.sum(axis=0) + 1) @ log_diagonal)
+    return value, float((lower.sum(axis=0) + 1) @ log_diagonal + sampled.sum() * math.log(2))
 
 
 class RandomWalk:

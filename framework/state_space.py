@@ -68,7 +68,7 @@ class StateSpaceModel:
             initial=initial,
             layout=layout,
         )
-        _ = model.initial_moments, model.noise  # Wrong priors are refused before any sampling.
+        _ = model.initial_moments, model.parameters  # Wrong priors are refused before any sampling.
         return model
 
     @cached_property

@@ -22,7 +22,6 @@ from gpssm.framework.random_walk import (
     NUMERICAL_FAILURES,
     RandomWalk,
     acceptance_probability,
-    require_support,
 )
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.samplers.collapsed import Collapsed, Solved
@@ -109,7 +108,7 @@ class SignFlipBlock(_PathMove):
 
 @attrs.frozen(kw_only=True)
 class _PathWalk(_PathMove):
-    """A random walk on a group of maps of the paths, joined by one on the log hyperparameters."""
+    """A random walk on a group of maps of the paths, with one number for each state."""
 
     steps: int = attrs.field(default=2, validator=check_steps)
     _key: ClassVar[str]
@@ -128,29 +127,21 @@ class _PathWalk(_PathMove):
     ) -> tuple[ChainState, Info]:
         collapsed, start = Collapsed.of(model, state), state.values
         marginal = cast(Rescalable, model.measurement).marginal(rng, data, start)
-        transform, moved = self._transform(model, data, start), len(self._states_moved(model))
-        vector = collapsed.hyperparameters
+        transform, size = self._transform(model, data, start), len(self._states_moved(model))
 
         def log_density(values: Values, solved: Solved) -> float:
             paths = model.log_initial(data, values["states"]) + solved[1].log_evidence(values)
             return paths + marginal.log_density(values)
 
         def target(point: Array) -> tuple[float, tuple[Values, Solved]]:
-            hyperparameters, log_prior = vector.unpack(point[moved:])
-            require_support(log_prior := log_prior + collapsed.log_hyperprior(hyperparameters))
-            changes, log_jacobian = transform(point[:moved])
-            changes |= hyperparameters
+            changes, log_jacobian = transform(point)
             values = {**start, **changes}
             solved = collapsed.at(data, values)
-            return log_prior + log_jacobian + log_density(values, solved), (changes, solved)
+            return log_jacobian + log_density(values, solved), (changes, solved)
 
-        point, solved = (
-            np.append(np.zeros(moved), vector.pack(start)),
-            collapsed.current(data, state),
-        )
-        here = collapsed.log_hyperprior(start) + sum(point.tolist()) + log_density(start, solved)
-        current: tuple[float, tuple[Values, Solved]] = here, ({}, solved)
-        walk = RandomWalk(state, self._key, len(point), first_step=0.1)
+        point, solved = np.zeros(size), collapsed.current(data, state)
+        current: tuple[float, tuple[Values, Solved]] = log_density(start, solved), ({}, solved)
+        walk = RandomWalk(state, self._key, size, first_step=0.1, acceptance=0.234 + 0.2 / size)
         _, (changes, solved), rate = walk.run(rng, point, current, target, self.steps)
         state = collapsed.hand_on(data, state.updated(changes), solved)
         state = state.updated(marginal.draw_noise(rng, state.values))
@@ -161,8 +152,8 @@ class _PathWalk(_PathMove):
 class ScaleBlock(_PathWalk):
     """Multiplies each state's path by c and its free loadings by 1 / c.
 
-    Only the anchor pins a state's scale, and other blocks change it slowly. The hyperparameters
-    move along. A `DynamicsBlock` must follow.
+    Only the anchor pins a state's scale, and other blocks change it slowly.
+    A `DynamicsBlock` must follow.
     """
 
     _key = "scale"

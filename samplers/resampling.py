@@ -20,7 +20,7 @@ class ConditionalSystematic(Resampler):
         cumulative = np.cumsum(weights)
         first = cumulative[reference_ancestor] - weights[reference_ancestor] * rng.random()
         points = (first + np.arange(1, len(weights)) / len(weights)) % 1
-        return np.searchsorted(cumulative[:-1], points, side="right")
+        return np.asarray(np.searchsorted(cumulative[:-1], points, side="right"))
 
     def _compiled_scheme(self) -> str:
         return "systematic"

@@ -17,7 +17,7 @@ from gpssm.samplers.sweeping import sweep
 
 _FEWEST, _FIRST, _MOST = 12, 20, 80
 _SWEEPS_BETWEEN_CHANGES = 25
-_SHARE_LEFT_UNMOVED = 0.15
+_SHARE_LEFT_UNMOVED = 0.08
 
 
 @attrs.frozen(kw_only=True)

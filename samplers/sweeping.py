@@ -78,7 +78,8 @@ def _quadratic(precision: Array, shift: Array, centre: Array, states: Array) -> 
 
 
 def _scheme(part: Any, method: str) -> str:
-    is_compiled = still_holds(type(part), "_compiled_scheme", method)
+    part_type: type = type(part)
+    is_compiled = still_holds(part_type, "_compiled_scheme", method)
     return str(part._compiled_scheme()) if is_compiled else "python"
 
 
