@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from gpssm.analysis.slices import Slice, conditional_slice
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import Canvas, chosen, label
-from gpssm.plots.lettering import short
+from gpssm.plots.lettering import numeral, short
 from gpssm.plots.marks import GREY, VERMILION, band, mark_equilibria, require_level, veil
 from gpssm.plots.scene import Scene, scene_of
 from gpssm.points import finite_array
@@ -54,8 +54,9 @@ def transition(
         label(axes, x=scene.names[state], y=f"next {scene.names[state]}")
     if len(scene.model.input_names) == 1:
         handles.insert(2, _sampled_steps(canvas.axes[0], scene))
-    held = [f"{short(name)} = {value:.3g}" for name, value in (at or {}).items()]
-    others = f"other states at their medians{' or ' * bool(held)}{', '.join(held)}"
+    held = [f"{short(name)} = {numeral(value)}" for name, value in (at or {}).items()]
+    others = f"other states held at their medians{' or at ' * bool(held)}{', '.join(held)}"
+    others += ", so equilibria are conditional"
     return canvas.finish(handles, scene.note(others * (scene.size > 1), _lag_note(scene)))
 
 
@@ -109,9 +110,11 @@ def slices(
         else:
             label(axes, y=f"next {scene.names[state]}")
         handles += _draw_slice(axes, cut, level)
-        label(axes, x=scene.names[state], title=f"{short(scene.names[other], 16)} = {value:.3g}")
+        label(
+            axes, x=scene.names[state], title=f"{short(scene.names[other], 16)} = {numeral(value)}"
+        )
     rest = "remaining states at their medians" * (scene.size > 2)
-    return canvas.finish(handles, scene.note(rest, _lag_note(scene)))
+    return canvas.finish(handles, scene.note("conditional equilibria", rest, _lag_note(scene)))
 
 
 def _cut(scene: Scene, state: int, at: Mapping[str, float], draws: int) -> Slice:

@@ -3,9 +3,10 @@
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb, to_rgba_array
+from matplotlib.colors import Normalize, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -15,9 +16,9 @@ from gpssm.framework.arrays import Array, require_count
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import TEXT_SIZE, Canvas, chosen, label
 from gpssm.plots.curves import transition
+from gpssm.plots.lettering import numeral
 from gpssm.plots.marks import (
-    BLUE,
-    GREY,
+    GREEN,
     INK,
     PALETTE,
     interval,
@@ -74,7 +75,7 @@ def surfaces(
     values = values.reshape(-1, _GRID, _GRID, scene.size)
     support = scene.support(plane, points).reshape(_GRID, _GRID)
     ends = interval(values, level)[::2]
-    panel = (5.6, 4.4) if len(picks) == 1 else (3.6, 3.3 if style == "3d" else 2.9)
+    panel = (5.6, 4.4) if len(picks) == 1 else (3.6, 3.0 if style == "3d" else 2.9)
     projection = "3d" if style == "3d" else None
     canvas = Canvas(len(picks), columns=2, panel=panel, ax=ax, choose="of=", projection=projection)
     handles: list[Artist] = []
@@ -82,7 +83,10 @@ def surfaces(
         mean = values[..., state].mean(axis=0)
         if style == "3d":
             _relief(axes, x, y, mean, ends[..., state], support)
-            handles = [swatch(BLUE, "mean of f"), stroke(f"{percent(level)} interval", color=GREY)]
+            handles = [
+                swatch(GREEN, "mean of f"),
+                stroke(f"{percent(level)} interval", color=INK, lw=0.6),
+            ]
         else:
             handles = _contours(axes, x, y, mean, support, scene.sample(plane))
         label(axes, x=scene.name(plane[0]), y=scene.name(plane[1]))
@@ -122,7 +126,7 @@ def basins(
     shares = np.column_stack([shares[:, attractors], (1 - shares.sum(axis=1)).clip(0, 1)])
     colours = [*(PALETTE[order % len(PALETTE)] for order in range(len(attractors))), "#BBBBBB"]
     places = found.locations.values[attractors][:, [0] if scene.size == 1 else list(plane)]
-    names = [f"ends at ({', '.join(f'{value:.3g}' for value in place)})" for place in places]
+    names = [f"ends at ({', '.join(map(numeral, place))})" for place in places]
     names.append(_UNSETTLED if len(attractors) else "settles at no equilibrium")
     canvas = Canvas(panel=(5.6, 4.6 if scene.has_plane else 3.0), ax=ax)
     axes = canvas.axes[0]
@@ -170,17 +174,22 @@ def _contours(
 
 def _relief(ax: Any, x: Array, y: Array, height: Array, ends: Array, support: Array) -> None:
     across, up = np.meshgrid(x, y)
-    colours = to_rgba_array(BLUE, 0.08 + 0.82 * support.ravel()).reshape(*support.shape, 4)
-    ax.plot_surface(across, up, height, facecolors=colours, linewidth=0, rcount=_GRID, ccount=_GRID)
-    for end in np.where(support >= support.max() / 2, ends, np.nan):
-        ax.plot_wireframe(across, up, end, rstride=2, cstride=2, color=GREY, lw=0.4, alpha=0.7)
+    colours = colormaps["viridis"](Normalize()(height))
+    colours[..., 3] = 0.15 + 0.8 * support
+    ax.computed_zorder = False  # Seen from above, the upper end is in front and the lower behind.
+    ax.plot_surface(across, up, height, facecolors=colours, linewidth=0, shade=False, zorder=2)
+    wires = {"rstride": 3, "cstride": 3, "color": INK, "lw": 0.4, "alpha": 0.6}
+    for end, order in zip(ends, (1, 3), strict=True):
+        shown = np.where(support >= support.max() / 2, end, np.nan)
+        ax.plot_wireframe(across, up, shown, zorder=order, **wires)
+    ax.grid(visible=False)
     for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
-        axis.set_major_locator(MaxNLocator(4))
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         axis.set_pane_color((1, 1, 1, 0))
         axis.labelpad = 6
     ax.tick_params(pad=-1)
     ax.view_init(elev=24, azim=-125)
-    ax.set_box_aspect(None, zoom=0.85)
+    ax.set_box_aspect(None, zoom=0.9)
 
 
 def _sampled_states(ax: Axes, sample: Array) -> Artist:

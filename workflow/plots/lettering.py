@@ -29,6 +29,11 @@ def short_names(names: Iterable[object], limit: int = LONGEST_NAME) -> list[str]
     ]
 
 
+def numeral(value: float) -> str:
+    """A number for a title or legend, with the minus sign that the axes use."""
+    return f"{0.0 if abs(value) < 1e-12 else value:.3g}".replace("-", "−")
+
+
 def literal(text: Text) -> Text:
     """Make a text show its own characters, from another installed font where its own lacks them.
 

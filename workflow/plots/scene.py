@@ -11,7 +11,7 @@ from gpssm.analysis.support import data_support, state_cloud
 from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import chosen, shared_work
-from gpssm.plots.lettering import short, short_names
+from gpssm.plots.lettering import numeral, short, short_names
 from gpssm.results import Fit
 from gpssm.run import Run
 
@@ -169,6 +169,5 @@ class Scene:
         given = self.covariates
         for name, value in list(zip(names, values, strict=True))[:4]:
             is_mean = given is None or (isinstance(given, Mapping) and name not in given)
-            shown = 0.0 if abs(value) < 1e-12 else value
-            held.append(f"{short(name)} = {shown:.3g}" + (" (its mean)" if is_mean else ""))
+            held.append(f"{short(name)} = {numeral(value)}" + (" (its mean)" if is_mean else ""))
         return "; ".join(held + ["…"] * (len(names) > 4))

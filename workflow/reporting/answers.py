@@ -12,14 +12,25 @@ from gpssm.reporting.wording import chance, counted, listed, number, ranged
 if TYPE_CHECKING:
     from gpssm.analysis.comparison import Comparison
 
+
+class Code(str):
+    """A paragraph that the page sets as code."""
+
+    is_code = True
+
+
 NOT_COMPUTED = "Not computed."
-_HOW_TO_COMPARE = (
-    'Run result = gpssm.compare_models(data, {"GP": gpssm.Model(), "linear": '
-    "gpssm.Model(dynamics=gpssm.LinearDynamics())}), with your own measurement model and data "
-    "options, and then fit.report(path, comparison=result)."
+_HOW_TO_COMPARE = Code(
+    """models = {
+    "GP": gpssm.Model(),
+    "linear": gpssm.Model(dynamics=gpssm.LinearDynamics()),
+}
+result = gpssm.compare_models(data, models)
+fit.report("report.html", comparison=result)"""
 )
 _COUNTS = ("no stable equilibrium", "one stable equilibrium", "two stable equilibria")
 _MOST_NAMED = 4
+_LEFT_AFTER_A_TURN = 0.25
 
 
 class Answer(NamedTuple):
@@ -78,7 +89,7 @@ def _nonlinear(findings: Findings) -> list[str]:
     lacking = "The answer needs a GP and a linear model compared on held-out data."
     if result is not None:
         lacking = f"{result.verdict} That comparison lacks a linear or a nonlinear model."
-    details = [f"{lacking} {_HOW_TO_COMPARE}"]
+    details = [f"{lacking} With your own measurement model and data options, run:", _HOW_TO_COMPARE]
     if run.has_model and getattr(run.model.dynamics, "is_linear", False):
         details.append("This model is linear by assumption, so its fit cannot tell.")
     elif run.has_model and (ratios := findings.curvature) is not None:
@@ -118,10 +129,11 @@ def _settles(findings: Findings) -> list[str]:
         best, sure = int(counts.idxmax()), float(counts.max())
         hedge = "" if sure >= 0.9 else "probably " if sure >= 0.6 else "uncertain, most likely "
         headlines.append(_sentence(clause, f"{hedge}{_count(best)} (probability {chance(sure)})"))
-        shares = [f"{chance(share)} for {size}" for size, share in counts.items() if share >= 0.01]
+        headlines += _cycle(scene)
+        shares = [f"{size} in {chance(share)}" for size, share in counts.items() if share >= 0.01]
         spread = (
             f"the probability of two or more stable equilibria is {chance(counts[2:].sum())}"
-            + f"; by their number it is {listed(shares)}" * (len(shares) > 1)
+            + f". Their number is {listed(shares)} of the draws" * (len(shares) > 1)
         )
         details.append(" ".join([_sentence(clause, spread), *_places(findings, scene)]))
     scale = "the model's scale" + " (standardised)" * findings.fit._run.settings.standardize
@@ -130,6 +142,17 @@ def _settles(findings: Findings) -> list[str]:
         "cover was searched, and noise keeps the system moving about any equilibrium."
     )
     return [" ".join(headlines), *details]
+
+
+def _cycle(scene: Scene) -> list[str]:
+    """A sentence if the one likely equilibrium is a spiral that lasts for a turn or more."""
+    table = scene.equilibria.table
+    likely = table[table["probability"] >= 0.5]
+    if len(likely) != 1 or not (period := likely["period"].iloc[0]) > 0:
+        return []
+    if period * np.log(likely["modulus"].iloc[0]) < np.log(_LEFT_AFTER_A_TURN):
+        return []
+    return [f"The system cycles, once in about {number(period, 2)} steps."]
 
 
 def _count(size: int) -> str:
@@ -169,8 +192,7 @@ def _places(findings: Findings, scene: Scene) -> list[str]:
         if 0.05 < about["stable"] < 0.95:
             words += f", and it is stable in {chance(about['stable'])} of those"
         if about["kind"] == "spiral":
-            way = "in towards" if is_stable else "away from"
-            words += f". Paths circle {way} it, once in about {number(about['period'], 2)} steps"
+            words += f". Nearby paths circle it once in about {number(about['period'], 2)} steps"
         sentences.append(f"{words}.")
     return sentences or ["No equilibrium is found in as many as a quarter of the draws."]
 

@@ -96,7 +96,7 @@ def _dynamics(findings: Findings) -> Iterator[Plan]:
             f"The expected next value of {listed(shown)}, with another state held low, middling "
             f"and high. A state rises where its curve is above the dashed line. {faded}{rest}"
         )
-        yield Plan("Slices", caption, partial(plots.slices, **at, states=shown, draws=100))
+        yield Plan("Slices", caption, partial(plots.slices, **at, states=shown, draws=60))
     if scene.size <= 2 and scene.has_plane:
         caption = f"The posterior mean of the next value of {listed(names)}. {faded}"
         yield Plan("Surfaces", caption, partial(plots.surfaces, **at))
@@ -131,7 +131,7 @@ def _observations(findings: Findings) -> Iterator[Plan]:
     yield Plan("Forecast", caption, lambda: draw_forecast(fit, findings.future, shown, series))
     columns, rest = _first(run.panel.indicators, 6, "predictions")
     caption = (
-        f"The data{whose}, and the predictive distribution given the states. About 90% of the "
+        f"The data{whose}, and the predictive distribution given the states. Most of the "
         f"points should lie in the band.{rest}"
     )
     draw = partial(plots.predictions, fit, columns=columns, series=series, draws=200)

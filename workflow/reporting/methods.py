@@ -67,7 +67,13 @@ def _data(run: Run) -> str:
 
 
 def _priors(run: Run, model: Any) -> list[str]:
-    found = list(_settings(model, ()))
+    # A part holds a prior even where the model leaves it nothing to describe.
+    idle = {name for name, variable in run.variables.items() if not variable.listed.any()}
+    found = [
+        (path, words)
+        for path, words in _settings(model, ())
+        if not (path[-1] in idle and words.startswith("~"))
+    ]
     clauses = [f"{_subject(path)} {words}" for path, words in found]
     # A user's part may declare priors that are none of its fields.
     named = {path[-1] for path, _ in found}
@@ -120,6 +126,16 @@ def _fields(node: Any) -> dict[str, Any]:
     return {name: item for name, item in fields.items() if name != "layout" and name[0] != "_"}
 
 
+def _syntax(structure: Any) -> str:
+    """A factor model's structure as lavaan writes it."""
+    lines = (
+        f"{state} =~ "
+        + " + ".join(name if fixed is None else f"{fixed:g}*{name}" for name, fixed in items)
+        for state, items in structure
+    )
+    return _code("; ".join(lines))
+
+
 def _code(node: Any, *, brief: bool = False) -> str:
     """A description as the call that makes it. `brief` leaves out priors and fixed values."""
     if isinstance(node, float):
@@ -138,7 +154,9 @@ def _code(node: Any, *, brief: bool = False) -> str:
     if "part" not in node and "class" not in node:
         return _code(node.get("list", node.get("set")), brief=brief)
     arguments = (
-        f"{name}={_code(item, brief=brief)}"
+        _syntax(item)
+        if (node.get("part"), name) == ("CFA", "structure")
+        else f"{name}={_code(item, brief=brief)}"
         for name, item in _fields(node).items()
         if not (item is None or item is False or item in ([], "", {"dict": []}))
         and not (brief and _is_setting(item, name))

@@ -45,7 +45,7 @@ def test_slices_hold_the_other_state_at_each_value():
         y, following = named(ax, "mean of f")[0].get_data()
         np.testing.assert_allclose(following, 0.5 * y - 0.3 * held, atol=1e-12)
         np.testing.assert_allclose(marks(ax, "stable equilibrium"), [[-0.6 * held] * 2], 1e-4)
-        assert ax.get_title("left") == f"x = {held}"
+        assert ax.get_title("left") == f"x = {held}".replace("-", "−")
 
 
 def test_slices_hold_the_state_that_matters_most():
@@ -123,7 +123,7 @@ def test_basins_part_at_the_ridge():
     is_right = (edges[1:] + edges[:-1]) > 0
     for side, colour in [(~is_right, BLUE), (is_right, VERMILION)]:
         assert np.allclose(colours[:, side], 0.3 + 0.7 * np.array(to_rgb(colour)))
-    assert legend_of(figure)[:2] == ["ends at (-0.958, 0.575)", "ends at (0.958, -0.575)"]
+    assert legend_of(figure)[:2] == ["ends at (−0.958, 0.575)", "ends at (0.958, −0.575)"]
 
 
 def test_the_basins_of_one_state_are_stacked_probabilities():

@@ -228,6 +228,7 @@ def test_the_methods_name_the_priors_and_settings():
     for words in [
         "5 time points of y, with 1 missing value",
         "nu=2.5",
+        'CFA("x =~ 1*y")',
         "size=[7], boundary=[4.5]",
         "amplitude ~ InverseGamma(shape=3, scale=4)",
         "lengthscale fixed at 1.25",
@@ -237,6 +238,7 @@ def test_the_methods_name_the_priors_and_settings():
         "20 warm-up iterations, and kept 10 draws with a thinning of 3",
     ]:
         assert words in text
+    assert "loadings" not in text
 
 
 def test_numbers_keep_the_digits_that_tell_them_apart():
