@@ -77,10 +77,16 @@ def transition_draws(run: Run, inputs: Array, first: int = 0) -> Array:
 
 
 def mixing(draws: Array) -> dict[str, Array]:
-    """`r_hat`, `ess_bulk` and `ess_tail` of (chain, draw, quantities). What is stuck has ESS 1."""
-    found = convergence(draws)
+    """`r_hat`, `ess_bulk` and `ess_tail` of (chain, draw, quantities).
+
+    Chains start apart. So what is the same in all draws is fixed by the model, as f is outside a
+    basis, and has converged; what is constant only within each chain is stuck, with an ESS of 1.
+    """
+    found, total = convergence(draws), draws.shape[0] * draws.shape[1]
+    is_fixed = np.ptp(draws, axis=(0, 1)) == 0
     is_stuck = np.ptp(draws, axis=1).max(axis=0) == 0
+    limits = {"r_hat": (1.0, np.inf), "ess_bulk": (total, 1.0), "ess_tail": (total, 1.0)}
     return {
-        name: np.where(is_stuck | np.isnan(found[name]), worst, found[name])
-        for name, worst in {"r_hat": np.inf, "ess_bulk": 1.0, "ess_tail": 1.0}.items()
+        name: np.select([is_fixed, is_stuck | np.isnan(found[name])], list(extremes), found[name])
+        for name, extremes in limits.items()
     }

@@ -17,8 +17,8 @@ _DATA_QUANTILES = (0.1, 0.5, 0.9)
 class Targets:
     """Every summarised parameter, some states, f at some points, and `log_lik`.
 
-    Besides the fixed `points`, f is taken at three rows of the states as the data alone suggest
-    them. Ranks stay uniform at points that depend only on the data, and there the data say most.
+    Besides the fixed `points`, f is taken at three rows of the states' posterior mean. Ranks stay
+    uniform at points that depend only on the data, and there the data say most.
 
     Attributes:
         parameters: The name of the parameter that each quantity belongs to.
@@ -35,14 +35,14 @@ class Targets:
             for label, index in variable.rows(name)
         ]
         self._elements += list(self._states(run))
-        guess = run.model.guess_states(run.data)
+        guess = run.draws["states"].mean(axis=(0, 1))
         rows = np.argsort(guess[:, 0])[(np.array(_DATA_QUANTILES) * len(guess)).astype(int)]
         places = np.vstack([points, np.tile(guess[rows], run.model.dynamics.lags)])
         self._inputs = run.inputs(places)
         self._transition = np.empty((run.settings.chains, 0, len(places), len(run.states)))
 
         names = [", ".join(f"{number:.3g}" for number in point) for point in points]
-        names += [f"{share:.0%} of the data" for share in _DATA_QUANTILES]
+        names += [f"{share:.0%} of the path" for share in _DATA_QUANTILES]
         functions = [f"f({name})[{state}]" for name in names for state in run.states]
         values = simulation.parameters | {"states": simulation.states}
         self.parameters = [name for name, _, _ in self._elements]

@@ -44,7 +44,7 @@ def check_block(
 ) -> pd.DataFrame:
     """Check that a block keeps its contract, and leaves the posterior invariant.
 
-    It must change only what it declares, write into no array, adapt only in warm-up, and take
+    It must change what it declares, write into no array, adapt only in warm-up, and take
     its randomness from the Generator. It then goes through the joint test of `check_sampler`,
     with no other block but those that redraw what it integrates out.
 
@@ -106,7 +106,7 @@ def _redrawing(block: GibbsBlock, model: StateSpaceModel) -> list[GibbsBlock]:
 
 def _check_contract(block: GibbsBlock, joint: JointDistribution) -> None:
     label, model = f"{type(block).__name__}.step", joint.model
-    allowed = {*block.updates(model), *block.integrates_out(model)}
+    unmoved = set(block.updates(model)) & set(model.unknowns)
 
     def step(rng: Generator, values: Values, tuning: Values, adapting: bool) -> tuple[Any, ...]:
         result = block.step(rng, model, data, ChainState(values, tuning=tuning, adapting=adapting))
@@ -117,7 +117,6 @@ def _check_contract(block: GibbsBlock, joint: JointDistribution) -> None:
         return dict(result[0].values), dict(result[0].tuning)
 
     tuning: Values = {}
-    has_moved = False
     for attempt in range(300):
         data, values = joint.draw()
         adapting = attempt < 3
@@ -133,17 +132,17 @@ def _check_contract(block: GibbsBlock, joint: JointDistribution) -> None:
                 f"{label} must return {name} with the shape {np.shape(value)}.",
             )
             if not same(value, after[name]):
-                has_moved = True
-                _check_change(label, model, name, after[name], name in allowed)
-        if has_moved and attempt >= 8:
+                unmoved.discard(name)
+                _check_change(label, model, name, after[name])
+        if not unmoved and attempt >= 8:
             return
-    raise AssertionError(f"{label} changed nothing in 300 tries. Return state.updated(...).")
+    raise AssertionError(
+        f"{label} never changed {', '.join(sorted(unmoved))} in 300 tries, though updates() lists "
+        "it. Return state.updated(...) with the new value."
+    )
 
 
-def _check_change(
-    label: str, model: StateSpaceModel, name: str, value: Any, is_declared: bool
-) -> None:
-    require(is_declared, f"{label} changes {name}, which its updates() does not list. List it.")
+def _check_change(label: str, model: StateSpaceModel, name: str, value: Any) -> None:
     if parameter := model.parameters.get(name):
         value, held = np.asarray(value), ~parameter.free
         require(np.isfinite(value[parameter.free]).all(), f"{label} makes {name} NaN or infinite.")

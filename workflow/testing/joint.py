@@ -19,6 +19,8 @@ from gpssm.samplers.sampler import GibbsSampler
 from gpssm.testing.evidence import drift_scores, judged
 from gpssm.testing.quantities import JointDraw, pivots, rank_features, raw_quantities
 
+_PILOT_STEPS = 5
+
 
 def check_sampler(
     model: Model,
@@ -35,8 +37,8 @@ def check_sampler(
 
     Many short chains start from exact draws of parameters, states and data. Each alternates
     one iteration of the sampler with new data given the unknowns. If the sampler is right,
-    every step has the prior's distribution, however slowly it mixes. Nothing is adapted, tuned
-    or standardised. A right sampler fails for about one seed in a thousand.
+    every step has the prior's distribution, however slowly it mixes. Step sizes are fixed by a
+    separate pilot, and nothing is standardised. A right sampler fails for about one seed in a thousand.
 
     Args:
         model: With a measurement model, and a basis whose size and boundary are given.
@@ -75,7 +77,7 @@ def bound(model: Model) -> StateSpaceModel:
     result = model.bind()
     if result.dynamics.needs_tuning:
         raise InputError(
-            "This check tunes nothing, so the basis must be fixed. Give one such as "
+            "This check simulates from the basis, so the basis must be fixed. Give one such as "
             "HilbertBasis(size=6, boundary=4.0)."
         )
     return result
@@ -156,9 +158,15 @@ def joint_test(
     advice: str,
 ) -> pd.DataFrame:
     """Run `chains` chains of the blocks, and judge them against independent draws."""
-    steps = math.ceil(iterations / chains)
+    # New data come with new latents, so those of the last block are read only in a second pass.
+    passes = 2 if joint.model.measurement.latents else 1
+    blocks, steps = [*blocks] * passes, math.ceil(iterations / (passes * chains))
     with np.errstate(all="ignore"):  # As in a fit, a proposal may overflow and be rejected.
-        draws = [draw for _ in range(chains) for draw in _chain(joint, blocks, steps)]
+        # Walks with their first, cautious steps would barely move, and so hide a wrong target.
+        tuning: Values = {}
+        for _ in range(min(iterations // 50, 15)):
+            tuning = _chain(joint, blocks, _PILOT_STEPS, tuning, adapting=True)[1]
+        draws = [draw for _ in range(chains) for draw in _chain(joint, blocks, steps, tuning)[0]]
     in_chains = len(draws)
     for _ in range(max(iterations // 4, 100)):
         data, values = joint.draw()
@@ -178,11 +186,18 @@ def joint_test(
     return judged(ranks.names + centred.names, np.concatenate(scores), fault=fault, advice=advice)
 
 
-def _chain(joint: JointDistribution, blocks: Sequence[GibbsBlock], steps: int) -> list[JointDraw]:
+def _chain(
+    joint: JointDistribution,
+    blocks: Sequence[GibbsBlock],
+    steps: int,
+    tuning: Values,
+    *,
+    adapting: bool = False,
+) -> tuple[list[JointDraw], Values]:
     data, values = joint.draw()
     draws = []
     for step in range(steps + 1):
-        state = ChainState(values)
+        state = ChainState(values, tuning=tuning, adapting=adapting)
         for block in blocks if step else ():
             try:
                 state, _ = block.step(joint.rng, joint.model, data, state)
@@ -196,5 +211,5 @@ def _chain(joint: JointDistribution, blocks: Sequence[GibbsBlock], steps: int) -
                 state = state.updated({name: np.asarray(state[name], float) for name in floats})
         fresh, values = joint.with_new_data(state.values)
         draws.append(joint.record(data, fresh, state.values))
-        data = fresh
-    return draws
+        data, tuning = fresh, state.tuning if adapting else tuning
+    return draws, tuning

@@ -80,6 +80,10 @@ def _kinds(
         yield {f"state {name} in row {row}": states[:, row, i] for row in rows}
         yield {f"the mean square of state {name}": np.square(states[:, :, i]).mean(axis=1)}
         yield {f"f({point_label(p)})[{name}]": transition[:, j, i] for j, p in enumerate(points)}
+    for name in model.measurement.latents:
+        latents = np.nan_to_num([draw.values[name] for draw in draws]).reshape(len(draws), -1)
+        yield {f"the mean of {name}": latents.mean(axis=1)}
+        yield {f"the mean square of {name}": np.square(latents).mean(axis=1)}
     yield {"log_lik": np.array([draw.log_lik for draw in draws])}
 
 

@@ -55,7 +55,7 @@ def check_kernel(
     if not len(dimensions):
         raise InputError("dimensions is empty. List the numbers of inputs to try, such as (1, 2).")
     rng = np.random.default_rng(seed)
-    for term in kernel.terms([[name] for name in kernel.named_inputs or ("x",)]):
+    for term in kernel.terms(lambda inputs: tuple(inputs or ("x",))):
         for dimension in dimensions:
             require_count("Each of dimensions", dimension, 1)
             for amplitude, lengthscale in _AMPLITUDES_AND_LENGTHSCALES:
