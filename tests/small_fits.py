@@ -48,7 +48,9 @@ def quietly(function, *args, **kwargs):
 
 
 def short_fit(data=None, model=None, **settings):
-    return quietly(gpssm.fit, table() if data is None else data, model, **SHORT | settings)
+    fit = quietly(gpssm.fit, table() if data is None else data, model, **SHORT | settings)
+    assert not any("did not finish" in sentence for sentence in fit.warnings), fit.warnings
+    return fit
 
 
 def assert_same_draws(first, second):

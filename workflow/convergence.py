@@ -124,4 +124,4 @@ def _ess(draws: Array) -> Array:
     rest = np.where((evens[last] > 0) | (pairs[last] >= 0), evens[last], 0)
     total = chains * length
     times = np.maximum(2 * monotone.sum(axis=1) - 1 + rest, 1 / math.log10(total))
-    return np.where(np.ptp(draws, axis=(1, 2)) > 0, total / times, total)
+    return np.asarray(np.where(np.ptp(draws, axis=(1, 2)) > 0, total / times, total))

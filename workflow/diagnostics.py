@@ -116,10 +116,12 @@ def _convergence_warnings(
         )
     if (is_low := ess < SMALLEST_ESS).any():
         worst = _worst(names, parameters, np.where(is_low, -np.floor(ess), np.nan), "{:.0f}")
-        factor = math.ceil(1.25 * SMALLEST_ESS / ess[is_low].min())
+        needed = math.ceil(1.25 * SMALLEST_ESS / ess[is_low].min())
+        # A very small ESS is itself too uncertain to plan by.
+        factor, hedge = (needed, "about") if needed <= 10 else (10, "at least")
         sentences.append(
             f"The effective sample size (ESS) is under {SMALLEST_ESS} for {worst}, so means and "
-            f"intervals are imprecise. Run about {factor} times as long, with "
+            f"intervals are imprecise. Run {hedge} {factor} times as long, with "
             f"fit.extend({(factor - 1) * draws}) or more draws."
         )
     return sentences

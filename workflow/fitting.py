@@ -1,6 +1,7 @@
 """The front door: from a table and a model to a `Fit`."""
 
 import contextlib
+import math
 import os
 import secrets
 import warnings
@@ -89,8 +90,9 @@ def fit(
         InputError: The data, the model or a setting cannot be used.
         SamplingError: A chain could not go on.
     """
+    jobs = _as_jobs(jobs)
     _require_counts(chains=chains, draws=draws, warmup=warmup, thin=thin)
-    _require_options(model, seed, jobs, checkpoint, standardize)
+    _require_options(model, seed, checkpoint, standardize)
     settings = Settings(
         chains=int(chains),
         draws=int(draws),
@@ -169,7 +171,8 @@ def fit(
 
 def extend(run: Run, draws: int, *, jobs: int | None, progress: bool) -> Fit:
     """Continue the chains of `run`, which is left as it is, for `draws` more draws each."""
-    _require_counts(draws=draws, jobs=1 if jobs is None else jobs)
+    jobs = _as_jobs(jobs)
+    _require_counts(draws=draws)
     settings = attrs.evolve(run.settings, draws=run.settings.draws + int(draws))
     stage = Stage(
         model=run.model,
@@ -237,7 +240,14 @@ def _checked(run: Run, runner: Runner) -> tuple[Run, list[str]]:
             f"{chains} of {asked.chains} chains. fit.extend({max(1, asked.draws - draws)}) goes "
             "on from here."
         )
-    worst, sentences = check_draws(run)
+    try:
+        worst, sentences = check_draws(run)
+    except (KeyboardInterrupt, Exception) as error:  # Hours of draws outweigh their checks.
+        worst = dict.fromkeys(("r_hat", "ess_bulk", "ess_tail"), math.nan)
+        sentences = [
+            f"The checks of the draws did not finish ({error!r}), so problems may go unreported. "
+            "Read R-hat and the effective sample sizes in fit.summary()."
+        ]
     news += sentences
     everything = (*run.panel.notes, *run.notes, *news)
     return attrs.evolve(run, warnings=everything, worst=worst, interrupted=interrupted), news
@@ -253,8 +263,15 @@ def _require_counts(**counts: Any) -> None:
         require_count(name, value, 0 if name in ("warmup", "seed") else 1)
 
 
-def _require_options(model: Any, seed: Any, jobs: Any, checkpoint: Any, standardize: Any) -> None:
-    _require_counts(seed=0 if seed is None else seed, jobs=1 if jobs is None else jobs)
+def _as_jobs(jobs: int | None) -> int | None:
+    if jobs is None or jobs == -1:  # as in joblib and scikit-learn
+        return None
+    _require_counts(jobs=jobs)
+    return int(jobs)
+
+
+def _require_options(model: Any, seed: Any, checkpoint: Any, standardize: Any) -> None:
+    _require_counts(seed=0 if seed is None else seed)
     if not isinstance(model, Model | None):
         raise InputError(
             f"model is a {type(model).__name__}. Give a gpssm.Model, as in "

@@ -142,6 +142,16 @@ def test_bad_settings_are_refused_before_sampling(settings, words):
         short_fit(**{"sampler": watched(never)} | settings)
 
 
+def test_a_check_that_fails_loses_no_draws():
+    class Fragile(gpssm.LinearDynamics):
+        def warnings(self, inputs, draws):
+            raise ZeroDivisionError
+
+    fit = quietly(gpssm.fit, table(), gpssm.Model(dynamics=Fragile()), **SHORT | {"jobs": -1})
+    assert fit.posterior.sizes["draw"] == 8
+    assert "did not finish (ZeroDivisionError" in fit.warnings[-1]
+
+
 def test_a_model_refuses_a_class_in_place_of_a_part():
     with pytest.raises(gpssm.InputError, match="parentheses"):
         gpssm.Model(dynamics=gpssm.GPDynamics)

@@ -44,4 +44,5 @@ def unpack_position(content: bytes) -> tuple[Position, dict[str, NDArray[Any]]]:
     """The inverse of `pack_position`."""
     facts, groups = unpack(content)
     draws = groups.pop("draws")
-    return Position(**facts, **groups), draws
+    fields: dict[str, Any] = facts | groups
+    return Position(**fields), draws

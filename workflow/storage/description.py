@@ -11,6 +11,7 @@ A description is null, a boolean, a number, a text, a list (for a tuple), or one
 
 import contextlib
 import dataclasses
+import inspect
 import pkgutil
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache, cached_property
@@ -83,16 +84,18 @@ def _constructor_fields(kind: type) -> dict[str, str] | None:
     if "__attrs_attrs__" in vars(author) and "__attrs_init__" not in vars(author):
         return {field.alias: field.name for field in attrs.fields(author) if field.init}
     if "__dataclass_fields__" in vars(author):
-        return {field.name: field.name for field in dataclasses.fields(author) if field.init}
+        fields = {field.name: field.name for field in dataclasses.fields(author) if field.init}
+        arguments = list(inspect.signature(vars(author)["__init__"]).parameters)[1:]
+        return fields if set(arguments) == set(fields) else None
     return None
 
 
 def _contents(value: Any) -> tuple[str, dict[str, Any]] | None:
     kind = type(value)
-    if not any(base.__module__.startswith(_PREFIXES) for base in kind.__mro__):
-        return None
     if (fields := _constructor_fields(kind)) is not None:
         return "fields", {alias: getattr(value, name) for alias, name in fields.items()}
+    if not any(base.__module__.startswith(_PREFIXES) for base in kind.__mro__):
+        return None
     slots = [name for base in kind.__mro__ for name in vars(base).get("__slots__", ())]
     return "attributes", {
         name: getattr(value, name)
@@ -130,8 +133,6 @@ def named_parts(parts: Any) -> list[tuple[str, Any]]:
             given += part.values() if isinstance(part, Mapping) else part
         elif contents := _contents(part):
             given += contents[1].values()
-        elif attrs.has(type(part)):  # such as a whole Model
-            given += attrs.astuple(part, recurse=False)
     return [(_name_of(part), part) for part in found.values()]
 
 
@@ -168,7 +169,8 @@ class _Rebuilder:
 
     def _all(self, nodes: Iterable[Any]) -> list[Any]:
         """Go on past what is missing, so that the user hears of all of it at once."""
-        values, missing = [], []
+        values = []
+        missing: list[str] = []
         for node in nodes:
             try:
                 values.append(self.value(node))
@@ -194,7 +196,7 @@ class _Rebuilder:
         kind = given[0] if isinstance(given[0], type) else type(given[0])
         if "fields" in node:
             return kind(**self._named(contents))
-        instance = object.__new__(kind)
+        instance: Any = object.__new__(kind)
         for attribute, value in self._named(contents).items():
             object.__setattr__(instance, attribute, value)
         return instance

@@ -137,7 +137,8 @@ def _rebuilt(what: str, description: Any, parts: list[tuple[str, Any]]) -> Any:
         names = ", ".join(error.args)
         reason = (
             f"This needs the fit's {what}, which uses your own {names}. A file holds no code, so "
-            f"load it again with gpssm.load(path, parts=[{names}])."
+            f"load it again with gpssm.load(path, parts=[{names}]). If that is not enough, pass "
+            "the whole model and sampler in parts."
         )
     except Exception as error:  # The draws must open whatever has become of a class.
         reason = (
