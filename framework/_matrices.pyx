@@ -3,7 +3,7 @@
 import numpy as np
 
 from cpython.pycapsule cimport PyCapsule_GetPointer
-from libc.math cimport log, sqrt
+from libc.math cimport M_PI, log, sqrt
 from numpy.random cimport bitgen_t
 from numpy.random.c_distributions cimport random_standard_gamma, random_standard_normal
 
@@ -64,4 +64,29 @@ def inverse_wishart(rng, double df, scale):
     transpose_in_place(&bartlett[0, 0], size)
     multiply(&factor[0, 0], &bartlett[0, 0], &root[0, 0], size)
     times_own_transpose(&root[0, 0], &bartlett[0, 0], size)
+    return result
+
+
+def normal_log_densities(residuals, cov):
+    """log N(residual; 0, cov) for each row of `residuals`."""
+    cdef const double[:, :] rows = np.asarray(residuals, dtype=np.float64)
+    cdef double[:, ::1] whitener = cholesky(cov)
+    cdef Py_ssize_t size = whitener.shape[0], n, i, j
+    cdef double constant = -0.5 * size * log(2 * M_PI), total, score
+    if rows.shape[1] != size:
+        raise ValueError("The residuals and the covariance differ in their dimensions.")
+    for i in range(size):
+        constant -= log(whitener[i, i])
+    if size:
+        invert_lower(&whitener[0, 0], size)
+    result = np.empty(rows.shape[0])
+    cdef double[::1] densities = result
+    for n in range(rows.shape[0]):
+        total = 0
+        for i in range(size):
+            score = 0
+            for j in range(i + 1):
+                score += whitener[i, j] * rows[n, j]
+            total += score * score
+        densities[n] = constant - 0.5 * total
     return result

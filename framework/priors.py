@@ -9,6 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from gpssm.framework._matrices import cholesky
+from gpssm.framework._matrices import normal_log_densities as normal_log_densities
 from gpssm.framework.arrays import Array, as_covariance, frozen_numbers
 from gpssm.framework.errors import InputError
 
@@ -194,11 +195,3 @@ def as_prior(value: Any) -> Any:
     if isinstance(value, list | tuple) and any(hasattr(item, "support") for item in value):
         return tuple(as_prior(item) for item in value)
     return frozen_numbers(value)
-
-
-def normal_log_densities(residuals: Array, cov: Array) -> Array:
-    """log N(residual; 0, cov) for each row of `residuals`."""
-    factor = cholesky(cov)
-    scores = residuals @ np.linalg.inv(factor).T
-    constant = np.log(factor.diagonal()).sum() + 0.5 * len(cov) * LOG_TWO_PI
-    return np.asarray(-0.5 * np.einsum("ni,ni->n", scores, scores) - constant)

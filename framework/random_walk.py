@@ -99,6 +99,16 @@ class RandomWalk:
         self._count = float(state.tuning.get(self._keys[1], 0.0))
         self._adapting, self._goal = state.adapting, acceptance
 
+    @property
+    def steps_learned_from(self) -> float:
+        """How many steps it has adapted to."""
+        return self._count
+
+    @property
+    def widest_variance(self) -> float:
+        """The largest variance of a proposal along one coordinate."""
+        return max(sum(entry * entry for entry in row) for row in self._factor.tolist())
+
     def run(
         self,
         rng: Generator,

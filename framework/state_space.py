@@ -173,10 +173,12 @@ class StateSpaceModel:
     def log_initial(self, data: Observations, states: Array) -> float:
         """The log density of the states that no transition leads into."""
         mean, cov = self.initial_moments
-        deviations = states[data.positions < self.dynamics.lags] - mean
+        lags = self.dynamics.lags
+        rows = data.remember(("first", lags), lambda: np.flatnonzero(data.positions < lags))
+        deviations = states.take(rows, axis=0) - mean
         if not cov[0, 0]:
             return -math.inf if deviations.any() else 0.0
-        return float(normal_log_densities(deviations, cov).sum())
+        return math.fsum(normal_log_densities(deviations, cov).tolist())
 
     def log_transitions(self, data: Observations, values: Values) -> float:
         """The log density of all later states."""

@@ -6,6 +6,7 @@ are centred on the reference, so that states far from zero lose no precision.
 
 import numpy as np
 
+cimport cython
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
@@ -42,6 +43,7 @@ cdef dict SCHEMES = {
 }
 
 
+@cython.final
 cdef class Sweep:
     """See `gpssm.samplers.sweeping`, which prepares the arguments."""
 
@@ -161,17 +163,20 @@ cdef class Sweep:
         return self.path.base
 
     cdef int advance(self, Py_ssize_t t) except -1 nogil:
-        cdef Py_ssize_t row = self.first_row + t, r, i
+        cdef Py_ssize_t row = self.first_row + t, r
         cdef int64_t *ancestors = &self.ancestors[t, 0]
         if self.informed:
             self.find_gradient(row)
         self.predict(t)
         if t:
-            ancestors[0] = self.draw_parent(t, self.reference) if self.ancestry == SAMPLE else 0
+            ancestors[0] = 0
+            if self.ancestry == SAMPLE:
+                ancestors[0] = self.draw_parent(t, &self.reference[0, 0])
             self.resample(t, ancestors)
+        else:
+            memset(ancestors, 0, 8 * self.stride)
         for r in range(self.states):
-            for i in range(self.count):
-                self.chosen_means[r, i] = self.means[r, ancestors[i] if t else i]
+            gather(&self.chosen_means[r, 0], &self.means[r, 0], ancestors, self.count)
         self.propose(t)
         for r in range(self.states):
             self.particles[t, r, 0] = self.reference[row, r]
@@ -234,11 +239,9 @@ cdef class Sweep:
                 self.stride
             )
             return 0
-        with gil:
-            inputs = self.as_rows(&self.window[source, 0], self.window.shape[0] // 2)
-            return self.from_rows(self.transition(inputs), &self.means[target, 0], "transition")
+        return self.evaluate_in_python(source, target)
 
-    cdef Py_ssize_t draw_parent(self, Py_ssize_t t, const double[:, ::1] future) except -1 nogil:
+    cdef Py_ssize_t draw_parent(self, Py_ssize_t t, const double *future) except -1 nogil:
         """A particle at t − 1, by its weight and the density of `future` when joined to it."""
         cdef Py_ssize_t d = self.states, row = self.first_row + t, ahead, lag, r
         cdef Py_ssize_t joined = self.window.shape[0] // 2
@@ -249,7 +252,7 @@ cdef class Sweep:
                 for lag in range(ahead):
                     for r in range(d):
                         self.fill(
-                            &self.window[joined + lag * d + r, 0], future[row + ahead - 1 - lag, r]
+                            &self.window[joined + lag * d + r, 0], future[(row + ahead - 1 - lag) * d + r]
                         )
                 memcpy(
                     &self.window[joined + ahead * d, 0], &self.window[0, 0],
@@ -257,7 +260,7 @@ cdef class Sweep:
                 )
                 self.evaluate(t + ahead, joined, d)
             add_quadratic(
-                self.level, weights, &self.means[d if ahead else 0, 0], &future[row + ahead, 0],
+                self.level, weights, &self.means[d if ahead else 0, 0], future + (row + ahead) * d,
                 &self.matrices[2, 0, 0], &self.vectors[0, 0], d, self.count, self.stride
             )
         return self.draw_one(weights, t)
@@ -272,14 +275,14 @@ cdef class Sweep:
     cdef double accumulate(self, double *weights, Py_ssize_t t) except -1 nogil:
         """Turn log weights into weights, put their running sums in work[1], and return the total."""
         cdef double total = 0
+        cdef double *sums = &self.work[1, 0]
         cdef Py_ssize_t i
         exponentiate(self.level, weights, self.count, self.stride)
         for i in range(self.count):
             total += weights[i]
-            self.work[1, i] = total
+            sums[i] = total
         if not total > 0:
-            with gil:
-                raise FloatingPointError(f"No particle has a finite weight at row {self.first_row + t}.")
+            fail_at(self.first_row + t)
         return total
 
     cdef inline double uniform(self) noexcept nogil:
@@ -298,20 +301,18 @@ cdef class Sweep:
                 self.times_gradient(gains.gain), self.states, self.count, self.stride
             )
         elif self.look_ahead == PYTHON:
-            with gil:
-                guess = self.hooks.log_look_ahead(row, self.as_rows(&self.means[0, 0], self.states))
-                self.add_logs(guess, weights, "log_look_ahead")
-        cdef double total = self.accumulate(weights, t), level
+            self.look_ahead_in_python(row, weights)
+        cdef double total = self.accumulate(weights, t), level, spacing
         if self.resampling == PYTHON:
-            with gil:
-                return self.resample_in_python(weights, total, ancestors)
+            return self.resample_in_python(weights, total, ancestors)
         if self.resampling == MULTINOMIAL:
             for i in range(1, self.count):
                 levels[i] = total * self.uniform()
         else:
             level = self.work[1, kept] - weights[kept] * self.uniform()
+            spacing = total / self.count
             for i in range(1, self.count):
-                levels[i] = level + i * (total / self.count)
+                levels[i] = level + i * spacing
                 levels[i] -= total if levels[i] >= total else 0
         invert_cumulative(self.level, ancestors, levels, &self.work[1, 0], self.count)
         ancestors[0] = kept
@@ -324,9 +325,7 @@ cdef class Sweep:
         cdef Gains gains = Gains(&self.matrices[3, 0, 0], NULL, &self.matrices[t < self.lags, 0, 0], NULL)
         if self.proposal == PYTHON:
             memset(particles, 0, 8 * self.states * self.stride)
-            with gil:
-                means = self.as_rows(&self.chosen_means[0, 0], self.states)
-                return self.from_rows(self.hooks.propose(row, means), particles, "propose")
+            return self.propose_in_python(row, particles)
         if self.proposal == ADAPTED:
             gains = self.gains(self.patterns[row], t < self.lags)
             shift = self.times_gradient(gains.cov)
@@ -352,10 +351,7 @@ cdef class Sweep:
                 self.count, self.stride
             )
             return 0
-        with gil:
-            means = self.as_rows(&self.chosen_means[0, 0], self.states)
-            particles = self.as_rows(&self.particles[t, 0, 0], self.states)
-            return self.add_logs(self.hooks.log_weight(row, means, particles), weights, "log_weight")
+        return self.weigh_in_python(row, &self.particles[t, 0, 0], weights)
 
     cdef int draw_path(self) except -1 nogil:
         cdef Py_ssize_t t = self.length - 1, chosen, r
@@ -366,10 +362,30 @@ cdef class Sweep:
                 self.path[self.first_row + t, r] = self.particles[t, r, chosen]
             if t and self.ancestry == BACKWARD:
                 self.predict(t)
-                chosen = self.draw_parent(t, self.path)
+                chosen = self.draw_parent(t, &self.path[0, 0])
             elif t:
                 chosen = self.ancestors[t, chosen]
         return 0
+
+    # Each call of Python is a function of its own. A `with gil` block inside a step would make
+    # Cython take the lock on every call, whether the block runs or not.
+
+    cdef int evaluate_in_python(self, Py_ssize_t source, Py_ssize_t target) except -1 with gil:
+        inputs = self.as_rows(&self.window[source, 0], self.window.shape[0] // 2)
+        return self.from_rows(self.transition(inputs), &self.means[target, 0], "transition")
+
+    cdef int look_ahead_in_python(self, Py_ssize_t row, double *weights) except -1 with gil:
+        guess = self.hooks.log_look_ahead(row, self.as_rows(&self.means[0, 0], self.states))
+        return self.add_logs(guess, weights, "log_look_ahead")
+
+    cdef int propose_in_python(self, Py_ssize_t row, double *particles) except -1 with gil:
+        means = self.as_rows(&self.chosen_means[0, 0], self.states)
+        return self.from_rows(self.hooks.propose(row, means), particles, "propose")
+
+    cdef int weigh_in_python(self, Py_ssize_t row, double *drawn, double *weights) except -1 with gil:
+        means = self.as_rows(&self.chosen_means[0, 0], self.states)
+        logs = self.hooks.log_weight(row, means, self.as_rows(drawn, self.states))
+        return self.add_logs(logs, weights, "log_weight")
 
     cdef object as_rows(self, const double *columns, Py_ssize_t width):
         """A copy with a row for each particle, as Python methods take it."""
@@ -396,7 +412,9 @@ cdef class Sweep:
             weights[i] += logs[i]
         return 0
 
-    cdef int resample_in_python(self, double *weights, double total, int64_t *ancestors) except -1:
+    cdef int resample_in_python(
+        self, double *weights, double total, int64_t *ancestors
+    ) except -1 with gil:
         result = self.hooks.ancestors(self.as_rows(weights, 1)[:, 0] / total, ancestors[0])
         cdef const double[:] drawn = checked(result, (self.count - 1,), "ancestors")
         cdef Py_ssize_t i
@@ -404,6 +422,18 @@ cdef class Sweep:
             require(0 <= drawn[i] < self.count, "ancestors that are positions of particles")
             ancestors[i + 1] = <int64_t> drawn[i]
         return 0
+
+
+cdef inline void gather(
+    double *chosen, const double *source, const int64_t *positions, Py_ssize_t count
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(count):
+        chosen[i] = source[positions[i]]
+
+
+cdef int fail_at(Py_ssize_t row) except -1 with gil:
+    raise FloatingPointError(f"No particle has a finite weight at row {row}.")
 
 
 cdef inline int require(bint holds, str need) except -1:

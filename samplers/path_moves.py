@@ -108,9 +108,16 @@ class SignFlipBlock(_PathMove):
 
 @attrs.frozen(kw_only=True)
 class _PathWalk(_PathMove):
-    """A random walk on a group of maps of the paths, with one number for each state."""
+    """A random walk on a group of maps of the paths, with one number for each state.
+
+    Attributes:
+        steps: Metropolis steps in one iteration. The block reports how many it `tried` and
+            `accepted`.
+        frugal: Whether to run at fewer iterations where warm-up shows that the move gains little.
+    """
 
     steps: int = attrs.field(default=2, validator=check_steps)
+    frugal: bool = False
     _key: ClassVar[str]
 
     @abstractmethod
@@ -125,9 +132,13 @@ class _PathWalk(_PathMove):
     def step(
         self, rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState
     ) -> tuple[ChainState, Info]:
+        size = len(self._states_moved(model))
+        walk = RandomWalk(state, self._key, size, first_step=0.2, acceptance=0.234 + 0.2 / size)
+        if self.frugal and rng.random() > _share_worth_running(walk, len(data), state.adapting):
+            return state, {"tried": 0, "accepted": 0}
         collapsed, start = Collapsed.of(model, state), state.values
         marginal = cast(Rescalable, model.measurement).marginal(rng, data, start)
-        transform, size = self._transform(model, data, start), len(self._states_moved(model))
+        transform = self._transform(model, data, start)
 
         def log_density(values: Values, solved: Solved) -> float:
             paths = model.log_initial(data, values["states"]) + solved[1].log_evidence(values)
@@ -141,11 +152,21 @@ class _PathWalk(_PathMove):
 
         point, solved = np.zeros(size), collapsed.current(data, state)
         current: tuple[float, tuple[Values, Solved]] = log_density(start, solved), ({}, solved)
-        walk = RandomWalk(state, self._key, size, first_step=0.1, acceptance=0.234 + 0.2 / size)
         _, (changes, solved), rate = walk.run(rng, point, current, target, self.steps)
         state = collapsed.hand_on(data, state.updated(changes), solved)
         state = state.updated(marginal.draw_noise(rng, state.values))
-        return walk.stored(state), {"acceptance": rate}
+        return walk.stored(state), {"tried": self.steps, "accepted": rate * self.steps}
+
+
+def _share_worth_running(walk: RandomWalk, rows: int, adapting: bool) -> float:
+    """Plain Gibbs moves log c by about 1 / √rows an iteration. A step pays if it is twice that.
+
+    The share depends on what warm-up learned and not on the current values, so it keeps the
+    posterior invariant.
+    """
+    if walk.steps_learned_from < 60:
+        return 1.0
+    return max((walk.widest_variance * rows / 4) ** 2, 0.25 if adapting else 0.1)
 
 
 @attrs.frozen(kw_only=True)

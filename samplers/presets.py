@@ -48,8 +48,8 @@ def _auto(model: StateSpaceModel, filter: ParticleFilter | None) -> list[GibbsBl
     return [
         StatesBlock(filter=filter or best(particles="auto", resampler=ConditionalSystematic())),
         SignFlipBlock(),
-        ScaleBlock(),
-        NoiseSplitBlock(),
+        ScaleBlock(frugal=True),
+        NoiseSplitBlock(frugal=True),
         CollapsedHyperparametersBlock(steps=steps),
         DynamicsBlock(),
     ]

@@ -133,6 +133,8 @@ def test_the_compiled_matrix_routines_match_numpy(size, seed):
     matrix = random_covariance(np.random.default_rng(seed), size)
     assert _matrices.cholesky(matrix) == pytest.approx(np.linalg.cholesky(matrix))
     assert _matrices.inverse(matrix) == pytest.approx(np.linalg.inv(matrix))
+    expected = stats.multivariate_normal(cov=matrix).logpdf(matrix[::-1])
+    assert _matrices.normal_log_densities(matrix[::-1], matrix) == pytest.approx(expected)
     assert _matrices.log_det(matrix) == pytest.approx(np.linalg.slogdet(matrix)[1])
 
 
