@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpython.mem cimport PyMem_Free, PyMem_Malloc
+cimport cython
 from libc.math cimport INFINITY, exp, log
 from libc.string cimport memset
 from scipy.linalg.cython_blas cimport dtrsv
@@ -21,7 +21,13 @@ cdef extern from "cholesky.h" nogil:
 cdef double ROUNDING = 2.0 ** -53
 cdef Py_ssize_t LAPACK_FROM = 500  # Its blocking wins once the matrix outgrows the cache.
 
+# Freed blocks of this size go back to the system, and faulting them in again costs as much as
+# the factorisation. So a few are kept.
+cdef list spare_blocks = []
+cdef Py_ssize_t MOST_SPARE_BLOCKS = 4, LARGEST_SPARE_BLOCK = 2 ** 23
 
+
+@cython.no_gc
 cdef class Factor:
     """L, where L Lᵀ = I + M, with L⁻¹ applied to some right-hand sides.
 
@@ -31,24 +37,27 @@ cdef class Factor:
         kept: For a factor among weights, the functions that it covers.
     """
 
-    cdef void *memory
+    cdef bytearray memory
     cdef double *entries
     cdef Py_ssize_t size, columns, sides, stride
     cdef readonly double log_det
     cdef readonly object scatter, kept
 
     def __dealloc__(self):
-        PyMem_Free(self.memory)
+        if self.memory is not None and len(self.memory) <= LARGEST_SPARE_BLOCK:
+            if len(spare_blocks) < MOST_SPARE_BLOCKS:
+                spare_blocks.append(self.memory)
 
     cdef int reserve(self, Py_ssize_t size, Py_ssize_t sides, Py_ssize_t spare_columns) except -1:
         self.size, self.sides = size, sides
         self.columns = (size + PANEL - 1) // PANEL * PANEL
         # An odd number of cache lines a column, or the columns would evict each other.
         self.stride = (((self.columns + sides + 15) // 8) | 1) * 8
-        self.memory = PyMem_Malloc(8 * self.stride * (self.columns + spare_columns) + 64)
-        if self.memory == NULL:
-            raise MemoryError
-        self.entries = <double *> ((<size_t> self.memory + 63) // 64 * 64)
+        cdef Py_ssize_t needed = 8 * self.stride * (self.columns + spare_columns) + 64
+        self.memory = spare_blocks.pop() if spare_blocks else None
+        if self.memory is None or len(self.memory) < needed:
+            self.memory = bytearray(needed)
+        self.entries = <double *> ((<size_t> <char *> self.memory + 63) // 64 * 64)
         return 0
 
     cdef void clear_below(self) noexcept:
