@@ -1,5 +1,6 @@
 """Setting models against each other by how well they predict data that they have not seen."""
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -86,7 +87,8 @@ def compare_models(
         score_draws: How many posterior draws to run a filter for.
         particles: For each of them, as in `Fit.filter`.
         seed: For the fits and the filters.
-        **options: For `gpssm.fit`, such as `time`, `series` or `draws`.
+        **options: For `gpssm.fit`, such as `time`, `series` or `draws`. A `checkpoint` becomes
+            one file for each model, with its number appended.
     """
     named = dict(models) if isinstance(models, Mapping) else {}
     unfitted = {name: each for name, each in named.items() if isinstance(each, Model)}
@@ -138,7 +140,10 @@ def _fit_first_parts(
     panels = {name: panel_for(data, model, layout)[1] for name, model in models.items()}
     parts = {name: split(panel, holdout) for name, panel in panels.items()}
     fits, sequels = {}, {}
-    for name, (first, last, follows) in parts.items():
+    checkpoint = options.get("checkpoint")
+    for number, (name, (first, last, follows)) in enumerate(parts.items(), 1):
+        if isinstance(checkpoint, str | os.PathLike):
+            options["checkpoint"] = f"{os.fspath(checkpoint)}.{number}"
         fits[name] = fit(first, with_all_categories(models[name], panels[name]), **options)
         sequels[name] = join(fits[name]._run, last, follows)
     return fits, sequels

@@ -81,7 +81,7 @@ def _part(panel: Panel, rows: Mask) -> Panel:
 def with_all_categories(model: Model, panel: Panel) -> Model:
     """The model with each rating's whole scale, of which the first part may lack an end."""
     cfa = model.measurement
-    if not isinstance(cfa, CFA):
+    if not isinstance(cfa, CFA) or "ordinal" not in cfa.discrete.values():
         return model
     families = dict(cfa.families)
     for name, column in zip(panel.indicators, panel.values.T, strict=True):

@@ -125,3 +125,11 @@ def test_a_column_that_one_model_takes_as_a_covariate_is_no_state_of_the_other(d
     }
     result = gpssm.compare_models(diary[["c", "u"]], models, score_draws=3, seed=1, **BRIEF)
     assert result.fits["plain"].posterior.state.values.tolist() == ["c"]
+
+
+def test_each_model_of_a_comparison_has_its_own_checkpoint(diary, tmp_path):
+    models = {lags: gpssm.Model(dynamics=gpssm.LinearDynamics(lags=lags)) for lags in (1, 2)}
+    options = {"checkpoint": tmp_path / "run", "score_draws": 3, "seed": 1, **BRIEF}
+    first, resumed = (gpssm.compare_models(diary[["c"]], models, **options) for _ in range(2))
+    assert {"run.1", "run.2"} <= {path.name for path in tmp_path.iterdir()}
+    assert first.table.equals(resumed.table)
