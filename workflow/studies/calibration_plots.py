@@ -1,6 +1,7 @@
 """The figures of a calibration. Elements of one parameter share a panel."""
 
 from collections.abc import Callable, Iterator
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -35,7 +36,7 @@ def _name_axes(canvas: Canvas, *, x: str, y: str) -> None:
         label(ax, x=x * canvas.is_lowest(i), y=y * (i % canvas.columns == 0))
 
 
-def _key(name: str, colour: str, style: str = "-") -> Line2D:
+def _key(name: str, colour: str, style: Literal["-", "--"] = "-") -> Line2D:
     return Line2D([], [], color=colour, linestyle=style, linewidth=1, label=name)
 
 
@@ -64,9 +65,9 @@ def _ranks(study: Calibration) -> Figure:
     scores = np.linspace(-4, 4, 101)
     for (name, group), left, right in zip(groups, canvas.axes[::2], canvas.axes[1::2], strict=True):
         bins = int(np.clip(len(group) // 20, 5, 20))
-        left.hist(group["rank"], bins, (0, 1), density=True, color=_BLUE, alpha=0.7)
+        left.hist(group["rank"], bins, range=(0, 1), density=True, color=_BLUE, alpha=0.7)
         left.axhline(1, color="black", linewidth=1)
-        right.hist(group["z"].clip(-4, 4), 2 * bins, (-4, 4), density=True, color="0.6")
+        right.hist(group["z"].clip(-4, 4), 2 * bins, range=(-4, 4), density=True, color="0.6")
         right.plot(scores, stats.norm.pdf(scores), color="black", linewidth=1)
         left.set_yticks([])
         right.set_yticks([])
@@ -105,7 +106,8 @@ def _averaged(study: Calibration) -> Figure:
     for ax, group in groups:
         name = group["parameter"].iloc[0]
         prior = priors.loc[[name]].to_numpy().ravel() if len(table) else group["truth"].to_numpy()
-        edges = np.linspace(*np.quantile(prior, [0.01, 0.98]), 21)
+        low, high = np.quantile(prior, [0.01, 0.98])
+        edges = np.linspace(low, high, 21)
         draws = pd.DataFrame(posteriors.loc[[name]].to_numpy(), index=group["replicate"])
         each = np.array([_density(rows.to_numpy(), edges) for _, rows in draws.groupby(level=0)])
         resampled = each[rng.integers(len(each), size=(400, len(each)))].mean(axis=1)

@@ -67,6 +67,11 @@ def require_model(model: Any) -> None:
         raise InputError(f"The model is {model!r}. Give a gpssm.Model.")
 
 
+def element(draws: Array, index: tuple[int, ...]) -> Array:
+    """One element of (chain, draw, ...), as (chain, draw)."""
+    return np.asarray(np.moveaxis(draws, (0, 1), (-2, -1))[index])
+
+
 def transition_draws(run: Run, inputs: Array, first: int = 0) -> Array:
     """f at the inputs for the draws from `first` on, as (chain, draw, point, state)."""
     chains, draws = run.draws["log_lik"].shape

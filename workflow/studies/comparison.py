@@ -97,8 +97,8 @@ class Comparison:
             )
             if len(rows):
                 name = measure if quantity == "all" else f"{measure} ({quantity})"
-                errors = rows["mcse"].map(" ± {:.2g}".format, na_action="ignore").fillna("")
-                columns[name] = rows["mean"].map("{:.3g}".format) + errors.astype(str)
+                errors = rows["mcse"].map(lambda e: "" if np.isnan(e) else f" ± {e:.2g}")
+                columns[name] = rows["mean"].map("{:.3g}".format) + errors
         text: str = pd.concat(columns, axis=1, sort=False).to_string(na_rep="")
         if len(self.failures):
             text += (

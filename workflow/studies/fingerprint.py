@@ -1,6 +1,7 @@
 """A digest of a study's settings that is the same in every process, the user's code included."""
 
 import contextlib
+import dis
 import functools
 import hashlib
 import inspect
@@ -83,6 +84,8 @@ def _state(value: Any) -> Any:
 
 def _is_users(definition: Any) -> bool:
     module = definition.__module__ or ""
+    if module == "__main__":
+        return True
     if module.partition(".")[0] in ("gpssm", *sys.builtin_module_names):
         return False
     source = getattr(sys.modules.get(module), "__file__", None) or ""
@@ -100,8 +103,6 @@ def _function_parts(function: types.FunctionType) -> list[Any]:
 
 
 def _names(code: types.CodeType) -> set[str]:
-    import dis
-
     loads = (step for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL")
     inner = (_names(each) for each in code.co_consts if inspect.iscode(each))
     return {step.argval for step in loads}.union(*inner)

@@ -10,7 +10,7 @@ from gpssm.framework.errors import InputError
 from gpssm.points import finite_array
 from gpssm.run import Run
 from gpssm.studies.cases import Case, spread_rows
-from gpssm.studies.chains import R_HAT_LIMIT, mixing, transition_draws
+from gpssm.studies.chains import R_HAT_LIMIT, element, mixing, transition_draws
 
 _STATE_ROWS = 50
 _CONVERGED_ESS = 100
@@ -50,7 +50,7 @@ def measures(run: Run, case: Case) -> Iterator[Measure]:
             draws = run.draws[name] * units.factor(name)
             truth = np.reshape(truth, variable.listed.shape)
             for label, index in variable.rows(name):
-                yield from _errors(label, draws[(..., *index)], truth[index])
+                yield from _errors(label, element(draws, index), truth[index])
 
 
 def _matrix(truth: Any, name: str, draws: Array) -> Array:
@@ -79,7 +79,7 @@ def _cost_and_mixing(run: Run, transition: Array) -> Iterator[Measure]:
     yield Measure("seconds_per_iteration", "all", seconds / iterations)
 
     groups = {
-        label: run.draws[name][(..., *index)]
+        label: element(run.draws[name], index)
         for name, variable in run.variables.items()
         for label, index in variable.rows(name)
     }

@@ -118,7 +118,8 @@ def calibrate(
         seed=seed,
     )
     settings = attrs.asdict(design, recurse=False) | {"the kind of study": "calibration"}
-    settings |= attrs.asdict(settings.pop("lengths"))
+    del settings["lengths"]
+    settings |= attrs.asdict(lengths)
     store = None if path is None else Store(path, settings)
     tasks = {f"{i:05}": functools.partial(design.replicate, i) for i in range(replicates)}
     return Calibration(run_all(tasks, store, jobs=jobs, progress=progress), ess=ess, level=level)
@@ -231,7 +232,7 @@ class _Design:
 
 
 def _thinned(draws: Array, count: int) -> Array:
-    return draws[((np.arange(count) + 0.5) * len(draws) / count).astype(int)]
+    return draws.take(((np.arange(count) + 0.5) * len(draws) / count).astype(int), axis=0)
 
 
 def _ranks(rng: Generator, draws: Array, truth: Array, ess: Array) -> Record:

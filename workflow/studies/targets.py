@@ -8,7 +8,7 @@ from numpy.random import Generator
 from gpssm.framework.arrays import Array
 from gpssm.run import Run
 from gpssm.simulation import Simulation
-from gpssm.studies.chains import transition_draws
+from gpssm.studies.chains import element, transition_draws
 
 _STATE_ROWS = 5
 _DATA_QUANTILES = (0.1, 0.5, 0.9)
@@ -70,7 +70,7 @@ class Targets:
         more = transition_draws(run, self._inputs, first=self._transition.shape[1])
         self._transition = np.concatenate([self._transition, more], axis=1)
         log_lik = run.draws["log_lik"]
-        columns = [run.draws[name][(..., *index)] for name, _, index in self._elements]
+        columns = [element(run.draws[name], index) for name, _, index in self._elements]
         return np.dstack([*columns, self._transition.reshape(*log_lik.shape, -1), log_lik])
 
     def prior_draws(self, rng: Generator, count: int) -> Array:

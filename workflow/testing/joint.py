@@ -38,7 +38,7 @@ def check_sampler(
     Many short chains start from exact draws of parameters, states and data. Each alternates
     one iteration of the sampler with new data given the unknowns. If the sampler is right,
     every step has the prior's distribution, however slowly it mixes. Step sizes are fixed by a
-    separate pilot, and nothing is standardised. A right sampler fails for about one seed in a thousand.
+    separate pilot, and nothing is standardised. A right sampler fails for about one seed in 1,000.
 
     Args:
         model: With a measurement model, and a basis whose size and boundary are given.

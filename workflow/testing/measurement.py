@@ -83,7 +83,9 @@ def _check_methods(rng: Generator, model: StateSpaceModel) -> None:
         np.isfinite(logs).all() and abs(logs[0]) < 1e-9,
         f"{label} must skip NaN: a missing value adds nothing, and an empty row gives 0.",
     )
-    require_rowwise(label, lambda *rows: part.log_likelihood(*rows, values), y, states, covariates)
+    require_rowwise(
+        label, lambda a, b, c: part.log_likelihood(a, b, c, values), y, states, covariates
+    )
     guess = called(f"{name}.starting_states", part.starting_states, y)
     require(
         np.shape(guess) == states.shape,

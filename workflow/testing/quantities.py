@@ -70,7 +70,7 @@ def _kinds(
             continue
         stack = np.array([draw.values[name] for draw in draws])
         shown = elements if parameter.summarised else elements[:_FEW]
-        yield {label: stack[(slice(None), *index)] for label, index in shown}
+        yield {label: np.moveaxis(stack, 0, -1)[index] for label, index in shown}
         if parameter.support == "real":
             yield {f"the mean square of {name}": np.square(stack[:, parameter.free]).mean(axis=1)}
     states = np.array([draw.values["states"] for draw in draws])

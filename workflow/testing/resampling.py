@@ -24,7 +24,8 @@ class UnconditionalSystematic(Resampler):
     def ancestors(self, rng: Generator, weights: Array, reference_ancestor: int) -> Indices:
         free = len(weights) - 1
         edges = weights.cumsum()
-        return edges.searchsorted((rng.random() + np.arange(free)) * (edges[-1] / free), "right")
+        points = (rng.random() + np.arange(free)) * (edges[-1] / free)
+        return np.asarray(edges.searchsorted(points, "right"))
 
 
 def check_resampler(rng: Generator, resampler: Resampler, *, share: float) -> None:
