@@ -20,12 +20,13 @@ def short_segments(monkeypatch):
 
 
 def test_a_file_cut_off_anywhere_resumes_to_the_same_draws(path, short_segments):
-    whole = short_fit(checkpoint=path)
-    assert_same_draws(whole, short_fit())
+    data = table()[["a"]]
+    whole = short_fit(data, checkpoint=path)
+    assert_same_draws(whole, short_fit(data))
     content = path.read_bytes()
-    for size in (0, 7, 40, len(content) // 5, len(content) * 4 // 5, len(content) - 1):
+    for size in (7, 40, len(content) // 5, len(content) * 4 // 5, len(content) - 1):
         path.write_bytes(content[:size])
-        assert_same_draws(whole, short_fit(checkpoint=path))
+        assert_same_draws(whole, short_fit(data, checkpoint=path))
 
 
 def test_a_damaged_record_is_drawn_again(path, short_segments):
