@@ -8,10 +8,12 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from gpssm.data.options import DataOptions
 from gpssm.framework.errors import InputError
 from gpssm.simulation import Simulation
 
 _POINTS = 25
+_FIT_OPTIONS = ("standardize", *attrs.fields_dict(DataOptions))
 
 
 @attrs.frozen(eq=False)
@@ -28,7 +30,7 @@ class Case:
         transition: The true f, with covariates at their means: a function of (points, states),
             or its values at `points`.
         parameters: True values by name. Those that a model lacks are not scored for it.
-        options: Further arguments for `gpssm.fit`, such as `time`, `series` or `standardize`.
+        options: How `gpssm.fit` reads the data, such as `time`, `series` or `standardize`.
     """
 
     data: Any = attrs.field(repr=False)
@@ -43,6 +45,11 @@ class Case:
             raise InputError(
                 f"A data set is {self.data!r}. Give a table, an array, a path, a simulation, a "
                 "Case, or a function that makes one of these from a Generator."
+            )
+        if refused := [name for name in self.options if name not in _FIT_OPTIONS]:
+            raise InputError(
+                f"{refused[0]!r} cannot be among the options of a Case. They may be: "
+                f"{', '.join(_FIT_OPTIONS)}."
             )
         if self.points is None and not (self.transition is None or callable(self.transition)):
             raise InputError("transition holds values of f, but not where. Give points= too.")

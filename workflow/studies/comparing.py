@@ -13,6 +13,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from gpssm.dynamics.linear import LinearDynamics
 from gpssm.framework.arrays import require_count
 from gpssm.framework.errors import InputError
 from gpssm.model import Model
@@ -71,20 +72,10 @@ def compare_samplers(
     require_count("replicates", replicates, 1)
     require_count("seed", seed, 0)
     lengths = Chains(chains=chains, draws=draws, warmup=warmup, thin=thin)
-    if isinstance(samplers, str | GibbsSampler):
-        samplers = {samplers if isinstance(samplers, str) else "sampler": samplers}
-    elif not isinstance(samplers, Mapping):
-        samplers = {
-            n if isinstance(n, str) else f"sampler {i + 1}": n for i, n in enumerate(samplers)
-        }
-    samplers, models = (
-        _named(samplers, "sampler"),
-        _named(Model() if models is None else models, "model"),
-    )
-    for model, sampler in itertools.product(models.values(), samplers.values()):
+    samplers = _named_samplers(samplers)
+    models = _named(Model() if models is None else models, "model")
+    for model in models.values():
         require_model(model)
-        if isinstance(sampler, str) or not isinstance(sampler, GibbsSampler):
-            choose_sampler(sampler, simulate(_STAND_IN.for_columns(["y"]), 2, seed=0).model)
     if data is None:
         require_count("length", length, 2)
         for model in models.values():
@@ -118,14 +109,23 @@ def compare_samplers(
     return Comparison(cells, run_all(tasks, store, jobs=jobs, progress=progress))
 
 
-_STAND_IN = Model()
-
-
 def _named(given: Any, kind: str) -> dict[str, Any]:
     named = {str(k): v for k, v in given.items()} if isinstance(given, Mapping) else {kind: given}
     if not named:
         raise InputError(f"There is no {kind} to compare. Give at least one.")
     return named
+
+
+def _named_samplers(given: Any) -> dict[str, Sampler]:
+    if isinstance(given, str):
+        given = [given]
+    if isinstance(given, list | tuple):
+        given = {n if isinstance(n, str) else f"sampler {i + 1}": n for i, n in enumerate(given)}
+    samplers = _named(given, "sampler")
+    for sampler in samplers.values():
+        if not isinstance(sampler, GibbsSampler):  # Any model will do to refuse an unknown name.
+            choose_sampler(sampler, Model(dynamics=LinearDynamics()).for_columns(["y"]).bind())
+    return samplers
 
 
 def _source(given: Any) -> Any:

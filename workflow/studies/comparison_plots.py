@@ -24,6 +24,9 @@ def plot_measure(rows: pd.DataFrame, measure: str) -> Figure:
     for ax, (names, group) in zip(canvas.axes, groups, strict=True):
         (_over_time if is_over_time else _by_quantity)(ax, group, samplers, measure)
         label(ax, title=", ".join(n for n in dict.fromkeys(names) if n not in ("model", "data")))
+    limits = [ax.get_xlim() for ax in canvas.axes]
+    for ax in () if is_over_time else canvas.axes:
+        ax.set_xlim(np.min(limits), np.max(limits))
     keys = [
         Line2D([], [], color=f"C{i}", marker=None if is_over_time else _marker(i), label=name)
         for i, name in enumerate(samplers)

@@ -18,6 +18,7 @@ from gpssm.testing.resampling import check_resampler
 from gpssm.testing.smoother import ONE_STATE, TWO_STATES, LinearExample
 
 _PROPOSALS = 40_000
+_COMPILED_LAYERS = ("gpssm.framework.", "gpssm.samplers.")
 
 
 def check_filter(
@@ -46,8 +47,8 @@ def check_filter(
     require_count("particles", particles, 2)
     if paths is None:
         parts = (filter, filter.resampler)
-        is_ours = all(type(part).__module__.startswith(_COMPILED_LAYERS) for part in parts)
-        paths = 100_000 if is_ours else 2_000
+        is_compiled = all(type(part).__module__.startswith(_COMPILED_LAYERS) for part in parts)
+        paths = 100_000 if is_compiled else 2_000
     require_count("paths", paths, 100)
     if need := filter.unmet_need(ONE_STATE.model().measurement):
         raise InputError(f"{need} check_sampler can test this filter on a model that it serves.")
@@ -55,9 +56,6 @@ def check_filter(
     check_resampler(rng, filter.resampler, share=1 / 3)
     _check_weights(rng, filter, share=1 / 3)
     return check_sweep(rng, attrs.evolve(filter, particles=particles), paths, share=1 / 3)
-
-
-_COMPILED_LAYERS = ("gpssm.framework.", "gpssm.samplers.")
 
 
 def _check_weights(rng: Generator, filter: ParticleFilter, *, share: float) -> None:

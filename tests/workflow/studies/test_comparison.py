@@ -142,3 +142,12 @@ def test_pairs_choose_among_models_and_data(model):
 def test_bad_settings_are_refused(model, bad, message):
     with pytest.raises(gpssm.InputError, match=message):
         compare_samplers(**{"samplers": "auto", "models": model} | QUICK | bad)
+
+
+@pytest.mark.parametrize(
+    ("bad", "message"),
+    [({"options": {"seed": 1}}, "'seed' cannot"), ({"transition": [0.1]}, "points=")],
+)
+def test_a_bad_case_is_refused(bad, message):
+    with pytest.raises(gpssm.InputError, match=message):
+        Case(np.zeros((5, 1)), **bad)
