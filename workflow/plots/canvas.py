@@ -15,7 +15,7 @@ from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
 from gpssm.framework.errors import InputError
-from gpssm.plots.lettering import inches, literal, squeeze
+from gpssm.plots.lettering import WholeLabels, inches, literal, squeeze
 
 TEXT_SIZE = 9.0
 PAGE_WIDTH = 7.2
@@ -77,8 +77,9 @@ class Canvas:
                 each.spines[["top", "right"]].set_visible(False)
                 each.xaxis.set_major_locator(_ticks(7 if self.columns == 1 else 4))
                 each.yaxis.set_major_locator(_ticks(6 if panel[1] > 3 else 4))
-                for axis in (each.xaxis, each.yaxis):
-                    axis.get_offset_text().set_fontsize(TEXT_SIZE - 1)
+                each.xaxis.set_major_formatter(WholeLabels())
+                each.yaxis.set_major_formatter(WholeLabels())
+                each.xaxis.get_offset_text().set_fontsize(TEXT_SIZE - 1)  # the year, under dates
 
     def is_lowest(self, index: int) -> bool:
         """Whether no panel stands below this one."""

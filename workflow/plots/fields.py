@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 
-from gpssm.analysis.support import data_support
+from gpssm.analysis.support import data_support, spread_of
 from gpssm.framework.arrays import Array, require_count
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import Canvas, chosen, label
@@ -122,7 +122,7 @@ def _expected_steps(scene: Scene, plane: tuple[int, int], points: Array) -> Arra
         starts = scene.completed(plane, points, follow=False)
         return _steps(starts, scene.transition(starts).mean(axis=0))[:, plane]
     starts, ends = scene.moves
-    width = 0.25 * starts[:, plane].std(axis=0) + 1e-12
+    width = 0.25 * spread_of(starts[:, plane])
     distances = (((points[:, None] - starts[:, plane]) / width) ** 2).sum(axis=-1)
     weights = np.exp(-0.5 * (distances - distances.min(axis=1, keepdims=True)))
     return np.asarray(weights @ _steps(starts, ends)[:, plane] / weights.sum(axis=1, keepdims=True))

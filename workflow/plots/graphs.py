@@ -11,6 +11,7 @@ from matplotlib.path import Path
 from matplotlib.text import Text
 
 from gpssm.analysis.linearisation import linearize
+from gpssm.analysis.support import spread_of, visited_inputs
 from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import PAGE_WIDTH, TEXT_SIZE, Canvas
@@ -21,6 +22,7 @@ from gpssm.results import Fit
 
 _NODE, _LOOP = 0.09, 0.18
 _MOST_NUMBERS = 12
+_NUMBER_INCHES = np.array([0.4, 0.16])
 
 
 def network(
@@ -28,8 +30,9 @@ def network(
 ) -> Figure:
     """The slopes of f at one point: an arrow from each input to each state that it moves.
 
-    An arrow's width is the posterior mean of ∂ next state / ∂ input, on the model's scale. It is
-    faint where the interval holds zero. Covariates and earlier lags are square.
+    An arrow's number is the posterior mean of ∂ next state / ∂ input, on the model's scale, and
+    its width is that slope in standard deviations. It is faint where the interval holds zero.
+    Covariates and earlier lags are square.
 
     Args:
         at: The point, on the model's scale; by default the states' mean.
@@ -53,9 +56,12 @@ def network(
     angles = np.pi - 2 * np.pi * np.arange(count) / count
     places = np.column_stack([np.cos(angles), np.sin(angles)])
     _nodes(axes, places, names, scene.size)
-    between = np.where(is_clear & (np.eye(scene.size, count) == 0), np.abs(mean), 0)
+    spread = spread_of(visited_inputs(scene.run))
+    strength = np.abs(mean) * spread / spread[: scene.size, None]
+    between = np.where(is_clear & (np.eye(scene.size, count) == 0), strength, 0)
     least_numbered = np.sort(between, axis=None)[::-1][:_MOST_NUMBERS][-1]
     handles: list[Artist] = []
+    numbered: list[tuple[float, Array]] = []
     for state, source in np.argwhere(mean != 0).tolist():
         slope, clear = mean[state, source], is_clear[state, source]
         kind = (
@@ -67,14 +73,15 @@ def network(
             "linestyle": "-" if slope > 0 or not clear else (0, (3, 1)),
         }
         handles.append(stroke(kind, lw=2, **style))
-        style |= {"lw": 0.5 + 3.5 * abs(slope) / np.abs(mean).max(), "zorder": 1 + clear}
+        style |= {"lw": 0.5 + 3.5 * strength[state, source] / strength.max(), "zorder": 1 + clear}
         style["label"] = f"{source} to {state}"
         if source == state:
             _number(axes, _loop(axes, places[state], style), slope)
         else:
-            middle = _arrow(axes, places[source], places[state], style)
-            if count <= 3 or (clear and abs(slope) >= least_numbered):
-                _number(axes, middle, slope)
+            spots = _arrow(axes, places[source], places[state], style)
+            if count <= 3 or (clear and strength[state, source] >= least_numbered):
+                numbered.append((slope, spots))
+    _numbers_apart(axes, numbered, _NUMBER_INCHES / unit)
     centre = 0 if count > 1 else -1.2
     axes.set(xlim=(centre - across, centre + across), ylim=(-up, up), aspect="equal")
     axes.set_axis_off()
@@ -94,7 +101,7 @@ def _nodes(ax: Axes, places: Array, names: list[str], states: int) -> None:
 
 
 def _arrow(ax: Axes, start: Array, end: Array, style: dict[str, Any]) -> Array:
-    """Draw a bowed arrow between two nodes, and return the place for its number."""
+    """Draw a bowed arrow between two nodes. Return places (n, 2) for its number, the best first."""
     bend = (start + end) / 2 + 0.16 * np.array([[0, 1], [-1, 0]]) @ (end - start)
     gaps = [1.45 * _NODE * (bend - node) / np.hypot(*(bend - node)) for node in (start, end)]
     tail, tip = start + gaps[0], end + gaps[1]
@@ -112,8 +119,7 @@ def _arrow(ax: Axes, start: Array, end: Array, style: dict[str, Any]) -> Array:
     ax.add_artist(
         FancyArrowPatch(tuple(bend), tuple(tip), arrowstyle="-|>", mutation_scale=size, **head)
     )
-    # Off the middle, so that the numbers of arrows that cross do not meet.
-    along = 0.62
+    along = np.array([0.55, 0.7, 0.4, 0.8, 0.25])[:, None]
     return np.asarray((1 - along) ** 2 * tail + 2 * along * (1 - along) * bend + along**2 * neck)
 
 
@@ -123,8 +129,18 @@ def _loop(ax: Axes, place: Array, style: dict[str, Any]) -> Array:
     return centre
 
 
+def _numbers_apart(ax: Axes, numbered: list[tuple[float, Array]], size: Array) -> None:
+    """Put each number at its arrow's first free place. A weak slope that finds none has none."""
+    taken = np.empty((0, 2))
+    for slope, spots in sorted(numbered, key=lambda each: -abs(each[0])):
+        is_free = (np.abs(spots[:, None] - taken) / size).max(axis=2).min(axis=1, initial=2) > 1
+        if is_free.any():
+            taken = np.vstack([taken, spots[is_free][0]])
+            _number(ax, taken[-1], slope)
+
+
 def _number(ax: Axes, place: Array, slope: float) -> None:
     box = {"facecolor": "white", "lw": 0, "pad": 0.1, "boxstyle": "round", "alpha": 0.9}
-    words = f"{slope:z.2f}".replace("-", "−")
+    words = format(slope, "z.2f" if 1e-3 < abs(slope) < 10 else ".2g").replace("-", "−")
     style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": TEXT_SIZE - 1.5}
     ax.text(place[0], place[1], words, color=INK, bbox=box, zorder=5, **style)

@@ -16,7 +16,7 @@ from gpssm.framework.arrays import Array, require_count
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import TEXT_SIZE, Canvas, chosen, label
 from gpssm.plots.curves import transition
-from gpssm.plots.lettering import numeral
+from gpssm.plots.lettering import WholeLabels, numeral, squeeze
 from gpssm.plots.marks import (
     GREEN,
     INK,
@@ -91,6 +91,8 @@ def surfaces(
             handles = _contours(axes, x, y, mean, support, scene.sample(plane))
         label(axes, x=scene.name(plane[0]), y=scene.name(plane[1]))
         label(axes, title=f"next {scene.names[state]}")
+        for text in (axes.xaxis.label, axes.yaxis.label) if style == "3d" else ():
+            squeeze(text, 1.2)
     return canvas.finish(handles, scene.note(_cut_note(scene, "at their medians")))
 
 
@@ -159,14 +161,19 @@ def _contours(
 ) -> list[Artist]:
     # The colours span the values among the data, and not whatever f does far from them.
     supported = height[support >= support.max() / 2]
-    margin = 1e-6 * (1 + np.abs(supported).max())
+    margin = 1e-6 * np.abs(supported).max() or 1e-6
     levels = MaxNLocator(12, steps=[1, 2, 5, 10]).tick_values(
         supported.min() - margin, supported.max() + margin
     )
     filled = ax.contourf(x, y, height, levels=levels, cmap="viridis", extend="both")
     veil(ax, support, x, y)
     bar = ax.figure.colorbar(
-        filled, ax=ax, pad=0.02, aspect=25, ticks=levels[:: 1 + len(levels) // 7]
+        filled,
+        ax=ax,
+        pad=0.02,
+        aspect=25,
+        ticks=levels[:: 1 + len(levels) // 7],
+        format=WholeLabels(),
     )
     bar.ax.tick_params(labelsize=TEXT_SIZE - 1, length=2.5)
     return [_sampled_states(ax, sample)]
@@ -186,6 +193,7 @@ def _relief(ax: Any, x: Array, y: Array, height: Array, ends: Array, support: Ar
     for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
         axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         axis.set_pane_color((1, 1, 1, 0))
+        axis.set_major_formatter(WholeLabels())
         axis.labelpad = 6
     ax.tick_params(pad=-1)
     ax.view_init(elev=24, azim=-125)

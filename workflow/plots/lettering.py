@@ -1,11 +1,13 @@
 """Users' names as text in a figure: never read as mathematics, never too long, never blank."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 from matplotlib import font_manager
 from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
+from matplotlib.ticker import Formatter
 
 LONGEST_NAME = 20
 _SMALLEST_TYPE = 7.0
@@ -31,7 +33,28 @@ def short_names(names: Iterable[object], limit: int = LONGEST_NAME) -> list[str]
 
 def numeral(value: float) -> str:
     """A number for a title or legend, with the minus sign that the axes use."""
-    return f"{0.0 if abs(value) < 1e-12 else value:.3g}".replace("-", "−")
+    return f"{value:z.3g}".replace("-", "−")
+
+
+class WholeLabels(Formatter):
+    """Tick labels that each hold their whole value. A shared factor would sit under the title."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return numeral(x)
+
+    def format_ticks(self, values: Sequence[float]) -> list[str]:
+        if len(values) < 2 or not (step := abs(values[1] - values[0])):
+            return [self(value) for value in values]
+        last = math.floor(math.log10(step) + 1e-6)
+        first = math.floor(math.log10(max(map(abs, values))) + 1e-6)
+        if -4 <= first < 5 or (first > 0 and last < 3):
+            labels = [f"{value:z.{max(-last, 0)}f}" for value in values]
+        else:
+            labels = [
+                f"{value / 10.0**first:.{first - last}f}e{first}" if abs(value) > step / 2 else "0"
+                for value in values
+            ]
+        return [words.replace("-", "−") for words in labels]
 
 
 def literal(text: Text) -> Text:

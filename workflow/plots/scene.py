@@ -166,6 +166,7 @@ class Scene:
         scaling = self.run.scaling
         values = self._covariate_inputs[: len(names)] * scaling.covariate_sds[columns]
         values += scaling.covariate_means[columns]
+        values[np.abs(values) < 1e-12 * scaling.covariate_sds[columns]] = 0.0
         given = self.covariates
         for name, value in list(zip(names, values, strict=True))[:4]:
             is_mean = given is None or (isinstance(given, Mapping) and name not in given)

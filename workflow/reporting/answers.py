@@ -119,6 +119,11 @@ def _compared(result: "Comparison") -> list[str]:
         f"{gain:.1f} more in log density than '{rival.name}', with a standard error of "
         f"{error:.1f}. A gain counts as clear when it exceeds two standard errors."
     )
+    unsettled = [
+        f"'{name}'" for name, fit in result.fits.items() if fit._run.worst["r_hat"] > LARGEST_R_HAT
+    ]
+    if unsettled:
+        figures += f" The chains of {listed(unsettled)} do not agree yet: compare with more draws."
     return [headline, figures]
 
 
@@ -212,10 +217,7 @@ def _comes_next(findings: Findings) -> list[str]:
     terms = ["These are medians with 90% intervals, in the data's units."]
     if panel.covariate_names:
         terms.append(f"They hold {listed(panel.covariate_names)} at the last value.")
-    others = " for every series" * bool(whose) + " at other covariates" * bool(
-        panel.covariate_names
-    )
-    terms.append(f"fit.forecast gives the draws{others}.")
+    terms.append(f"fit.forecast gives the draws{', for every series' * bool(whose)}.")
     return [
         f"One step ahead{whose}: {outlook(0)}.",
         f"After {FORECAST_STEPS} steps: {outlook(-1)}.",

@@ -16,7 +16,8 @@ from gpssm.storage.description import describe, own_classes
 
 _FIXABLE = {"noise", "amplitude", "lengthscale", "coefficients", "loadings", "initial"}
 _FIXABLE |= {"covariate_scale", "coefficient_scale", "covariate_effects"}
-_IN_THE_POSTERIOR: dict[tuple[str, ...], str] = {
+_SUBJECTS: dict[tuple[str, ...], str] = {
+    ("initial",): "the first states",
     ("dynamics", "noise"): "dynamic_cov",
     ("measurement", "noise"): "measurement_cov",
 }
@@ -74,7 +75,14 @@ def _priors(run: Run, model: Any) -> list[str]:
         for path, words in _settings(model, ())
         if not (path[-1] in idle and words.startswith("~"))
     ]
-    clauses = [f"{_subject(path)} {words}" for path, words in found]
+    owners: dict[tuple[str, str], list[str]] = {}
+    for path, words in found:
+        steps = [step for step in path[1:-1] if step not in ("kernel", "parts", "families")]
+        owners.setdefault((_SUBJECTS.get(path, path[-1]), words), []).append(" ".join(steps))
+    clauses = [
+        f"{subject}{f' ({listed(each)})' * any(each)} {words}"
+        for (subject, words), each in owners.items()
+    ]
     # A user's part may declare priors that are none of its fields.
     named = {path[-1] for path, _ in found}
     for name, parameter in run.model.parameters.items() if run.has_model else ():
@@ -82,13 +90,6 @@ def _priors(run: Run, model: Any) -> list[str]:
             priors = dict.fromkeys(_code(describe(prior)) for prior in parameter.priors)
             clauses.append(f"{name} ~ {listed(priors)}")
     return list(dict.fromkeys(clauses))
-
-
-def _subject(path: tuple[str, ...]) -> str:
-    if path == ("initial",):
-        return "the first states"
-    owners = [step for step in path[1:-1] if step not in ("kernel", "parts", "families")]
-    return _IN_THE_POSTERIOR.get(path, path[-1]) + f" ({', '.join(owners)})" * bool(owners)
 
 
 def _settings(node: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], str]]:

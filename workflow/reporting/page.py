@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from gpssm.data.writing import atomic_path
 from gpssm.plots.canvas import batch
+from gpssm.plots.lettering import short_names
 from gpssm.plots.scores import require_comparison
 from gpssm.reporting.answers import answers
 from gpssm.reporting.findings import Findings
@@ -56,7 +57,7 @@ def _page(findings: Findings) -> str:
         lstrip_blocks=True,
     )
     return templates.get_template("page.html.jinja").render(
-        title=f"The dynamics of {listed(run.states, 4)}",
+        title=f"The dynamics of {listed(short_names(run.states, 30), 4)}",
         facts=facts,
         warnings=warnings,
         notes=[note for note in run.notes if note not in warnings],

@@ -8,7 +8,7 @@ from plot_cases import crowd, layout_faults, legend_of, survey, tiny, wells
 import gpssm
 from gpssm import plots
 from gpssm.plots.canvas import Canvas, label
-from gpssm.plots.lettering import short_names
+from gpssm.plots.lettering import WholeLabels, short_names
 
 PLOTS = sorted(set(plots.__all__) - {"comparison"})
 
@@ -56,6 +56,20 @@ def test_names_reach_the_legend_as_they_are(offscreen):
     assert legend[:2] == ["$a_$", "_b"]
     assert legend[2].startswith("<i>c</i> & é")
     assert legend[3] == "a name tha… and on d"
+
+
+@pytest.mark.parametrize(
+    ("ticks", "labels"),
+    [
+        ([-0.5, -1e-17, 0.5], ["−0.5", "0.0", "0.5"]),
+        ([1900, 1950], ["1900", "1950"]),
+        ([0, 5e6, 1e7], ["0", "0.5e7", "1.0e7"]),
+        ([1e6, 1e6 + 2], ["1000000", "1000002"]),
+        ([-2e-6, 0, 2e-6], ["−2e−6", "0", "2e−6"]),
+    ],
+)
+def test_each_tick_holds_its_whole_value(ticks, labels):
+    assert WholeLabels().format_ticks(ticks) == labels
 
 
 def test_long_names_that_differ_in_the_middle_stay_apart():

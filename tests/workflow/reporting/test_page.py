@@ -182,7 +182,9 @@ def test_a_real_comparison_is_drawn_and_answered():
     assert [tick.get_text() for tick in ax.get_yticklabels()] == result.table.index.tolist()
     ends = last["difference"] + last["difference_se"] * np.array([-2, 2])
     np.testing.assert_allclose(ax.collections[0].get_segments()[1][:, 0], ends)
-    assert f"{-last['difference']:.1f} more in log density" in answer(var, 1, result)[1]
+    details = answer(var, 1, result)[1]
+    assert f"{-last['difference']:.1f} more in log density" in details
+    assert "do not agree yet" in details
 
 
 def test_both_wells_and_the_saddle_are_named():
