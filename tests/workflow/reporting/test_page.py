@@ -94,6 +94,11 @@ def test_names_stay_text(crowded):
     assert not {"i", "b", "p0"} & {tag for tag, _ in crowded.tags}
 
 
+def test_a_bistable_plane_gets_its_surfaces_and_basins(tmp_path):
+    titles = report_of(wells(2), tmp_path).titles
+    assert titles[:5] == ["The flow", "Slices", "Surfaces", "Basins of attraction", "Local effects"]
+
+
 def test_a_fit_of_one_draw_gets_a_whole_page(tmp_path):
     written = report_of(tiny(), tmp_path)
     assert "Cannot tell." in written.text
@@ -230,7 +235,7 @@ def test_the_methods_name_the_priors_and_settings():
     for words in [
         "5 time points of y, with 1 missing value",
         "nu=2.5",
-        'CFA("x =~ 1*y")',
+        'CFA("x =~ 1*y"',
         "size=[7], boundary=[4.5]",
         "amplitude ~ InverseGamma(shape=3, scale=4)",
         "lengthscale fixed at 1.25",
