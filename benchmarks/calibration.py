@@ -57,7 +57,8 @@ def arguments():
     parser.add_argument("--states", type=int, choices=(1, 2), default=1)
     parser.add_argument("--sampler", default="auto")
     parser.add_argument("--replicates", type=int, default=200)
-    parser.add_argument("--max-draws", type=int, default=8000, help="a chain; one in 2 is kept")
+    parser.add_argument("--max-draws", type=int, default=4000, help="a chain; one in 2 is kept")
+    parser.add_argument("--ess", type=int, default=100, help="that every quantity must reach")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, help="by default all cores")
     parser.add_argument("--out", type=Path, help="by default build/calibration-STATES")
@@ -78,7 +79,7 @@ def main():
         warmup=400,
         draws=400,
         thin=2,
-        ess=100,
+        ess=options.ess,
         max_draws=options.max_draws,
         seed=options.seed,
         jobs=options.jobs,

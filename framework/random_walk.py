@@ -105,9 +105,9 @@ class RandomWalk:
         return self._count
 
     @property
-    def widest_variance(self) -> float:
-        """The largest variance of a proposal along one coordinate."""
-        return max(sum(entry * entry for entry in row) for row in self._factor.tolist())
+    def variances(self) -> list[float]:
+        """The variance of a proposal along each coordinate."""
+        return [sum(entry * entry for entry in row) for row in self._factor.tolist()]
 
     def run(
         self,

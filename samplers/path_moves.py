@@ -35,10 +35,7 @@ class _PathMove(GibbsBlock):
     __slots__ = ()
 
     def _applies(self, model: StateSpaceModel) -> bool:
-        is_offered = model.dynamics.offers(ConjugateDynamics) and model.measurement.offers(
-            Rescalable
-        )
-        return is_offered and bool(self._states_moved(model))
+        return model.measurement.offers(Rescalable) and bool(self._states_moved(model))
 
     def _states_moved(self, model: StateSpaceModel) -> tuple[int, ...]:
         return cast(Rescalable, model.measurement).rescalable_states()
@@ -47,7 +44,7 @@ class _PathMove(GibbsBlock):
         return ("states",) if self._applies(model) else ()
 
     def integrates_out(self, model: StateSpaceModel) -> Collection[str]:
-        return Collapsed(model).integrated
+        return Collapsed(model).integrated if model.dynamics.offers(ConjugateDynamics) else ()
 
     def redraws(self, model: StateSpaceModel) -> Collection[str]:
         return ()
@@ -85,7 +82,7 @@ class SignFlipBlock(_PathMove):
     ) -> tuple[ChainState, Info]:
         if not state.adapting and rng.random() > 0.1:
             return state, {"flips": 0}
-        measurement, collapsed = cast(Rescalable, model.measurement), Collapsed.of(model, state)
+        measurement = cast(Rescalable, model.measurement)
         marginal, flips = measurement.marginal(rng, data, state.values), 0
         here = marginal.log_density(state.values) + model.log_initial(data, state["states"])
         for index in self._states_moved(model):
@@ -96,14 +93,41 @@ class SignFlipBlock(_PathMove):
             )
             if not rng.random() < acceptance_probability(there - here):
                 continue
-            before = collapsed.current(data, state)[1].log_evidence(state.values)
             try:
-                after = collapsed.current(data, flipped)[1].log_evidence(flipped.values)
+                flipped, log_ratio = _dynamics_ratio(rng, model, data, state, flipped)
             except NUMERICAL_FAILURES:
                 continue
-            if rng.random() < acceptance_probability(after - before):
+            if rng.random() < acceptance_probability(log_ratio):
                 state, here, flips = flipped, there, flips + 1
         return state.updated(marginal.draw_noise(rng, state.values)), {"flips": flips}
+
+
+def _dynamics_ratio(
+    rng: Generator,
+    model: StateSpaceModel,
+    data: Observations,
+    state: ChainState,
+    flipped: ChainState,
+) -> tuple[ChainState, float]:
+    """The proposal in full, and the dynamics' part of its log acceptance ratio."""
+    if model.dynamics.offers(ConjugateDynamics):
+        collapsed = Collapsed.of(model, state)
+        before, after = (
+            collapsed.current(data, s)[1].log_evidence(s.values) for s in (state, flipped)
+        )
+        return flipped, after - before
+    if state.adapting:
+        # f cannot be integrated out, so fit it afresh to both paths. Warm-up need not be exact.
+        signs = np.sign((state["states"] * flipped["states"]).sum(axis=0))
+        if "dynamic_cov" in model.unknowns:
+            flipped = flipped.updated(dynamic_cov=state["dynamic_cov"] * np.outer(signs, signs))
+        state, flipped = (
+            s.updated(model.dynamics.start(rng, *model.transitions(data, s["states"]), s.values))
+            for s in (state, flipped)
+        )
+    return flipped, model.log_transitions(data, flipped.values) - model.log_transitions(
+        data, state.values
+    )
 
 
 @attrs.frozen(kw_only=True)
@@ -125,17 +149,48 @@ class _PathWalk(_PathMove):
         self, model: StateSpaceModel, data: Observations, values: Values
     ) -> Transform: ...
 
+    @abstractmethod
+    def _stretched(self, model: StateSpaceModel, data: Observations, values: Values) -> Array:
+        """What the move multiplies by c, as (rows, states moved)."""
+
     def _applies(self, model: StateSpaceModel) -> bool:
         has_free_start = bool(model.initial_moments[1].any())
-        return has_free_start and super()._applies(model)
+        return (
+            has_free_start and model.dynamics.offers(ConjugateDynamics) and super()._applies(model)
+        )
 
     def step(
         self, rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState
     ) -> tuple[ChainState, Info]:
         size = len(self._states_moved(model))
         walk = RandomWalk(state, self._key, size, first_step=0.2, acceptance=0.234 + 0.2 / size)
-        if self.frugal and rng.random() > _share_worth_running(walk, len(data), state.adapting):
-            return state, {"tried": 0, "accepted": 0}
+        if not self.frugal:
+            return self._walk(rng, model, data, state, walk)
+        # Other blocks move along the same direction too. Warm-up measures how far in one iteration.
+        last, drift = state.tuning.get(f"{self._key}:drift", (None, np.full(size, 1 / len(data))))
+        info: Info = {"tried": 0, "accepted": 0}
+        if state.adapting and last is not None:
+            jumps = (self._log_sizes(model, data, state.values) - last) ** 2
+            drift = drift + 0.05 * (np.minimum(jumps, 10 * drift) - drift)
+        if rng.random() < _share_worth_running(walk, drift, state.adapting):
+            state, info = self._walk(rng, model, data, state, walk)
+        if state.adapting:
+            record = np.array([self._log_sizes(model, data, state.values), drift])
+            state = state.tuned({f"{self._key}:drift": record})
+        return state, info
+
+    def _log_sizes(self, model: StateSpaceModel, data: Observations, values: Values) -> Array:
+        stretched = self._stretched(model, data, values)
+        return np.asarray(0.5 * np.log(np.vecdot(stretched.T, stretched.T) + 1e-300))
+
+    def _walk(
+        self,
+        rng: Generator,
+        model: StateSpaceModel,
+        data: Observations,
+        state: ChainState,
+        walk: RandomWalk,
+    ) -> tuple[ChainState, Info]:
         collapsed, start = Collapsed.of(model, state), state.values
         marginal = cast(Rescalable, model.measurement).marginal(rng, data, start)
         transform = self._transform(model, data, start)
@@ -150,7 +205,7 @@ class _PathWalk(_PathMove):
             solved = collapsed.at(data, values)
             return log_jacobian + log_density(values, solved), (changes, solved)
 
-        point, solved = np.zeros(size), collapsed.current(data, state)
+        point, solved = np.zeros(len(walk.variances)), collapsed.current(data, state)
         current: tuple[float, tuple[Values, Solved]] = log_density(start, solved), ({}, solved)
         _, (changes, solved), rate = walk.run(rng, point, current, target, self.steps)
         state = collapsed.hand_on(data, state.updated(changes), solved)
@@ -158,15 +213,17 @@ class _PathWalk(_PathMove):
         return walk.stored(state), {"tried": self.steps, "accepted": rate * self.steps}
 
 
-def _share_worth_running(walk: RandomWalk, rows: int, adapting: bool) -> float:
-    """Plain Gibbs moves log c by about 1 / √rows an iteration. A step pays if it is twice that.
+def _share_worth_running(walk: RandomWalk, drift: Array, adapting: bool) -> float:
+    """A move costs about as much as the rest of an iteration, so it must step much further to pay.
 
     The share depends on what warm-up learned and not on the current values, so it keeps the
     posterior invariant.
     """
     if walk.steps_learned_from < 60:
         return 1.0
-    return max((walk.widest_variance * rows / 4) ** 2, 0.25 if adapting else 0.1)
+    pairs = zip(walk.variances, drift.tolist(), strict=True)
+    gain = max(variance / (6 * others + 1e-100) for variance, others in pairs)
+    return float(max(min(gain, 1.0) ** 2, 0.25 if adapting else 0.1))
 
 
 @attrs.frozen(kw_only=True)
@@ -178,6 +235,9 @@ class ScaleBlock(_PathWalk):
     """
 
     _key = "scale"
+
+    def _stretched(self, model: StateSpaceModel, data: Observations, values: Values) -> Array:
+        return values["states"].take(self._states_moved(model), axis=1)
 
     def _transform(self, model: StateSpaceModel, data: Observations, values: Values) -> Transform:
         measurement, states = cast(Rescalable, model.measurement), self._states_moved(model)
@@ -205,13 +265,13 @@ class NoiseSplitBlock(_PathWalk):
         )
         return tuple(range(len(model.layout.states))) if set(names) & set(model.unknowns) else ()
 
+    def _stretched(self, model: StateSpaceModel, data: Observations, values: Values) -> Array:
+        anchors = cast(Rescalable, model.measurement).anchor_paths(data, values)
+        return np.where(np.isnan(anchors), 0.0, values["states"] - anchors)
+
     def _transform(self, model: StateSpaceModel, data: Observations, values: Values) -> Transform:
-        distances = values["states"] - cast(Rescalable, model.measurement).anchor_paths(
-            data, values
-        )
-        unseen = np.isnan(distances)
-        distances[unseen] = 0
-        counts = len(distances) - unseen.sum(axis=0)
+        distances = self._stretched(model, data, values)
+        counts = (distances != 0).sum(axis=0)
         return lambda logs: (
             {"states": values["states"] + distances * np.expm1(logs)},
             float(counts @ logs),

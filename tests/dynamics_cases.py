@@ -28,7 +28,9 @@ DYNAMICS = {
     "per input": gp(SquaredExponential(per_input=True, **MILD), noise=gpssm.InverseGamma(4, 2)),
     "additive": gp(Additive(SE)),
     "sum": gp(SquaredExponential(inputs=["a", "u"], **MILD) + Matern(inputs=["b"], **MILD)),
-    "linear mean": gp(mean="linear", coefficient_scale=SCALE, covariates=["u"], covariate_scale=SCALE),
+    "linear mean": gp(
+        mean="linear", coefficient_scale=SCALE, covariates=["u"], covariate_scale=SCALE
+    ),
     "identity": gp(mean="identity"),
     "callable mean": gp(mean=predation),
     "per state": gp({"a": SE, "b": Additive(ROUGH)}, covariates=["u"], covariate_scale=SCALE),

@@ -21,7 +21,9 @@ seeds, shapes = st.integers(0, 10**6), st.lists(st.integers(1, 7), min_size=1, m
 
 def random_basis(rng, sizes):
     count = len(sizes)
-    return gpssm.HilbertBasis(size=sizes, boundary=1 + 2 * rng.random(count), centre=rng.random(count))
+    return gpssm.HilbertBasis(
+        size=sizes, boundary=1 + 2 * rng.random(count), centre=rng.random(count)
+    )
 
 
 def textbook_features(basis, points):
@@ -56,7 +58,9 @@ def test_the_gram_matrix_of_a_long_series_is_summed_in_chunks():
 
 @on_every_instruction_set
 @settings(max_examples=40)
-@given(seed=seeds, terms=st.lists(shapes, max_size=3), count=st.integers(0, 90), decay=st.booleans())
+@given(
+    seed=seeds, terms=st.lists(shapes, max_size=3), count=st.integers(0, 90), decay=st.booleans()
+)
 def test_a_whole_transition_matches_the_formula(instructions, seed, terms, count, decay):
     rng = np.random.default_rng(seed)
     points, linear = 1.5 * rng.standard_normal((count, 4)), rng.standard_normal((3, 5))
@@ -95,7 +99,9 @@ def test_the_two_forms_of_the_evidence_agree(instructions, seed, terms, count):
             given = {"amplitude": rng.lognormal(), "lengthscale": rng.lognormal(size=len(sizes))}
             blocks.append(basis.factored(points, separable=kernel.is_separable()))
             parts.append(basis.log_variances(kernel, given))
-        assert_both_forms_match_dense_algebra(rng, blocks, np.concatenate(parts), rng.integers(1, 10))
+        assert_both_forms_match_dense_algebra(
+            rng, blocks, np.concatenate(parts), rng.integers(1, 10)
+        )
 
 
 def test_matrices_large_enough_for_lapack_give_the_same_evidence():
@@ -127,7 +133,9 @@ ONE = np.ones((1, 2))
         lambda: factor_among_weights(np.eye(3), ONE, np.zeros(3)),
         lambda: factor_among_points(ONE, np.array([[2, 1, 0, 1]]), ONE, np.zeros(2)),
         lambda: factor_among_points(ONE, np.array([[1, 1, 5, 1]]), ONE, np.zeros(2)),
-        lambda: factor_among_weights(np.eye(2), ONE, np.zeros(2)).back_solve(ONE.T, solve_offsets=True),
+        lambda: factor_among_weights(np.eye(2), ONE, np.zeros(2)).back_solve(
+            ONE.T, solve_offsets=True
+        ),
     ],
 )
 def test_arrays_of_the_wrong_shape_raise_rather_than_crash(call):

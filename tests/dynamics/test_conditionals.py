@@ -110,7 +110,9 @@ def test_one_states_evidence_and_weights_follow_the_joint(name, seed, rows, row)
 def test_holding_the_weights_keeps_f_and_gives_their_prior_ratio(seed):
     model, rng = bound(DYNAMICS["sum"]), np.random.default_rng(seed)
     before, other = model.draw_prior(rng), model.draw_prior(rng)
-    proposal = {name: before[name] ** 0.9 * other[name] ** 0.1 for name in ("amplitude", "lengthscale")}
+    proposal = {
+        name: before[name] ** 0.9 * other[name] ** 0.1 for name in ("amplitude", "lengthscale")
+    }
     changes, log_ratio = model.dynamics.with_weights_held(before, proposal)
     after, points = before | changes, rng.standard_normal((5, 3))
     transition = model.dynamics.transition

@@ -50,7 +50,9 @@ def test_reported_coefficients_are_the_slopes_of_a_linear_f():
     values, origin = model.draw_prior(np.random.default_rng(0)), np.zeros((1, 6))
     derived = model.derive(values)
     rises = model.dynamics.transition(np.eye(6), values) - model.dynamics.transition(origin, values)
-    assert np.hstack([derived["coefficients"], derived["covariate_effects"]]) == pytest.approx(rises.T)
+    assert np.hstack([derived["coefficients"], derived["covariate_effects"]]) == pytest.approx(
+        rises.T
+    )
     assert derived["intercept"] == pytest.approx(model.dynamics.transition(origin, values)[0])
 
 
@@ -158,7 +160,9 @@ class TestOverrides:
 
         self.assert_evidence_is_that_of_f(Drifting(kernel=SE, basis=BASIS))
         with pytest.raises(gpssm.InputError, match="Only add to the inherited transition"):
-            bound(Squashed(basis=BASIS)).start(np.random.default_rng(0), gpssm.Observations(self.points))
+            bound(Squashed(basis=BASIS)).start(
+                np.random.default_rng(0), gpssm.Observations(self.points)
+            )
 
 
 def test_a_further_hyperparameter_is_passed_by_keyword_and_reported():
@@ -173,7 +177,9 @@ def test_a_further_hyperparameter_is_passed_by_keyword_and_reported():
     model = bound(gp(Shaped(setting=2.0)))
     values = model.draw_prior(np.random.default_rng(0))
     assert "shape" in model.unknowns
-    assert model.dynamics.equations[0].log_variances(values) == pytest.approx(2 * np.log(values["shape"]))
+    assert model.dynamics.equations[0].log_variances(values) == pytest.approx(
+        2 * np.log(values["shape"])
+    )
 
 
 @pytest.mark.parametrize(

@@ -31,7 +31,9 @@ def covariances(draw):
     independent = draw(st.lists(st.integers(0, size - 1), unique=True))
     known = {i: 0.7 for i in independent[1:2]}
     labels = list("abcd")[:size]
-    group = ErrorCovariance("cov", prior, dim="v", labels=labels, independent=independent, known=known)
+    group = ErrorCovariance(
+        "cov", prior, dim="v", labels=labels, independent=independent, known=known
+    )
     return rng, group, rng.standard_normal((draw(st.integers(0, 6)), size))
 
 

@@ -49,7 +49,13 @@ def test_a_filter_replaces_the_presets():
         ),
         ([StatesBlock(), DynamicsBlock(), Collapsed(), *REST], "the iteration ends"),
         (
-            [StatesBlock(), gpssm.ScaleBlock(), gpssm.HyperparametersBlock(), DynamicsBlock(), *REST],
+            [
+                StatesBlock(),
+                gpssm.ScaleBlock(),
+                gpssm.HyperparametersBlock(),
+                DynamicsBlock(),
+                *REST,
+            ],
             "ScaleBlock integrates out dynamic_cov, and HyperparametersBlock reads it",
         ),
         ([gpssm.MetropolisBlock("gain")], "must give a collection of names"),
@@ -77,7 +83,11 @@ def test_a_wrong_setting_is_refused(make, message):
 
 @pytest.mark.parametrize(
     ("value", "message"),
-    [(np.full((3, 3), np.nan), "not finite"), (np.eye(2), "the shape"), (-np.eye(3), "StatesBlock failed")],
+    [
+        (np.full((3, 3), np.nan), "not finite"),
+        (np.eye(2), "the shape"),
+        (-np.eye(3), "StatesBlock failed"),
+    ],
 )
 def test_a_numerical_failure_stops_with_the_block_named(value, message):
     class Faulty(gpssm.GibbsBlock):
@@ -89,7 +99,9 @@ def test_a_numerical_failure_stops_with_the_block_named(value, message):
 
     rng = np.random.default_rng(0)
     with pytest.raises(gpssm.SamplingError, match=message):
-        GibbsSampler([Faulty(), StatesBlock()]).step(rng, MODEL, DATA, gpssm.ChainState(MODEL.start(rng, DATA)))
+        GibbsSampler([Faulty(), StatesBlock()]).step(
+            rng, MODEL, DATA, gpssm.ChainState(MODEL.start(rng, DATA))
+        )
 
 
 @pytest.mark.parametrize(("noise", "expected"), [(25.0, "fewer"), (0.05, "more")])

@@ -50,7 +50,9 @@ class AlwaysFlip(gpssm.SignFlipBlock):
 
 @pytest.mark.parametrize("preset", ["failenschmid", "svensson", "auto"])
 def test_every_preset_passes_with_gaps_and_several_series(preset):
-    assert passes(model(DYNAMICS["plain"]), preset, length=4, series=2, missing=0.3, iterations=2000)
+    assert passes(
+        model(DYNAMICS["plain"]), preset, length=4, series=2, missing=0.3, iterations=2000
+    )
 
 
 @pytest.mark.parametrize("name", [name for name in DYNAMICS if name != "plain"])
@@ -58,7 +60,9 @@ def test_every_kind_of_dynamics_passes(name):
     assert passes(model(DYNAMICS[name], DIRECT))
 
 
-@pytest.mark.parametrize("move", [AlwaysFlip(), gpssm.ScaleBlock(steps=3), gpssm.NoiseSplitBlock(steps=3)])
+@pytest.mark.parametrize(
+    "move", [AlwaysFlip(), gpssm.ScaleBlock(steps=3), gpssm.NoiseSplitBlock(steps=3)]
+)
 def test_every_path_move_passes(move):
     assert passes(model(DYNAMICS["half-t"]), sampler(move), missing=0.2, length=4, iterations=2000)
 
@@ -74,7 +78,7 @@ class Saturating(gpssm.Dynamics):
 
 
 def test_a_users_dynamics_passes_through_the_metropolis_fallback():
-    assert passes(model(Saturating(), DIRECT))
+    assert passes(model(Saturating()))
 
 
 def test_metropolis_on_a_covariance_passes():
@@ -88,7 +92,9 @@ class TestPlantedFaults:
     def test_one_degree_of_freedom_too_many(self, monkeypatch, preset):
         draw = ErrorCovariance.draw
         monkeypatch.setattr(
-            ErrorCovariance, "draw", lambda self, rng, s, n, values: draw(self, rng, s, n + 1, values)
+            ErrorCovariance,
+            "draw",
+            lambda self, rng, s, n, values: draw(self, rng, s, n + 1, values),
         )
         assert not passes(model(DYNAMICS["plain"]), preset, length=4, series=2, missing=0.3)
 

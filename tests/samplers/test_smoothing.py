@@ -40,7 +40,9 @@ def smoothed(y, lags):
 def largest_score(filter, lags, coefficients=COEFFICIENTS):
     """Many copies of the series are swept from zero until they have forgotten it."""
     model = gpssm.StateSpaceModel.bind(
-        gpssm.LinearDynamics(coefficients=coefficients[:, : 2 * lags], noise=DYNAMIC_COV, lags=lags),
+        gpssm.LinearDynamics(
+            coefficients=coefficients[:, : 2 * lags], noise=DYNAMIC_COV, lags=lags
+        ),
         gpssm.CFA.from_mask(LOADINGS, noise=NOISE),
         gpssm.Normal(0, 1),
     )
@@ -50,7 +52,9 @@ def largest_score(filter, lags, coefficients=COEFFICIENTS):
     state = gpssm.ChainState(model.draw_prior(rng) | {"states": np.zeros((len(data), 2))})
     for _ in range(25):
         state, _ = gpssm.StatesBlock(filter=filter).step(rng, model, data, state)
-    means, variances = (np.vstack(each) for each in zip(*(smoothed(y, lags) for y in SERIES), strict=True))
+    means, variances = (
+        np.vstack(each) for each in zip(*(smoothed(y, lags) for y in SERIES), strict=True)
+    )
     scores = (state["states"].reshape(COPIES, 10, 2) - means) / np.sqrt(variances)
     moments = [scores.mean(axis=0), ((scores**2).mean(axis=0) - 1) / np.sqrt(2)]
     return np.abs(moments).max() * np.sqrt(COPIES)

@@ -64,7 +64,9 @@ def run(model, data, values, filter=None):
 @pytest.mark.parametrize("method", ["log_look_ahead", "log_weight"])
 def test_an_overridden_weight_is_called_and_matches_its_compiled_copy(base, method):
     arguments, calls = case(DYNAMICS["lags"]), []
-    assert run(*arguments, counting(base, method, calls)()) == pytest.approx(run(*arguments, base()))
+    assert run(*arguments, counting(base, method, calls)()) == pytest.approx(
+        run(*arguments, base())
+    )
     assert len(calls) == {"log_look_ahead": 9, "log_weight": 12}[method]
 
 
@@ -80,7 +82,9 @@ def test_an_overridden_resampler_and_transition_are_called():
 
 def test_an_overridden_likelihood_is_called_by_the_bootstrap_filter():
     calls = []
-    own = counting(gpssm.CFA, "log_likelihood", calls)(MEASUREMENT.structure, noise=MEASUREMENT.noise)
+    own = counting(gpssm.CFA, "log_likelihood", calls)(
+        MEASUREMENT.structure, noise=MEASUREMENT.noise
+    )
     expected = run(*case(DYNAMICS["plain"]), BootstrapFilter())
     assert run(*case(DYNAMICS["plain"], 0, own), BootstrapFilter()) == pytest.approx(expected)
     assert len(calls) == 12
