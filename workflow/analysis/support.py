@@ -33,8 +33,9 @@ def visited_inputs(run: Run) -> Array:
 
 def spread_of(points: Array) -> Array:
     """The standard deviation of each column of (..., k); 1 for a constant one."""
-    spread = points.reshape(-1, points.shape[-1]).std(axis=0)
-    return np.where(spread > 1e-12 * np.abs(points).max(), spread, 1.0)
+    rows = points.reshape(-1, points.shape[-1])
+    spread = rows.std(axis=0)
+    return np.where(spread > 1e-12 * np.abs(rows).max(axis=0), spread, 1.0)
 
 
 def nearness(visited: Array, points: Array) -> Array:

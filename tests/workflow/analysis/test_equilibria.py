@@ -204,3 +204,11 @@ def test_a_fitted_gp_finds_the_unstable_spiral_inside_a_cycle(short_fit, series,
     assert row.kind == "spiral"
     assert row.stable < 0.1
     assert np.hypot(row.x, row.y) < 0.3
+
+
+def test_states_of_very_different_size_are_each_judged_on_their_own_scale(made_fit, known_map):
+    sizes = np.array([1e-6, 1e9])
+    dynamics = known_map(function=lambda x, theta: 0.5 * x + 0.25 * sizes)
+    fit = made_fit(cloud("x", "y") * sizes, dynamics)
+    assert data_support(fit, [[0, 0], [1e-5, 0]]).round().tolist() == [1, 0]
+    np.testing.assert_allclose(fit.equilibria()[["x", "y"]], [0.5 * sizes])
