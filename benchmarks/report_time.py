@@ -20,16 +20,17 @@ def main() -> None:
     parser.add_argument("files", nargs="*", type=Path)
     files = parser.parse_args().files
     tables = {file.name: gpssm.read_table(file) for file in files}
-    print(f"{'data':<20}{'fit (s)':>9}{'report (s)':>12}{'page (MB)':>11}")
+    print(f"{'data':<20}{'fit (s)':>9}{'report (s)':>12}{'its CPU (s)':>13}{'page (MB)':>11}")
     for name, table in (tables or {"bistable": demos.bistable()}).items():
         start = time.perf_counter()
         fit = gpssm.fit(table, time=table.columns[0], seed=1, progress=False)
-        fitted = time.perf_counter()
+        fitted, used = time.perf_counter(), time.process_time()
         with tempfile.TemporaryDirectory() as folder:
             page = Path(folder) / "report.html"
             fit.report(page)
             seconds, size = time.perf_counter() - fitted, page.stat().st_size / 1e6
-        print(f"{name:<20}{fitted - start:>9.1f}{seconds:>12.1f}{size:>11.1f}")
+        used = time.process_time() - used
+        print(f"{name:<20}{fitted - start:>9.1f}{seconds:>12.1f}{used:>13.1f}{size:>11.1f}")
 
 
 if __name__ == "__main__":

@@ -66,7 +66,7 @@ def save(figure: Figure, path: Path) -> None:
     file = io.BytesIO()
     figure.savefig(file, dpi=120)
     pyplot.close(figure)
-    Image.open(file).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(
+    Image.open(file).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
         path, optimize=True
     )
 

@@ -35,8 +35,8 @@ def main() -> None:
     slopes = fit.linearize()["jacobian"].isel(point=0)
     for state, source in [("lynx", "hare"), ("hare", "lynx")]:
         draws = slopes.sel(state=state, input=source)
-        lower, median, upper = draws.quantile([0.05, 0.5, 0.95]).values
-        print(f"{source} on next {state}: {median:.2f} (90% interval {lower:.2f} to {upper:.2f})")
+        mean, (lower, upper) = float(draws.mean()), draws.quantile([0.05, 0.95]).values
+        print(f"{source} on next {state}: {mean:.2f} (90% interval {lower:.2f} to {upper:.2f})")
 
     response = fit.push_response({"hare": 1.0}).median("sample").sel(state="lynx")
     print(f"\nAfter a rise in hares, lynx peak {int(response.idxmax('step'))} years later.")

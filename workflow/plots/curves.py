@@ -68,7 +68,7 @@ def slices(
     values: Sequence[float] | None = None,
     covariates: Any = None,
     level: float = 0.9,
-    draws: int = 200,
+    draws: int = 100,
     ax: Axes | None = None,
 ) -> Figure:
     """`transition` in a row for each state, with another state held low, middling and high.

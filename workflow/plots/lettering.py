@@ -46,6 +46,11 @@ class WholeLabels(Formatter):
         if len(values) < 2 or not (step := abs(values[1] - values[0])):
             return [self(value) for value in values]
         last = math.floor(math.log10(step) + 1e-6)
+        if (
+            abs(math.remainder(values[0], 10.0**last)) + abs(math.remainder(step, 10.0**last))
+            > 1e-3 * step
+        ):
+            last -= 1  # as for −1.5, −0.5, 0.5
         first = math.floor(math.log10(max(map(abs, values))) + 1e-6)
         if -4 <= first < 5 or (first > 0 and last < 3):
             labels = [f"{value:z.{max(-last, 0)}f}" for value in values]

@@ -101,7 +101,9 @@ def test_one_state_flows_towards_its_wells():
 
 
 def test_the_contours_of_a_surface_lie_at_their_levels():
-    ax, _ = plots.surfaces(wells(2), of="y").axes
+    ax, bar = plots.surfaces(wells(2), of="y").axes
+    labels = [float(tick.get_text().replace("−", "-")) for tick in bar.get_yticklabels()]
+    np.testing.assert_allclose(labels, bar.get_yticks(), atol=1e-12)
     (filled,) = ax.collections
     for level, path in list(zip(filled.levels, filled.get_paths()[1:], strict=False))[2:-2]:
         assert (path.vertices @ [-0.3, 0.5]).min() == pytest.approx(level, abs=1e-9)
