@@ -27,6 +27,7 @@ HYPERPARAMETER_BLOCKS = {
 }
 FILTERS = {"bootstrap": gpssm.BootstrapFilter, "adapted": gpssm.AdaptedFilter}
 PARTICLES = (5, 20, 100)
+DECIMALS = (1, 1, 1, 1, 0, 2, 2, 2)
 
 
 def transition(x):
@@ -112,14 +113,11 @@ def markdown(fits, indicators):
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-DECIMALS = (1, 1, 1, 0, 0, 2, 2, 3)
-
-
 def gain(fits, indicators, sampler, baseline="uncollapsed bootstrap 20"):
     worse = fits.loc[indicators, "worse hyperparameter"]
-    logs = np.log(worse.loc[sampler] / worse.loc[baseline])
-    ratio = math.exp(logs.mean())
-    return f"{sampler} over {baseline}: {ratio:.1f} ± {ratio * logs.sem():.1f} times"
+    ratios = worse.loc[sampler] / worse.loc[baseline]
+    typical, least, most = math.exp(np.log(ratios).mean()), ratios.min(), ratios.max()
+    return f"{sampler} over {baseline}: {typical:.1f} times ({least:.1f} to {most:.1f})"
 
 
 def figure(fits):
@@ -151,7 +149,7 @@ def figure(fits):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--replicates", type=int, default=3)
+    parser.add_argument("--replicates", type=int, default=2)
     parser.add_argument("--draws", type=int, default=1600)
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--out", type=Path, default=Path("build", "svensson"))

@@ -25,7 +25,7 @@ _MOST_INTERVALS = 400
 
 def _by_parameter(table: pd.DataFrame) -> tuple[Canvas, Iterator[tuple[Axes, pd.DataFrame]]]:
     groups = list(table.groupby("parameter", sort=False))
-    canvas = Canvas(len(groups), columns=4 if len(groups) in (7, 8) else 3, panel=(2.4, 1.8))
+    canvas = Canvas(len(groups), columns=3, panel=(2.4, 1.8))
     for ax, (name, _) in zip(canvas.axes, groups, strict=True):
         label(ax, title=name)
     return canvas, zip(canvas.axes, (group for _, group in groups), strict=True)
