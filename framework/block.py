@@ -38,7 +38,7 @@ class GibbsBlock(ABC):
 
     @abstractmethod
     def updates(self, model: StateSpaceModel) -> Collection[str]:
-        """The names that this block changes. A block with nothing free to change is left out."""
+        """The names that this block is responsible for. If none of them is free, it is left out."""
 
     def integrates_out(self, model: StateSpaceModel) -> Collection[str]:
         """The names that it leaves stale: they must be redrawn before anything reads them."""

@@ -179,8 +179,12 @@ class ErrorCovariance(ParameterGroup):
         return {self.name: self._draw_matrix(rng, self._prior_scale(mixing), 0)} | mixing
 
     def start(self, rng: Generator, values: Values) -> dict[str, Array]:
-        draws = [self.draw_prior(rng, values)[self.name].diagonal() for _ in range(7)]
         cov = self._fixed.copy()
+        if not len(self._sampled):
+            return {self.name: cov}
+        scale = self._prior_scale(self._members[1].start(rng, values) if self._half_t_df else {})
+        # Two more degrees of freedom keep the draws of a very vague prior finite.
+        draws = [self._draw_matrix(rng, scale, 2).diagonal() for _ in range(3)]
         cov[self._sampled, self._sampled] = np.median(draws, axis=0)[self._sampled]
         return {self.name: cov} | self.draw_mixing(rng, cov)
 

@@ -113,8 +113,27 @@ class Parameter(ParameterGroup):
         return math.fsum(prior.log_density(element) for prior, element in pairs)
 
     def draw_prior(self, rng: Generator, values: Values) -> dict[str, Array]:
-        return {self.name: self.filled([prior.draw(rng) for prior in self.priors])}
+        return {self.name: self.filled([self._draw(rng, prior) for prior in self.priors])}
 
     def start(self, rng: Generator, values: Values) -> dict[str, Array]:
-        middles = [sorted(prior.draw(rng) for _ in range(7))[3] for prior in self.priors]
-        return {self.name: self.filled(middles)}
+        return {self.name: self.filled([self._start(rng, prior) for prior in self.priors])}
+
+    def _draw(self, rng: Generator, prior: Prior) -> float:
+        """A prior on the whole line is cut off at zero for a positive parameter."""
+        for _ in range(1000):
+            value = float(prior.draw(rng))
+            if value > 0 or self.support != "positive":
+                return value
+        raise InputError(
+            f"{self.name} is positive, but its prior {prior!r} has almost no mass above zero. "
+            "Use a prior such as LogNormal."
+        )
+
+    def _start(self, rng: Generator, prior: Prior) -> float:
+        draws = sorted(self._draw(rng, prior) for _ in range(7))
+        # Draws of a prior such as InverseGamma(0.001, 0.001) would overflow any computation.
+        if self.support == "positive" and (draws[-1] > 1e8 * draws[0] or draws[3] > 1e30):
+            near_one = rng.lognormal(0, 0.5)
+            if prior.log_density(near_one) > -math.inf:
+                return near_one
+        return draws[3]

@@ -245,7 +245,16 @@ class StateSpaceModel:
         for name, value in (earlier or {}).items():
             if name in values and np.shape(value) == np.shape(values[name]):
                 values[name] = value
-        return values | self.dynamics.start(rng, *self.transitions(data, values["states"]), values)
+        inputs, targets = self.transitions(data, values["states"])
+        try:
+            return values | self.dynamics.start(rng, inputs, targets, values)
+        except (np.linalg.LinAlgError, ArithmeticError) as failure:
+            if earlier:  # A pilot's values can be too extreme for the next basis.
+                return self.start(rng, data)
+            raise InputError(
+                f"The dynamics cannot be evaluated where a chain would start: {failure} Check "
+                "that their priors and fixed values suit the scale of the data."
+            ) from failure
 
 
 def _starting_states(measurement: Measurement, data: Observations) -> Array:

@@ -7,7 +7,7 @@ import gpssm
 from gpssm import Additive, GPDynamics, LinearDynamics, LogNormal, Matern, SquaredExponential
 
 BASIS = gpssm.HilbertBasis(size=4, boundary=4.0)
-NOISE = gpssm.InverseWishart(6, 2.0)
+NOISE = gpssm.InverseWishart(5, [[2, 1.5], [1.5, 2]])
 MILD = {"amplitude": LogNormal(0.3, 0.4), "lengthscale": LogNormal(0.3, 0.4)}
 SCALE = LogNormal(-0.7, 0.3)
 SE, ROUGH = SquaredExponential(**MILD), Matern(nu=1.5, **MILD)

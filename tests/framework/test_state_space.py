@@ -64,3 +64,19 @@ def test_starts_outside_the_data_are_refused(starts):
 def test_a_wrong_initial_prior_is_refused(initial, cause):
     with pytest.raises(gpssm.InputError, match=cause):
         gpssm.StateSpaceModel.bind(gpssm.LinearDynamics(), MEASUREMENT, initial)
+
+
+@pytest.mark.parametrize(
+    "prior", [gpssm.InverseGamma(0.001, 0.001), gpssm.Normal(0, 1), stats.uniform(2, 1)]
+)
+def test_a_chain_runs_from_any_prior_on_a_hyperparameter_and_a_vague_one_on_the_noises(prior):
+    vague, rng = gpssm.InverseGamma(0.001, 0.001), np.random.default_rng(0)
+    kernel = gpssm.SquaredExponential(amplitude=prior, lengthscale=prior)
+    model = gpssm.Model(
+        dynamics=gpssm.GPDynamics(kernel=kernel, noise=vague),
+        measurement=gpssm.CFA({"x": ["y1"]}, noise=vague),
+    )
+    with pytest.warns(gpssm.FitWarning):
+        fit = gpssm.fit(rng.standard_normal(30), model, warmup=20, draws=10, thin=1, jobs=1, seed=0)
+    assert fit.posterior["lengthscale"].min() > 0
+    assert np.isfinite(fit.posterior["states"]).all()

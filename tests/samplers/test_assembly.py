@@ -104,10 +104,10 @@ def test_a_numerical_failure_stops_with_the_block_named(value, message):
         )
 
 
-@pytest.mark.parametrize(("noise", "expected"), [(25.0, "fewer"), (0.05, "more")])
-def test_the_number_of_particles_follows_the_update_rate_in_warm_up_only(noise, expected):
+@pytest.mark.parametrize(("inertia", "expected"), [(0.0, "fewer"), (0.99, "more")])
+def test_the_number_of_particles_follows_the_update_rate_in_warm_up_only(inertia, expected):
     model = gpssm.StateSpaceModel.bind(
-        gpssm.LinearDynamics(coefficients=0.99, noise=0.01), gpssm.CFA({"x": ["y"]}, noise=noise)
+        gpssm.LinearDynamics(coefficients=inertia, noise=0.01), gpssm.CFA({"x": ["y"]}, noise=0.05)
     )
     rng = np.random.default_rng(0)
     data = gpssm.Observations(rng.standard_normal((200, 1)))

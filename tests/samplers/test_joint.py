@@ -10,32 +10,32 @@ from gpssm.dynamics import equations_block
 from gpssm.framework.covariance import ErrorCovariance
 from gpssm.framework.random_walk import Unconstrained
 from gpssm.samplers import path_moves
-from gpssm.testing import check_sampler
+from gpssm.testing import check_block, check_sampler
 
 FACTORS = gpssm.CFA(
     {"a": ["p", "q"], "b": ["r", "s"]},
     loadings=gpssm.Normal(0.3, 0.5),
-    noise=gpssm.InverseWishart(9, 6.0),
+    noise=gpssm.InverseWishart(6, 4.0),
 )
 DIRECT = gpssm.CFA({"a": ["p"], "b": ["r"]}, noise=gpssm.HalfT(6, 1.0), diagonal=True)
+PANEL = {"length": 3, "series": 2, "missing": 0.2, "iterations": 2000}
 
 
 def model(dynamics, measurement=FACTORS):
     return gpssm.Model(dynamics=dynamics, measurement=measurement, initial=gpssm.Normal(0.3, 1))
 
 
-def passes(*arguments, **settings):
+def passes(*arguments, check=check_sampler, **settings):
     try:
-        check_sampler(*arguments, **{"length": 5, "iterations": 1000} | settings)
+        check(*arguments, **{"length": 5, "iterations": 1000} | settings)
     except AssertionError:
         return False
     return True
 
 
-def sampler(*moves):
-    rest = gpssm.CollapsedHyperparametersBlock(steps=1), gpssm.DynamicsBlock()
-    measurement = gpssm.MeasurementNoiseBlock(), gpssm.LoadingsBlock()
-    return gpssm.GibbsSampler([gpssm.StatesBlock(), *moves, *rest, *measurement])
+def block_passes(block, dynamics=DYNAMICS["half-t"]):
+    """One block alone shows its faults more clearly than a whole sampler does."""
+    return passes(block, model(dynamics), check=check_block, length=8, missing=0.15)
 
 
 @attrs.frozen
@@ -50,9 +50,7 @@ class AlwaysFlip(gpssm.SignFlipBlock):
 
 @pytest.mark.parametrize("preset", ["failenschmid", "svensson", "auto"])
 def test_every_preset_passes_with_gaps_and_several_series(preset):
-    assert passes(
-        model(DYNAMICS["plain"]), preset, length=4, series=2, missing=0.3, iterations=2000
-    )
+    assert passes(model(DYNAMICS["plain"]), preset, **PANEL)
 
 
 @pytest.mark.parametrize("name", [name for name in DYNAMICS if name != "plain"])
@@ -64,14 +62,14 @@ def test_every_kind_of_dynamics_passes(name):
     "move", [AlwaysFlip(), gpssm.ScaleBlock(steps=3), gpssm.NoiseSplitBlock(steps=3)]
 )
 def test_every_path_move_passes(move):
-    assert passes(model(DYNAMICS["half-t"]), sampler(move), missing=0.2, length=4, iterations=2000)
+    assert block_passes(move)
 
 
 class Saturating(gpssm.Dynamics):
     noise = NOISE
 
     def parameters(self, layout):
-        return [gpssm.Parameter("gain", gpssm.LogNormal(0, 0.5), coords={"state": layout.states})]
+        return [gpssm.Parameter("gain", gpssm.LogNormal(-1, 1), coords={"state": layout.states})]
 
     def transition(self, inputs, values):
         return values["gain"] * np.tanh(inputs[:, ::-1])
@@ -96,17 +94,17 @@ class TestPlantedFaults:
             "draw",
             lambda self, rng, s, n, values: draw(self, rng, s, n + 1, values),
         )
-        assert not passes(model(DYNAMICS["plain"]), preset, length=4, series=2, missing=0.3)
+        assert not passes(model(DYNAMICS["plain"]), preset, **PANEL)
 
     def test_a_dropped_jacobian_of_the_log(self, monkeypatch):
         unpack = Unconstrained.unpack
         monkeypatch.setattr(Unconstrained, "unpack", lambda self, x: (unpack(self, x)[0], 0.0))
-        assert not passes(model(Saturating(), DIRECT))
+        assert not passes(model(Saturating()))
 
     def test_a_dropped_jacobian_of_the_scale_move(self, monkeypatch):
         rescaled = path_moves._rescaled
         monkeypatch.setattr(path_moves, "_rescaled", lambda *given: (rescaled(*given)[0], 0.0))
-        assert not passes(model(DYNAMICS["half-t"]), sampler(gpssm.ScaleBlock(steps=3)), length=4)
+        assert not block_passes(gpssm.ScaleBlock(steps=3))
 
     def test_a_dropped_jacobian_of_the_noise_split(self):
         class Careless(gpssm.NoiseSplitBlock):
@@ -114,11 +112,11 @@ class TestPlantedFaults:
                 transform = super()._transform(*given)
                 return lambda logs: (transform(logs)[0], 0.0)
 
-        assert not passes(model(DYNAMICS["half-t"]), sampler(Careless(steps=3)), length=4)
+        assert not block_passes(Careless(steps=3))
 
     def test_a_flip_that_is_always_accepted(self, monkeypatch):
         monkeypatch.setattr(path_moves, "acceptance_probability", lambda ratio: 1.0)
-        assert not passes(model(DYNAMICS["half-t"]), sampler(AlwaysFlip()), length=4)
+        assert not block_passes(AlwaysFlip())
 
     def test_equations_that_subtract_the_wrong_part_of_the_other_errors(self, monkeypatch):
         right = equations_block.conditional_targets
