@@ -62,7 +62,7 @@ def started(folder, **variables):
     process = subprocess.Popen(
         [sys.executable, "script.py"],
         cwd=folder,
-        env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])} | variables,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)} | variables,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
