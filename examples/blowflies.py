@@ -1,4 +1,4 @@
-"""Nicholson's blowflies as counts: one population, which needs two lags to cycle.
+"""Nicholson's blowflies as counts: one population, whose last two values give the next.
 
 Usage: python examples/blowflies.py FILE, where FILE has the columns day, count and set.
 """

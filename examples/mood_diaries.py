@@ -20,7 +20,7 @@ def main() -> None:
     parser.add_argument("file")
     # The rows are in time order, with an empty row for each night.
     fit = gpssm.fit(
-        parser.parse_args().file, model, series=["subjno", "st_period"], warmup=800, thin=4, seed=1
+        parser.parse_args().file, model, series=["subjno", "st_period"], warmup=600, thin=3, seed=1
     )
     print(fit.summary().round(3).to_string())
 

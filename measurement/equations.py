@@ -14,7 +14,7 @@ from gpssm.measurement._gaussian import PatternedRows, draw_normal
 from gpssm.measurement.coefficients import CoefficientMatrix
 
 LATENTS = "latent_responses"
-"""(rows, discrete indicators): y*, which stands in for y in the equations; 0 where y is missing."""
+"""(rows, discrete indicators): y*, which stands in for y in the equations where y is observed."""
 
 
 class MeasurementNoise(ErrorCovariance):

@@ -58,6 +58,12 @@ class Item:
         """That of the error of y*."""
         return math.sqrt(values["measurement_cov"][self.column, self.column])
 
+    def means(self, regressors: Array, fixed: Array, own: Array) -> Array:
+        """Those of y*, given the fixed coefficients of all indicators and its own free ones."""
+        coefficients = fixed[self.column].copy()
+        coefficients[self.regressors] = own
+        return np.asarray(regressors.dot(coefficients))
+
     def answers(self, data: Observations) -> Answers:
         """The rows in which the item is observed, and what follows from its values alone."""
 
@@ -196,6 +202,9 @@ class DiscreteItemsBlock(GibbsBlock):
                 _, last, rate = walk.run(rng, target.point, current, target, self.steps)
                 state = walk.stored(state)
                 rates.append(rate)
+            # Nothing reads y* where y is missing, but it too must follow its conditional.
+            unseen = rng.normal(0.0, last.sd, len(data)) if len(answers.rows) < len(data) else 0.0
+            latents[:, position] = unseen + item.means(regressors, matrix.fixed, last.coefficients)
             latents[answers.rows, position] = target.move.latents(*last[1:])
             if last is not target.first:
                 free[item.own] = last.coefficients

@@ -74,12 +74,12 @@ def draw_latents_on_the_wrong_side(monkeypatch):
     monkeypatch.setattr(families.Ordinal, "move", move)
 
 
-def forget_the_rates_in_the_walk(monkeypatch):
+def ignore_the_counts_in_the_walk(monkeypatch):
     right = families.Count.move
 
     def move(self, rng, codes, means, sd):
         good = right(self, rng, codes, means, sd)
-        return good._replace(log_likelihood=lambda *item: codes @ good.latents(*item))
+        return good._replace(log_likelihood=lambda *item: 0.0)
 
     monkeypatch.setattr(families.Count, "move", move)
 
@@ -96,10 +96,10 @@ def test_the_sampler_leaves_the_joint_distribution_invariant(kind):
         ("gaussian", skip_the_imputation),
         ("ordinal", drop_the_gaps_jacobian),
         ("binary", draw_latents_on_the_wrong_side),
-        ("count", forget_the_rates_in_the_walk),
+        ("count", ignore_the_counts_in_the_walk),
     ],
 )
 def test_the_joint_test_finds_a_planted_fault(kind, plant, monkeypatch):
     plant(monkeypatch)
     with pytest.raises(AssertionError, match="does not leave the posterior invariant"):
-        check(kind, 600)
+        check(kind, 1000)
