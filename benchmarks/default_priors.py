@@ -84,6 +84,7 @@ def candidates(size):
         "amplitude LogNormal(0, 1)": {"amplitude": LogNormal(0, 1)},
         "lengthscale IG(1, 1)": {"lengthscale": paper["lengthscale"]},
         "lengthscale half as long": {"lengthscale": LogNormal(typical - math.log(2), 0.6)},
+        "lengthscale longer and wider": {"lengthscale": LogNormal(typical + math.log(1.5), 0.8)},
     }
     return {name: model(size, **default | change) for name, change in changes.items()}
 

@@ -1,8 +1,9 @@
-"""Default fits of the paper's examples against its tables, and the fMRI data's mirror mode.
+"""Fits of the paper's examples against its tables, and the fMRI data's mirror mode.
 
     python benchmarks/paper_tables.py
 
-Gaps are in the paper's posterior SDs, after allowing 0.005 for its rounding.
+Gaps are in the paper's posterior SDs, after allowing 0.005 for its rounding. The fits keep the
+default 4 × 1,000 draws, which decide the memory, from chains of half the default length.
 """
 
 import resource
@@ -29,7 +30,7 @@ def main():
     for name, published in tables.groupby("example", sort=False):
         data, model = paper_case(name)
         for variant in (model, with_basis(model, None)):
-            fit, _ = timed_fit(data, variant)
+            fit, _ = timed_fit(data, variant, warmup=1000, thin=5)
             print(f"{name}, {fit.model.dynamics.basis}: {largest_gap(fit, published)}")
             print(f"  warnings: {fit.warnings}", flush=True)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**10

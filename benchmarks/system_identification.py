@@ -6,6 +6,7 @@ The data are in ../shared, or where GPSSM_SHARED says. Run the same command agai
 """
 
 import argparse
+import itertools
 import json
 import os
 import sys
@@ -27,6 +28,14 @@ def smooth(*inputs):
     return gpssm.SquaredExponential(inputs=inputs, per_input=len(inputs) > 1)
 
 
+def neighbouring_inputs(lags):
+    """A term for each pair of successive inputs, which an even response to u needs."""
+    names = ["u[t]", *(f"u[t-{lag}]" for lag in range(1, lags))]
+    terms = [gpssm.SquaredExponential(inputs=pair) for pair in itertools.pairwise(names)]
+    kernel = sum(terms[1:], terms[0])
+    return gpssm.GPDynamics(kernel=kernel, mean="linear", lags=lags, covariates=["u"])
+
+
 STRUCTURES = {
     "linear + g(y)": {"mean": "linear", "kernel": smooth("y[t]")},
     "linear + g(y, u)": {"mean": "linear", "kernel": smooth("y[t]", "u[t]")},
@@ -38,7 +47,8 @@ CANDIDATES = {
         f"{name}, {lags} lags": gpssm.GPDynamics(lags=lags, covariates=["u"], **structure)
         for lags in (2, 4)
         for name, structure in STRUCTURES.items()
-    },
+    }
+    | {"neighbouring inputs interact, 6 lags": neighbouring_inputs(6)},
     "linear": {
         f"{lags} lags": gpssm.LinearDynamics(lags=lags, covariates=["u"], intercept=True)
         for lags in (2, 4, 8)
