@@ -38,9 +38,7 @@ MODEL = gpssm.Model(
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument(
-        "--sampler", default="failenschmid", help='"auto" takes twice as long'
-    )
+    parser.add_argument("--sampler", default="failenschmid", help='"auto" takes twice as long')
     parser.add_argument("--replicates", type=int, default=100)
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--out", type=Path, default=Path("build", "calibration-families"))

@@ -20,7 +20,12 @@ _USUAL_BLOCKS = (
 
 def never_updated(blocks: Sequence[GibbsBlock], model: StateSpaceModel) -> list[str]:
     """The unknowns that none of these blocks updates after warm-up."""
-    covered = {name for block in blocks if not block.warmup_only for name in block.updates(model)}
+    # A measurement model's own block may serve some indicators only, so it replaces no usual one.
+    partial = tuple(type(block) for block in model.measurement.blocks())
+    usual = {name for block in _USUAL_BLOCKS for name in block.updates(model)}
+    covered: set[str] = set()
+    for block in (block for block in blocks if not block.warmup_only):
+        covered |= set(block.updates(model)) - (usual if isinstance(block, partial) else set())
     return [name for name in model.unknowns if name not in covered]
 
 
@@ -28,7 +33,9 @@ def with_own_blocks(blocks: Sequence[GibbsBlock], model: StateSpaceModel) -> lis
     """The blocks, and then those that the parts bring for what is left."""
     left = set(never_updated(blocks, model))
     own = (*model.dynamics.blocks(), *model.measurement.blocks())
-    return [*blocks, *(block for block in own if left & set(block.updates(model)))]
+    present = {type(block) for block in blocks}
+    wanted = (block for block in own if left & set(block.updates(model)))
+    return [*blocks, *(block for block in wanted if type(block) not in present)]
 
 
 def assemble(blocks: Sequence[GibbsBlock], model: StateSpaceModel) -> tuple[GibbsBlock, ...]:

@@ -28,6 +28,10 @@ class MetropolisBlock(GibbsBlock):
     def updates(self, model: StateSpaceModel) -> Collection[str]:
         return self.names
 
+    def integrates_out(self, model: StateSpaceModel) -> Collection[str]:
+        members = (member.name for group in model.measurement_groups for member in group.members)
+        return model.measurement.latents if set(members) & set(self.names) else ()
+
     def redraws(self, model: StateSpaceModel) -> Collection[str]:
         return ()
 

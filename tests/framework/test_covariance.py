@@ -29,7 +29,7 @@ def covariances(draw):
         )
     )
     independent = draw(st.lists(st.integers(0, size - 1), unique=True))
-    known = {i: 0.7 for i in independent[1:2]}
+    known = dict.fromkeys(independent[1:2], 0.7)
     labels = list("abcd")[:size]
     group = ErrorCovariance(
         "cov", prior, dim="v", labels=labels, independent=independent, known=known

@@ -33,6 +33,16 @@ def test_a_part_brings_its_own_block():
     assert GibbsSampler([StatesBlock(), *REST]).assembled(model).labels[-1] == "EquationsBlock"
 
 
+def test_the_block_of_a_count_does_not_stand_in_for_the_other_indicators_blocks():
+    mixed = gpssm.CFA({"a": ["p", "q"], "b": ["r"]}, families={"q": gpssm.Count()})
+    model = gpssm.StateSpaceModel.bind(DYNAMICS["plain"], mixed)
+    blocks = [StatesBlock(), Collapsed(), DynamicsBlock(), LoadingsBlock()]
+    with pytest.raises(gpssm.InputError, match="Add MeasurementNoiseBlock"):
+        GibbsSampler(blocks).assembled(model)
+    with pytest.raises(gpssm.InputError, match="MetropolisBlock integrates out latent"):
+        GibbsSampler([gpssm.MetropolisBlock("measurement_cov"), *blocks]).assembled(model)
+
+
 def test_a_filter_replaces_the_presets():
     filter = gpssm.BootstrapFilter(particles=50)
     assert choose_sampler("auto", MODEL, filter=filter).blocks[0].filter == filter
