@@ -19,7 +19,7 @@ lint: .venv/dev.installed
 	$(BIN)/lint-imports
 
 docs: .venv/dev.installed
-	$(BIN)/mkdocs build --strict --quiet
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict --quiet
 
 packaging: .venv/dev.installed
 	bash .ci/packaging
@@ -30,5 +30,5 @@ $(BIN)/python:
 # A normal install, so that tests see what users get. A file left in build/ would outlive its source.
 .venv/%.installed: $(SOURCES) | $(BIN)/python
 	rm -rf build/lib.* build/bdist.*
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile '.[$*]'
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check '.[$*]'
 	touch $@

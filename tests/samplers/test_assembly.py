@@ -40,7 +40,7 @@ def test_the_block_of_a_count_does_not_stand_in_for_the_other_indicators_blocks(
     with pytest.raises(gpssm.InputError, match="Add MeasurementNoiseBlock"):
         GibbsSampler(blocks).assembled(model)
     with pytest.raises(gpssm.InputError, match="MetropolisBlock integrates out latent"):
-        GibbsSampler([gpssm.MetropolisBlock("measurement_cov"), *blocks]).assembled(model)
+        GibbsSampler([gpssm.MetropolisBlock("loadings"), *blocks, *REST]).assembled(model)
 
 
 def test_a_filter_replaces_the_presets():
