@@ -11,19 +11,22 @@ from gpssm.framework.arrays import Array, Values
 from gpssm.framework.kernel import Kernel
 from gpssm.framework.part import still_holds
 
+_NUGGET = 1e-8
+
 
 class ExactDraw:
     """Independent functions with the summed kernels of some terms, revealed as they are asked for.
 
-    A point that the earlier ones already determine, to 1 part in 10⁵, adds nothing new. That
-    keeps the Cholesky factor well conditioned, and gives the same value at the same point.
+    Each new value has an independent part, with a ten-thousandth of the functions' standard
+    deviation. Without it, rounding errors at points that lie close together grow without bound.
+    The same point gives the same value.
     """
 
     def __init__(
         self, rng: Generator, terms: Sequence[KernelTerm], values: Values, outputs: int
     ) -> None:
         self._rng, self._terms = rng, [(term, term.hyperparameters(values)) for term in terms]
-        self._points: list[Array] = []
+        self._known: dict[tuple[float, ...], Array] = {}
         self._factor, self._shocks = np.empty((0, 0)), np.empty((0, outputs))
 
     def _covariances(self, point: Array, others: Array) -> Array:
@@ -39,18 +42,17 @@ class ExactDraw:
         return total
 
     def _at(self, point: Array) -> Array:
-        covariances = self._covariances(point, np.array([*self._points, point]))
-        row = covariances[:-1]
-        if len(row):
-            row = solve_triangular(self._factor, row, lower=True, check_finite=False)
-        variance = covariances[-1] - row @ row
-        if variance > 1e-10 * covariances[-1]:
-            row = np.append(row, np.sqrt(variance))
+        if (key := tuple(point.tolist())) not in self._known:
+            covariances = self._covariances(point, np.array([*self._known, key]))
+            row, nugget = covariances[:-1], _NUGGET * covariances[-1]
+            if len(row):
+                row = solve_triangular(self._factor, row, lower=True, check_finite=False)
+            row = np.append(row, np.sqrt(max(covariances[-1] - row @ row, 0) + nugget))
             self._factor = np.block([[self._factor, np.zeros((len(row) - 1, 1))], [row[None]]])
             shock = self._rng.standard_normal(self._shocks.shape[1])
             self._shocks = np.vstack([self._shocks, shock])
-            self._points.append(point.copy())
-        return np.asarray(row @ self._shocks)
+            self._known[key] = row @ self._shocks
+        return self._known[key]
 
     def __call__(self, inputs: Array) -> Array:
         """The functions at (n, inputs), as (n, outputs)."""

@@ -84,6 +84,23 @@ def test_the_exact_process_has_the_kernels_covariance_and_remembers_its_values()
     assert f(points) == pytest.approx(f(points[::-1])[::-1])
 
 
+def test_the_exact_process_keeps_its_variance_beyond_many_close_points():
+    """Without a nugget, rounding errors take this path to 23 standard deviations."""
+    prior = gpssm.InverseGamma(12, 45)
+    model = gpssm.Model(
+        dynamics=GPDynamics(
+            kernel=SquaredExponential(amplitude=prior, lengthscale=prior),
+            noise=gpssm.InverseWishart(24, 90),
+        ),
+        measurement=gpssm.CFA({"x": list("abcd")}, noise=gpssm.InverseWishart(7, 70)),
+        initial=gpssm.Normal(0, 5),
+    )
+    rng = np.random.default_rng(np.random.SeedSequence(0, spawn_key=(78, 0)))
+    drawn = gpssm.simulate(model, 200, exact=True, seed=rng)
+    variance = (1 + drawn.parameters["amplitude"] ** 2) * drawn.parameters["dynamic_cov"].item()
+    assert np.abs(drawn.states).max() < 5 * np.sqrt(variance)
+
+
 class TestTuning:
     points = np.random.default_rng(0).uniform(-2, 2, (200, 1))
 
