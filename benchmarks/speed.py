@@ -32,7 +32,7 @@ def main():
             f"{1e3 * theirs:.1f} ms: {theirs / ours:.0f}×"
         )
         if name in PUBLISHED_ESS_PER_ITERATION:
-            fit, seconds = timed_fit(data, model, chains=2)
+            fit, seconds = timed_fit(data, model)
             ess = fit.summary()["ess_bulk"]
             ratio = ess.min() / seconds / (PUBLISHED_ESS_PER_ITERATION[name] / theirs)
             print(

@@ -62,4 +62,4 @@ class Matern(Kernel):
 
 
 def _squared_norms(omega: Array) -> Array:
-    return np.asarray(np.vecdot(omega, omega))
+    return np.asarray(np.square(omega).dot(np.ones(omega.shape[1])))
