@@ -1,4 +1,4 @@
-"""What each path move of "auto" gains, in the worst quantity's effective draws. Resumable.
+"""What the moves of "auto" gain, in the worst quantity's effective draws. Resumable.
 
 python benchmarks/auto_moves.py
 """
@@ -13,7 +13,7 @@ from systems import run_system
 import gpssm
 
 
-def auto_without(*left_out):
+def auto_without(*left_out, overrelaxed=True):
     filter = gpssm.AdaptedFilter(particles="auto", resampler=gpssm.ConditionalSystematic())
     blocks = [
         gpssm.StatesBlock(filter=filter),
@@ -22,7 +22,7 @@ def auto_without(*left_out):
         gpssm.NoiseSplitBlock(frugal=True),
         gpssm.CollapsedHyperparametersBlock(steps=2),
         gpssm.DynamicsBlock(),
-        gpssm.MeasurementNoiseBlock(),
+        gpssm.MeasurementNoiseBlock(overrelaxed=overrelaxed),
         gpssm.LoadingsBlock(),
     ]
     return gpssm.GibbsSampler([block for block in blocks if not isinstance(block, left_out)])
@@ -38,19 +38,20 @@ def main():
     parser.add_argument("--jobs", type=int)
     parser.add_argument("--out", type=Path, default=Path("build", "auto-moves"))
     options = parser.parse_args()
-    data, model = paper_case("fmri")
+    (lynx, lynx_model), (fmri, fmri_model) = paper_case("lynx"), paper_case("fmri")
     study = gpssm.studies.compare_samplers(
         {
             "failenschmid": "failenschmid",
             "auto without its path moves": auto_without(gpssm.ScaleBlock, gpssm.NoiseSplitBlock),
+            "auto without overrelaxation": auto_without(overrelaxed=False),
             "auto": "auto",
         },
-        {"fmri": model, "wells": gpssm.Model()},
-        {"fmri": data, "wells": precisely_measured_wells},
-        pairs=[("fmri", "fmri"), ("wells", "wells")],
+        {"lynx": lynx_model, "fmri": fmri_model, "wells": gpssm.Model()},
+        {"lynx": lynx, "fmri": fmri, "wells": precisely_measured_wells},
+        pairs=[(name, name) for name in ("lynx", "fmri", "wells")],
         replicates=3,
-        draws=1500,
-        thin=2,
+        draws=1000,
+        thin=3,
         warmup=600,
         jobs=options.jobs,
         path=options.out,

@@ -48,9 +48,9 @@ def main():
     print(f"A ring of six states: {1e3 * six:.1f} ms an iteration, {six / two:.1f}× fMRI's")
 
     data, model = paper_case("lynx")
-    serial, parallel = (timed_fit(data, model, warmup=1000, thin=4, jobs=n)[1] for n in (1, 2))
+    serial, parallel = (timed_fit(data, model, jobs=n)[1] for n in (1, 2))
     print(
-        f"Four chains of 5,000 iterations: {serial:.1f} s on one core, "
+        f"The four default chains: {serial:.1f} s on one core, "
         f"{parallel:.1f} s on two: {serial / parallel:.2f}×"
     )
 

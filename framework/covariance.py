@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from gpssm.framework._matrices import inverse, inverse_wishart, log_det
+from gpssm.framework._matrices import inverse, inverse_wishart, log_det, overrelaxed_inverse_wishart
 from gpssm.framework.arrays import Array, Values, as_covariance
 from gpssm.framework.covariance_priors import HalfT, InverseWishart, inverse_wishart_log_density
 from gpssm.framework.errors import InputError
 from gpssm.framework.parameters import Parameter, ParameterGroup
 from gpssm.framework.priors import InverseGamma, Prior, as_prior, normal_log_densities
+
+_OVERRELAXATION = -0.9
 
 
 class ErrorCovariance(ParameterGroup):
@@ -136,6 +138,22 @@ class ErrorCovariance(ParameterGroup):
         if not len(self._sampled):
             return {self.name: self._fixed}
         cov = self._draw_matrix(rng, self._prior_scale(values) + scatter, counts)
+        return {self.name: cov} | self.draw_mixing(rng, cov)
+
+    def overrelax(
+        self, rng: Generator, scatter: Array, counts: Any, values: Values
+    ) -> dict[str, Array]:
+        """As `draw`, but Σ steps from its current value to the far side of its conditional."""
+        scale, cov = self._prior_scale(values) + scatter, values[self.name].copy()
+        blocks = [
+            ((slice(i, i + 1), slice(i, i + 1)), self._single_df + _pick(counts, i))
+            for i in self.singles.tolist()
+        ]
+        joint = [(self._block, self._joint_df + _pick(counts, i)) for i in self.joint[:1].tolist()]
+        for block, df in (*blocks, *joint):
+            cov[block] = overrelaxed_inverse_wishart(
+                rng, df, scale[block], cov[block], _OVERRELAXATION
+            )
         return {self.name: cov} | self.draw_mixing(rng, cov)
 
     def draw_mixing(self, rng: Generator, cov: Array) -> dict[str, Array]:

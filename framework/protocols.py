@@ -37,6 +37,14 @@ class ConjugateNoise(Protocol):
     ) -> dict[str, Array]: ...
 
 
+class OverrelaxedNoise(Protocol):
+    """A measurement model with a step that leaves the conditional of `draw_noise` invariant."""
+
+    def overrelax_noise(
+        self, rng: Generator, data: Observations, values: Values
+    ) -> dict[str, Array]: ...
+
+
 class ConjugateLoadings(Protocol):
     """A measurement model that can draw its linear coefficients from their conditional."""
 

@@ -1,6 +1,7 @@
 """The squared exponential and Matérn kernels."""
 
 import math
+from functools import lru_cache
 
 import attrs
 import numpy as np
@@ -61,5 +62,8 @@ class Matern(Kernel):
         return {2.5: (4.1, 2.65), 1.5: (4.5, 3.42)}.get(self.nu)
 
 
+_ones = lru_cache(maxsize=8)(np.ones)
+
+
 def _squared_norms(omega: Array) -> Array:
-    return np.asarray(np.square(omega).dot(np.ones(omega.shape[1])))
+    return np.asarray(np.square(omega).dot(_ones(omega.shape[1])))  # Faster than a short sum.

@@ -227,6 +227,14 @@ class CFA(Measurement):
     def draw_noise(self, rng: Generator, data: Observations, values: Values) -> dict[str, Array]:
         return self._bound.equations.completed(rng, data, values).draw_noise(rng, values)
 
+    def overrelax_noise(
+        self, rng: Generator, data: Observations, values: Values
+    ) -> dict[str, Array]:
+        equations = self._bound.equations
+        completed = equations.completed(rng, data, values)
+        scatter, counts = completed.scatter(values), completed.design.counts
+        return equations.noise.overrelax(rng, scatter, counts, values)
+
     def loading_names(self) -> tuple[str, ...]:
         return self._bound.equations.coefficients.names
 

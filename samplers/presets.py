@@ -29,6 +29,7 @@ def _failenschmid(model: StateSpaceModel, filter: ParticleFilter | None) -> list
         SignFlipBlock(warmup_only=True),
         CollapsedHyperparametersBlock(steps=3),
         DynamicsBlock(),
+        MeasurementNoiseBlock(),
     ]
 
 
@@ -38,6 +39,7 @@ def _svensson(model: StateSpaceModel, filter: ParticleFilter | None) -> list[Gib
         SignFlipBlock(warmup_only=True),
         DynamicsBlock(),
         HyperparametersBlock(steps=3),
+        MeasurementNoiseBlock(),
     ]
 
 
@@ -52,6 +54,7 @@ def _auto(model: StateSpaceModel, filter: ParticleFilter | None) -> list[GibbsBl
         NoiseSplitBlock(frugal=True),
         CollapsedHyperparametersBlock(steps=steps),
         DynamicsBlock(),
+        MeasurementNoiseBlock(overrelaxed=True),
     ]
 
 
@@ -77,7 +80,7 @@ def choose_sampler(
             f"There is no sampler {sampler!r}. Use {', '.join(map(repr, _PRESETS))} or a "
             "GibbsSampler."
         )
-    blocks = [*_PRESETS[sampler](model, filter), MeasurementNoiseBlock(), LoadingsBlock()]
+    blocks = [*_PRESETS[sampler](model, filter), LoadingsBlock()]
     blocks = with_own_blocks(blocks, model)
     left = [name for name in never_updated(blocks, model) if name in model.parameters]
     return GibbsSampler([*blocks, MetropolisBlock(left)]).assembled(model)

@@ -43,6 +43,18 @@ def test_the_block_of_a_count_does_not_stand_in_for_the_other_indicators_blocks(
         GibbsSampler([gpssm.MetropolisBlock("loadings"), *blocks, *REST]).assembled(model)
 
 
+def test_a_users_own_draw_of_the_noise_is_never_overrelaxed():
+    class Known(gpssm.CFA):
+        def draw_noise(self, rng, data, values):
+            return {"measurement_cov": 0.25 * np.eye(3)}
+
+    model = gpssm.StateSpaceModel.bind(DYNAMICS["plain"], Known(FACTORS.structure))
+    rng, block = np.random.default_rng(0), MeasurementNoiseBlock(overrelaxed=True)
+    state = gpssm.ChainState(model.start(rng, DATA))
+    for _ in range(5):
+        assert block.step(rng, model, DATA, state)[0]["measurement_cov"][0, 0] == 0.25
+
+
 def test_a_filter_replaces_the_presets():
     filter = gpssm.BootstrapFilter(particles=50)
     assert choose_sampler("auto", MODEL, filter=filter).blocks[0].filter == filter

@@ -18,6 +18,7 @@ FACTORS = gpssm.CFA(
     noise=gpssm.InverseWishart(6, 4.0),
 )
 DIRECT = gpssm.CFA({"a": ["p"], "b": ["r"]}, noise=gpssm.HalfT(6, 1.0), diagonal=True)
+OVERRELAXED = gpssm.MeasurementNoiseBlock(overrelaxed=True)
 PANEL = {"length": 3, "series": 2, "missing": 0.2, "iterations": 2000}
 
 
@@ -65,6 +66,12 @@ def test_every_path_move_passes(move):
     assert block_passes(move)
 
 
+@pytest.mark.parametrize("measurement", [FACTORS, DIRECT])
+def test_overrelaxed_measurement_noise_passes(measurement):
+    case = model(DYNAMICS["plain"], measurement)
+    assert passes(OVERRELAXED, case, check=check_block, missing=0.15)
+
+
 class Saturating(gpssm.Dynamics):
     noise = NOISE
 
@@ -95,6 +102,15 @@ class TestPlantedFaults:
             lambda self, rng, s, n, values: draw(self, rng, s, n + 1, values),
         )
         assert not passes(model(DYNAMICS["plain"]), preset, **PANEL)
+
+    def test_overrelaxation_about_the_wrong_conditional(self, monkeypatch):
+        step = ErrorCovariance.overrelax
+        monkeypatch.setattr(
+            ErrorCovariance,
+            "overrelax",
+            lambda self, rng, s, n, values: step(self, rng, s, n + 1, values),
+        )
+        assert not block_passes(OVERRELAXED)
 
     def test_a_dropped_jacobian_of_the_log(self, monkeypatch):
         unpack = Unconstrained.unpack
