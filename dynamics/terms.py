@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -102,14 +103,11 @@ class KernelTerm(Term):
         super().__init__(label, columns, size, priors)
 
     def log_variances(self, values: Values) -> Array:
-        found = np.asarray(self.basis.log_variances(self.kernel, self.hyperparameters(values)))
-        if found.shape != (self.size,):
-            raise InputError(
-                f"{type(self.basis).__name__} has {self.size} functions, but their log variances "
-                f"under {type(self.kernel).__name__} have the shape {found.shape}. "
-                "log_spectral_density and log_variances must return one number for each."
-            )
-        return np.ascontiguousarray(found, dtype=float)
+        entries = [
+            (name, np.asarray(values[name])[at].tolist()) for name, at in self.places.items()
+        ]
+        hashable = [(name, tuple(each) if type(each) is list else each) for name, each in entries]
+        return _log_variances(self, *hashable)
 
     def features(self, inputs: Array) -> Features:
         points = inputs.take(self.columns, axis=1)
@@ -126,3 +124,17 @@ class KernelTerm(Term):
         is_current = still_holds(basis_type, "gradients", "features")
         gradients = (basis_type if is_current else Basis).gradients(self.basis, points)
         return np.asarray(weights @ gradients)
+
+
+@lru_cache(maxsize=64)  # Several blocks of one iteration ask at the same hyperparameters.
+def _log_variances(term: KernelTerm, *entries: tuple[str, Any]) -> Array:
+    given = {name: np.array(each) if type(each) is tuple else float(each) for name, each in entries}
+    found = np.array(term.basis.log_variances(term.kernel, given), dtype=float, order="C")
+    if found.shape != (term.size,):
+        raise InputError(
+            f"{type(term.basis).__name__} has {term.size} functions, but their log variances "
+            f"under {type(term.kernel).__name__} have the shape {found.shape}. "
+            "log_spectral_density and log_variances must return one number for each."
+        )
+    found.flags.writeable = False
+    return found
