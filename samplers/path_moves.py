@@ -143,7 +143,6 @@ class _PathWalk(_PathMove):
     steps: int = attrs.field(default=2, validator=check_steps)
     frugal: bool = False
     _key: ClassVar[str]
-    _gain_that_pays: ClassVar[float]
 
     @abstractmethod
     def _transform(
@@ -173,7 +172,7 @@ class _PathWalk(_PathMove):
         if state.adapting and last is not None:
             jumps = (self._log_sizes(model, data, state.values) - last) ** 2
             drift = drift + 0.05 * (np.minimum(jumps, 10 * drift) - drift)
-        if rng.random() < _share_worth_running(walk, self._gain_that_pays * drift, state.adapting):
+        if rng.random() < _share_worth_running(walk, drift, state.adapting):
             state, info = self._walk(rng, model, data, state, walk)
         if state.adapting:
             record = np.array([self._log_sizes(model, data, state.values), drift])
@@ -214,17 +213,18 @@ class _PathWalk(_PathMove):
         return walk.stored(state), {"tried": self.steps, "accepted": rate * self.steps}
 
 
-def _share_worth_running(walk: RandomWalk, variances_that_pay: Array, adapting: bool) -> float:
+def _share_worth_running(walk: RandomWalk, drift: Array, adapting: bool) -> float:
     """A move costs about as much as the rest of an iteration, so it must step much further to pay.
 
+    A higher bar would strand chains whose noise drifts towards zero only after warm-up.
     The share depends on what warm-up learned and not on the current values, so it keeps the
     posterior invariant.
     """
     if walk.steps_learned_from < 60:
         return 1.0
-    pairs = zip(walk.variances, variances_that_pay.tolist(), strict=True)
-    gain = max(variance / (needed + 1e-100) for variance, needed in pairs)
-    return float(max(min(gain, 1.0) ** 2, 0.25 if adapting else 0.05))
+    pairs = zip(walk.variances, drift.tolist(), strict=True)
+    gain = max(variance / (5 * others + 1e-100) for variance, others in pairs)
+    return float(max(min(gain, 1.0) ** 6, 0.25 if adapting else 0.05))
 
 
 @attrs.frozen(kw_only=True)
@@ -236,7 +236,6 @@ class ScaleBlock(_PathWalk):
     """
 
     _key = "scale"
-    _gain_that_pays = 6
 
     def _stretched(self, model: StateSpaceModel, data: Observations, values: Values) -> Array:
         return values["states"].take(self._states_moved(model), axis=1)
@@ -257,7 +256,6 @@ class NoiseSplitBlock(_PathWalk):
     """
 
     _key = "noise split"
-    _gain_that_pays = 20  # After warm-up, overrelaxing the noise speeds the other blocks up.
 
     def _states_moved(self, model: StateSpaceModel) -> tuple[int, ...]:
         measurement = model.measurement
