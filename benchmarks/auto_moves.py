@@ -56,9 +56,10 @@ def main():
         jobs=options.jobs,
         path=options.out,
     )
+    shown = ("worst", "measurement_cov[lynx, hare]")
     for measure in ("ess_per_iteration", "ess_per_second"):
         ratios = study.ratios("failenschmid", measure)
-        print(measure, ratios[ratios.quantity == "worst"].round(2).to_string(), sep="\n")
+        print(measure, ratios[ratios.quantity.isin(shown)].round(2).to_string(), sep="\n")
 
 
 if __name__ == "__main__":

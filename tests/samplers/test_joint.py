@@ -92,24 +92,22 @@ def test_metropolis_on_a_covariance_passes():
     assert passes(model(Saturating(), fixed), gpssm.GibbsSampler(blocks))
 
 
+def plant_one_more_degree_of_freedom(monkeypatch, update):
+    right = getattr(ErrorCovariance, update)
+    monkeypatch.setattr(
+        ErrorCovariance, update, lambda self, rng, s, n, values: right(self, rng, s, n + 1, values)
+    )
+
+
 class TestPlantedFaults:
     @pytest.mark.parametrize("preset", ["failenschmid", "svensson", "auto"])
     def test_one_degree_of_freedom_too_many(self, monkeypatch, preset):
-        draw = ErrorCovariance.draw
-        monkeypatch.setattr(
-            ErrorCovariance,
-            "draw",
-            lambda self, rng, s, n, values: draw(self, rng, s, n + 1, values),
-        )
+        for update in ("draw", "overrelax"):
+            plant_one_more_degree_of_freedom(monkeypatch, update)
         assert not passes(model(DYNAMICS["plain"]), preset, **PANEL)
 
     def test_overrelaxation_about_the_wrong_conditional(self, monkeypatch):
-        step = ErrorCovariance.overrelax
-        monkeypatch.setattr(
-            ErrorCovariance,
-            "overrelax",
-            lambda self, rng, s, n, values: step(self, rng, s, n + 1, values),
-        )
+        plant_one_more_degree_of_freedom(monkeypatch, "overrelax")
         assert not block_passes(OVERRELAXED)
 
     def test_a_dropped_jacobian_of_the_log(self, monkeypatch):

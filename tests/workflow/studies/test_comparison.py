@@ -93,8 +93,9 @@ def autoregression(scale, shift):
 
 def test_errors_are_in_the_units_of_the_data_when_fits_standardise():
     model = gpssm.Model(dynamics=gpssm.LinearDynamics(), measurement=gpssm.CFA({"x": ["a", "b"]}))
+    mixed = QUICK | {"warmup": 200, "draws": 600}  # Intervals cover only once the noises mix.
     plain, moved = (
-        compare_samplers("auto", model, autoregression(*units), replicates=1, **QUICK)
+        compare_samplers("auto", model, autoregression(*units), replicates=1, **mixed)
         for units in [(1, 0), (100, -5000)]
     )
     factors = {"f": 100, "states": 100, "dynamic_cov[x, x]": 1e4, "loadings[b, x]": 0.01}
