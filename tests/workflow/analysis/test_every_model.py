@@ -18,10 +18,12 @@ PAIR = gpssm.CFA({"a": ["a"], "b": ["b"]})
 MIXED = gpssm.CFA(
     {"a": ["a", "rating", "count"]}, families={"rating": gpssm.Ordinal(), "count": gpssm.Count()}
 )
+# With this many inputs, 70 rows show the equilibrium to be stable only if f is nearly linear.
+MILD = {"amplitude": gpssm.LogNormal(-1, 0.3)}
 CASES = {
     "lags and a covariate in the kernel": (
         gpssm.GPDynamics(
-            kernel=SMOOTH(inputs=["a[t]", "u[t]"]) + ROUGH(inputs=["b"]),
+            kernel=SMOOTH(inputs=["a[t]", "u[t]"], **MILD) + ROUGH(inputs=["b"], **MILD),
             basis=BASIS,
             mean="linear",
             lags=2,
