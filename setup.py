@@ -4,11 +4,13 @@ from pathlib import Path
 
 import numpy
 from Cython.Build import cythonize
-from setuptools import Extension, setup
+from setuptools import Extension, find_packages, setup
 
 LAYERS = ["framework", "kernels", "dynamics", "measurement", "samplers"]
 FOLDERS = {"gpssm": "workflow"} | {f"gpssm.{layer}": layer for layer in LAYERS}
-SUBPACKAGES = [f"gpssm.{path.parent.name}" for path in Path("workflow").glob("*/__init__.py")]
+SUBPACKAGES = [
+    f"{package}.{name}" for package, folder in FOLDERS.items() for name in find_packages(folder)
+]
 NUMPY = Path(numpy.get_include())
 
 extensions = [

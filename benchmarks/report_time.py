@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 import gpssm
-from gpssm import demos
+from gpssm.cli import demos
 
 
 def main() -> None:

@@ -4,11 +4,12 @@ from . import plots as plots
 from . import studies as studies
 from . import testing as testing
 from .analysis.comparison import compare_models as compare_models
+from .api.fitted import Fit as Fit
+from .api.fitting import fit as fit
 from .data.reading import read_table as read_table
 from .dynamics.gp import GPDynamics as GPDynamics
 from .dynamics.hilbert import HilbertBasis as HilbertBasis
 from .dynamics.linear import LinearDynamics as LinearDynamics
-from .fitting import fit as fit
 from .framework.basis import Basis as Basis
 from .framework.block import GibbsBlock as GibbsBlock
 from .framework.chain_state import ChainState as ChainState
@@ -39,8 +40,8 @@ from .kernels.stationary import SquaredExponential as SquaredExponential
 from .measurement.cfa import CFA as CFA
 from .measurement.families import Count as Count
 from .measurement.families import Ordinal as Ordinal
-from .model import Model as Model
-from .results import Fit as Fit
+from .modelling.model import Model as Model
+from .modelling.simulation import simulate as simulate
 from .samplers.dynamics_blocks import CollapsedHyperparametersBlock as CollapsedHyperparametersBlock
 from .samplers.dynamics_blocks import DynamicsBlock as DynamicsBlock
 from .samplers.dynamics_blocks import HyperparametersBlock as HyperparametersBlock
@@ -55,7 +56,6 @@ from .samplers.path_moves import SignFlipBlock as SignFlipBlock
 from .samplers.resampling import ConditionalSystematic as ConditionalSystematic
 from .samplers.sampler import GibbsSampler as GibbsSampler
 from .samplers.states import StatesBlock as StatesBlock
-from .simulation import simulate as simulate
 from .storage.fit_file import load as load
 
 __version__: str

@@ -9,9 +9,9 @@ from gpssm.analysis.draws import posterior_values, spread_evenly, transition_of
 from gpssm.analysis.equilibria import Equilibria, find_equilibria
 from gpssm.analysis.paths import advance
 from gpssm.analysis.support import spread_of, state_cloud
+from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array, Indices, Values, require_count
 from gpssm.framework.state_space import StateSpaceModel
-from gpssm.results import Fit
 
 _ARRIVED = 0.03  # in standard deviations of the posterior states
 _STEPS_BETWEEN_CHECKS = 5

@@ -13,13 +13,13 @@ from gpssm.analysis.draws import generator
 from gpssm.analysis.filtering import filter_sequel
 from gpssm.analysis.holdout import split, with_all_categories
 from gpssm.analysis.sequel import Sequel, join, read_sequel
+from gpssm.api.fitted import Fit
+from gpssm.api.fitting import fit
 from gpssm.data.options import DataOptions
-from gpssm.fitting import fit
 from gpssm.framework.arrays import require_count
 from gpssm.framework.errors import InputError
-from gpssm.model import Model
-from gpssm.preparing import panel_for
-from gpssm.results import Fit
+from gpssm.modelling.model import Model
+from gpssm.modelling.preparing import panel_for
 
 _DEFAULT_HOLDOUT = 0.25
 

@@ -12,7 +12,7 @@ from gpssm.framework.arrays import Array, Indices, Values, require_count
 from gpssm.framework.errors import InputError
 from gpssm.framework.protocols import CompiledTransition
 from gpssm.framework.state_space import StateSpaceModel
-from gpssm.run import Run
+from gpssm.results.run import Run
 
 Seed: TypeAlias = int | Generator | None
 

@@ -14,10 +14,10 @@ from gpssm.analysis.draws import posterior_values
 from gpssm.analysis.matching import match_roots
 from gpssm.analysis.roots import Roots, Section, find_roots
 from gpssm.analysis.support import SupportedRegion
+from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array, Indices, Values
 from gpssm.framework.errors import FitWarning, InputError
-from gpssm.results import Fit
-from gpssm.run import Run
+from gpssm.results.run import Run
 
 _QUANTILES = (0.05, 0.95)
 _COLUMNS = ("probability", "stable", "kind", "modulus", "period")

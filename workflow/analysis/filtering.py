@@ -12,10 +12,10 @@ from gpssm.analysis.draws import Seed, generator, in_data_units, over_time, post
 from gpssm.analysis.particles import can_adapt, run_filter
 from gpssm.analysis.prediction import measure
 from gpssm.analysis.sequel import Sequel, read_sequel
+from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array, require_count
 from gpssm.framework.errors import FitWarning
-from gpssm.results import Fit
-from gpssm.run import Run
+from gpssm.results.run import Run
 
 _ADAPTED_PARTICLES = 200
 _BOOTSTRAP_PARTICLES = 500

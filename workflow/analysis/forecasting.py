@@ -8,10 +8,10 @@ import xarray as xr
 from gpssm.analysis.draws import Seed, generator, spread_evenly, transition_of
 from gpssm.analysis.future import future_covariates
 from gpssm.analysis.prediction import initial_states, measure
+from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array, Mask, Values, require_count
 from gpssm.framework.errors import InputError
 from gpssm.framework.state_space import StateSpaceModel
-from gpssm.results import Fit
 
 
 def forecast(

@@ -13,7 +13,7 @@ from gpssm.framework.arrays import Mask
 from gpssm.framework.errors import InputError
 from gpssm.measurement.cfa import CFA
 from gpssm.measurement.families import Ordinal
-from gpssm.model import Model
+from gpssm.modelling.model import Model
 
 
 def split(panel: Panel, holdout: Any) -> tuple[Panel, Panel, dict[int, tuple[int, int]]]:

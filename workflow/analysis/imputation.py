@@ -6,10 +6,10 @@ from numpy.random import Generator
 
 from gpssm.analysis.draws import Seed, generator, in_data_units, over_time, posterior_values
 from gpssm.analysis.prediction import measure
+from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.protocols import GaussianInformation
-from gpssm.results import Fit
-from gpssm.run import Run
+from gpssm.results.run import Run
 
 _CANDIDATES = 200
 

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from gpssm.analysis.draws import posterior_values, with_named_states
 from gpssm.analysis.paths import iterate, mean_state, warn_if_outside
+from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array, require_count
-from gpssm.results import Fit
 
 
 def companion_eigenvalues(slopes: Array) -> NDArray[np.complex128]:

@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from gpssm.analysis.draws import Seed, chosen_draws, generator, posterior_values, transition_of
+from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array, Values, require_count
 from gpssm.framework.errors import FitWarning
 from gpssm.framework.state_space import StateSpaceModel
-from gpssm.results import Fit
-from gpssm.run import Run
+from gpssm.results.run import Run
 
 
 def mean_state(run: Run) -> Array:

@@ -15,11 +15,11 @@ from gpssm.analysis.draws import (
     prior_values,
     transition_of,
 )
+from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.errors import InputError
 from gpssm.framework.state_space import StateSpaceModel
-from gpssm.results import Fit
-from gpssm.run import Run
+from gpssm.results.run import Run
 
 Kind = Literal["smoothed", "one_step", "free"]
 

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from gpssm.analysis.draws import chosen_draws
+from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.covariance import ErrorCovariance
 from gpssm.framework.covariance_priors import HalfT
 from gpssm.framework.errors import InputError
 from gpssm.framework.parameters import ParameterGroup
-from gpssm.results import Fit
 
 THRESHOLD = 0.05
 _ROTATIONS = 8

@@ -11,7 +11,7 @@ from gpssm.data.panel import Panel
 from gpssm.framework.arrays import Indices
 from gpssm.framework.errors import InputError
 from gpssm.framework.observations import Observations
-from gpssm.run import Run
+from gpssm.results.run import Run
 
 # The filter runs over this many fitted rows first, from a posterior draw of the state before
 # them, so that its particles spread as p(last state | data, parameters) does.

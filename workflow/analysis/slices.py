@@ -11,8 +11,8 @@ from gpssm.analysis.draws import position_of, posterior_values, with_named_state
 from gpssm.analysis.equilibria import held_inputs, search
 from gpssm.analysis.roots import Section
 from gpssm.analysis.support import SupportedRegion, data_support
+from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array, require_count
-from gpssm.results import Fit
 
 
 @attrs.frozen(kw_only=True, eq=False)

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gpssm.analysis.draws import chosen_draws, position_of, posterior_values, spread_evenly
+from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array, Indices, Mask
 from gpssm.framework.errors import InputError
-from gpssm.results import Fit
-from gpssm.run import Run
+from gpssm.results.run import Run
 
 _CLOUD_SIZE = 4000
 # These three are in standard deviations of the posterior states.

@@ -9,9 +9,9 @@ from gpssm.analysis.draws import chosen_draws, position_of, posterior_values, sp
 from gpssm.analysis.paths import warn_if_outside
 from gpssm.analysis.slices import grid_over
 from gpssm.analysis.support import nearness, spread_of, visited_inputs
+from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array
-from gpssm.results import Fit
-from gpssm.run import Run
+from gpssm.results.run import Run
 
 CONSTANT = "constant"
 

@@ -10,13 +10,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from gpssm.analysis.prediction import Kind, observed, predict, prior_transition
+from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array, Indices
 from gpssm.plots.canvas import Canvas, chosen, label
 from gpssm.plots.densities import autocorrelations, density
 from gpssm.plots.lettering import short_names
 from gpssm.plots.marks import GREY, INK, SKY, nth_style, stroke
 from gpssm.plots.scene import run_of, scene_of
-from gpssm.results import Fit
 
 _MOST_CATEGORIES = 15
 _LONGEST_PATH = 200

@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gpssm.analysis.slices import Slice, conditional_slice
+from gpssm.api.fitted import Fit
 from gpssm.framework.errors import InputError
+from gpssm.modelling.points import finite_array
 from gpssm.plots.canvas import Canvas, chosen, label
 from gpssm.plots.lettering import numeral, short
 from gpssm.plots.marks import GREY, VERMILION, band, mark_equilibria, require_level, veil
 from gpssm.plots.scene import Scene, scene_of
-from gpssm.points import finite_array
-from gpssm.results import Fit
 
 _LOW_MIDDLE_HIGH = (0.1, 0.5, 0.9)
 

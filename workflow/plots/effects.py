@@ -11,12 +11,12 @@ from matplotlib.ticker import MaxNLocator
 
 from gpssm.analysis import linearisation
 from gpssm.analysis.terms import term_curve, term_inputs
+from gpssm.api.fitted import Fit
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import Canvas, chosen, label
 from gpssm.plots.lettering import short, short_names
 from gpssm.plots.marks import GREY, band, nth_style, percent, require_level, swatch, veil
 from gpssm.plots.scene import run_of, scene_of
-from gpssm.results import Fit
 
 
 def terms(

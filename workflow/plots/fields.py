@@ -11,12 +11,12 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 
 from gpssm.analysis.support import data_support, spread_of
+from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array, require_count
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import Canvas, chosen, label
 from gpssm.plots.marks import BLUE, GREY, ORANGE, band, mark_equilibria, stroke, veil
 from gpssm.plots.scene import Scene, scene_of
-from gpssm.results import Fit
 
 _FAINTEST_ARROW = 0.1
 

@@ -12,13 +12,13 @@ from matplotlib.text import Text
 
 from gpssm.analysis.linearisation import linearize
 from gpssm.analysis.support import spread_of, visited_inputs
+from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import PAGE_WIDTH, TEXT_SIZE, Canvas
 from gpssm.plots.lettering import inches, literal, short_names
 from gpssm.plots.marks import BLUE, GREY, INK, VERMILION, interval, percent, require_level, stroke
 from gpssm.plots.scene import scene_of
-from gpssm.results import Fit
 
 _NODE, _LOOP = 0.09, 0.18
 _MOST_NUMBERS = 12

@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from gpssm.analysis import attraction
 from gpssm.analysis.support import data_support
+from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array, require_count
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import TEXT_SIZE, Canvas, chosen, label
@@ -31,7 +32,6 @@ from gpssm.plots.marks import (
     veil,
 )
 from gpssm.plots.scene import Scene, scene_of
-from gpssm.results import Fit
 
 _GRID = 33
 _UNSETTLED = "settles at none of these"

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from gpssm.analysis.prediction import prior_parameters
+from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import Canvas, chosen, label
@@ -16,8 +17,7 @@ from gpssm.plots.densities import density
 from gpssm.plots.lettering import short_names
 from gpssm.plots.marks import BLUE, GREY, nth_style
 from gpssm.plots.scene import run_of
-from gpssm.results import Fit
-from gpssm.run import Run
+from gpssm.results.run import Run
 
 _MOST_BY_DEFAULT = 12
 _PANEL = (3.6, 1.55)

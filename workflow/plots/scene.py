@@ -8,12 +8,12 @@ import numpy as np
 
 from gpssm.analysis.equilibria import Equilibria, find_equilibria
 from gpssm.analysis.support import data_support, state_cloud
+from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import chosen, shared_work
 from gpssm.plots.lettering import numeral, short, short_names
-from gpssm.results import Fit
-from gpssm.run import Run
+from gpssm.results.run import Run
 
 _MOST_TRANSITIONS = 4000
 

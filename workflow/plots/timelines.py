@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 
 from gpssm.analysis import forecasting
 from gpssm.analysis.prediction import Kind, observed, predict
+from gpssm.api.fitted import Fit
 from gpssm.data.panel import Panel
 from gpssm.framework.arrays import Array, Indices, require_count
 from gpssm.plots.canvas import PAGE_WIDTH, Canvas, chosen, label
 from gpssm.plots.lettering import short, short_names
 from gpssm.plots.marks import BLUE, INK, PALETTE, VERMILION, band, nth_style, require_level, stroke
 from gpssm.plots.scene import run_of
-from gpssm.results import Fit
 
 _SERIES_BY_DEFAULT = 2
 

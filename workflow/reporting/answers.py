@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from gpssm.diagnostics import LARGEST_R_HAT, SMALLEST_ESS
 from gpssm.plots.scene import Scene
 from gpssm.reporting.findings import FORECAST_STEPS, SETBACKS, Findings
 from gpssm.reporting.wording import chance, counted, listed, number, ranged
+from gpssm.results.diagnostics import LARGEST_R_HAT, SMALLEST_ESS
 
 if TYPE_CHECKING:
     from gpssm.analysis.comparison import Comparison

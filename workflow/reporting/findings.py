@@ -7,11 +7,11 @@ import attrs
 import numpy as np
 
 from gpssm.analysis.forecasting import forecast
+from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
 from gpssm.plots.scene import Scene, scene_of
 from gpssm.reporting.wording import ranged
-from gpssm.results import Fit
 
 if TYPE_CHECKING:
     from gpssm.analysis.comparison import Comparison

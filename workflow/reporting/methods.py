@@ -11,8 +11,8 @@ import numpy as np
 from gpssm import __version__
 from gpssm.framework.priors import Prior
 from gpssm.reporting.wording import counted, listed
-from gpssm.run import Run, Unavailable
-from gpssm.storage.description import describe, own_classes
+from gpssm.results.run import Run, Unavailable
+from gpssm.running.description import describe, own_classes
 
 _FIXABLE = {"noise", "amplitude", "lengthscale", "coefficients", "loadings", "initial"}
 _FIXABLE |= {"covariate_scale", "coefficient_scale", "covariate_effects"}

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import jinja2
 from threadpoolctl import threadpool_limits
 
+from gpssm.api.fitted import Fit
 from gpssm.data.writing import atomic_path
 from gpssm.plots.canvas import batch
 from gpssm.plots.lettering import short_names
@@ -16,8 +17,7 @@ from gpssm.reporting.gallery import pictures
 from gpssm.reporting.methods import methods
 from gpssm.reporting.tables import tables
 from gpssm.reporting.wording import counted, listed
-from gpssm.results import Fit
-from gpssm.run import Unavailable
+from gpssm.results.run import Unavailable
 
 if TYPE_CHECKING:
     from gpssm.analysis.comparison import Comparison

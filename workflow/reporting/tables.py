@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from gpssm.diagnostics import LARGEST_R_HAT, SMALLEST_ESS
 from gpssm.reporting.findings import FORECAST_STEPS, SETBACKS, Findings
 from gpssm.reporting.wording import number, ranged
+from gpssm.results.diagnostics import LARGEST_R_HAT, SMALLEST_ESS
 
 
 class Table(NamedTuple):

@@ -14,7 +14,7 @@ from joblib.externals.loky import ProcessPoolExecutor
 
 from gpssm.running import worker
 from gpssm.running.chain import Position, Segment, Stage
-from gpssm.storage.description import is_built_in
+from gpssm.running.description import is_built_in
 
 _LIBRARIES = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "VECLIB_MAXIMUM")
 

@@ -12,16 +12,16 @@ import numpy as np
 import xarray as xr
 
 from gpssm import __version__
+from gpssm.api.fitted import Fit
 from gpssm.data.panel import Panel
 from gpssm.framework.errors import InputError
-from gpssm.posterior import parameter_dataset, stats_dataset
-from gpssm.results import Fit
-from gpssm.run import Run, Settings, Unavailable
+from gpssm.modelling.scaling import Scaling
+from gpssm.results.posterior import parameter_dataset, stats_dataset
+from gpssm.results.run import Run, Settings, Unavailable
+from gpssm.results.variables import Variable
 from gpssm.running import records
-from gpssm.scaling import Scaling
+from gpssm.running.description import MissingPartsError, describe, named_parts, rebuild
 from gpssm.storage import netcdf
-from gpssm.storage.description import MissingPartsError, describe, named_parts, rebuild
-from gpssm.variables import Variable
 
 FORMAT_VERSION = 1
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"

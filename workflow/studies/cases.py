@@ -10,7 +10,7 @@ import pandas as pd
 
 from gpssm.data.options import DataOptions
 from gpssm.framework.errors import InputError
-from gpssm.simulation import Simulation
+from gpssm.modelling.simulation import Simulation
 
 _POINTS = 25
 _FIT_OPTIONS = ("standardize", *attrs.fields_dict(DataOptions))

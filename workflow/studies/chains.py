@@ -6,13 +6,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from gpssm.diagnostics import convergence
-from gpssm.fitting import fit
+from gpssm.api.fitted import Fit
+from gpssm.api.fitting import fit
 from gpssm.framework.arrays import Array, require_count
 from gpssm.framework.errors import InputError
-from gpssm.model import Model
-from gpssm.results import Fit
-from gpssm.run import Run
+from gpssm.modelling.model import Model
+from gpssm.results.diagnostics import convergence
+from gpssm.results.run import Run
 from gpssm.samplers.sampler import GibbsSampler
 
 R_HAT_LIMIT = 1.05

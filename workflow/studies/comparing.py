@@ -16,10 +16,10 @@ import numpy as np
 from gpssm.dynamics.linear import LinearDynamics
 from gpssm.framework.arrays import require_count
 from gpssm.framework.errors import InputError
-from gpssm.model import Model
+from gpssm.modelling.model import Model
+from gpssm.modelling.simulation import simulate
 from gpssm.samplers.presets import choose_sampler
 from gpssm.samplers.sampler import GibbsSampler
-from gpssm.simulation import simulate
 from gpssm.studies.cases import as_case
 from gpssm.studies.chains import Chains, require_model
 from gpssm.studies.comparison import Comparison

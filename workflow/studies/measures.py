@@ -7,8 +7,8 @@ import numpy as np
 
 from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
-from gpssm.points import finite_array
-from gpssm.run import Run
+from gpssm.modelling.points import finite_array
+from gpssm.results.run import Run
 from gpssm.studies.cases import Case, spread_rows
 from gpssm.studies.chains import R_HAT_LIMIT, element, mixing, transition_draws
 

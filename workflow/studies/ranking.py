@@ -14,11 +14,11 @@ from gpssm.framework.arrays import Array, require_count
 from gpssm.framework.errors import InputError
 from gpssm.framework.observations import Observations
 from gpssm.framework.state_space import StateSpaceModel
-from gpssm.model import Model
-from gpssm.points import transition_inputs
+from gpssm.modelling.model import Model
+from gpssm.modelling.points import transition_inputs
+from gpssm.modelling.simulation import Simulation, simulate
 from gpssm.samplers.presets import choose_sampler
 from gpssm.samplers.sampler import GibbsSampler
-from gpssm.simulation import Simulation, simulate
 from gpssm.studies.calibration import Calibration
 from gpssm.studies.chains import R_HAT_LIMIT, Chains, mixing, require_model, whole
 from gpssm.studies.runner import require_jobs, run_all, seeds

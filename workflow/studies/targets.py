@@ -6,8 +6,8 @@ import numpy as np
 from numpy.random import Generator
 
 from gpssm.framework.arrays import Array
-from gpssm.run import Run
-from gpssm.simulation import Simulation
+from gpssm.modelling.simulation import Simulation
+from gpssm.results.run import Run
 from gpssm.studies.chains import element, transition_draws
 
 _STATE_ROWS = 5

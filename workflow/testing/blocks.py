@@ -17,7 +17,7 @@ from gpssm.framework.priors import LogNormal, Normal
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.kernels.stationary import SquaredExponential
 from gpssm.measurement.cfa import CFA
-from gpssm.model import Model
+from gpssm.modelling.model import Model
 from gpssm.samplers.presets import choose_sampler
 from gpssm.testing.joint import JointDistribution, bound, joint_test
 from gpssm.testing.manners import called, require, require_instance, same

@@ -13,7 +13,7 @@ from gpssm.framework.errors import InputError
 from gpssm.framework.priors import Normal
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.measurement.cfa import CFA
-from gpssm.model import Model
+from gpssm.modelling.model import Model
 from gpssm.testing.joint import check_sampler
 from gpssm.testing.manners import (
     called,

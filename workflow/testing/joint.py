@@ -13,7 +13,7 @@ from gpssm.framework.errors import InputError
 from gpssm.framework.observations import Observations
 from gpssm.framework.random_walk import NUMERICAL_FAILURES
 from gpssm.framework.state_space import StateSpaceModel
-from gpssm.model import Model
+from gpssm.modelling.model import Model
 from gpssm.samplers.presets import choose_sampler
 from gpssm.samplers.sampler import GibbsSampler
 from gpssm.testing.evidence import drift_scores, judged

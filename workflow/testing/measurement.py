@@ -11,7 +11,7 @@ from gpssm.framework.arrays import Array, Values
 from gpssm.framework.measurement import Measurement
 from gpssm.framework.priors import Normal
 from gpssm.framework.state_space import StateSpaceModel
-from gpssm.model import Model
+from gpssm.modelling.model import Model
 from gpssm.testing.blocks import small_dynamics
 from gpssm.testing.evidence import judged, mean_scores
 from gpssm.testing.joint import check_sampler

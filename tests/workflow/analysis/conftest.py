@@ -12,9 +12,9 @@ import gpssm
 from gpssm.data.arranging import arrange
 from gpssm.data.options import DataOptions
 from gpssm.framework.state_space import covariates_of
-from gpssm.run import Run, Settings
-from gpssm.scaling import Scaling
-from gpssm.variables import variables_of
+from gpssm.modelling.scaling import Scaling
+from gpssm.results.run import Run, Settings
+from gpssm.results.variables import variables_of
 
 
 @attrs.frozen(kw_only=True)

@@ -13,8 +13,8 @@ from gpssm.framework.errors import InputError
 from gpssm.framework.observations import Observations
 from gpssm.framework.protocols import ExactDynamics
 from gpssm.framework.state_space import StateSpaceModel
-from gpssm.model import Model
-from gpssm.points import finite_array, transition_inputs
+from gpssm.modelling.model import Model
+from gpssm.modelling.points import finite_array, transition_inputs
 
 
 @attrs.frozen(kw_only=True, eq=False)

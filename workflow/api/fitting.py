@@ -12,27 +12,27 @@ from typing import Any
 import attrs
 from threadpoolctl import threadpool_limits
 
+from gpssm.api.fitted import Fit
 from gpssm.data.options import DataOptions
-from gpssm.diagnostics import check_draws
 from gpssm.framework.arrays import require_count
 from gpssm.framework.errors import FitWarning, InputError
 from gpssm.framework.filtering import ParticleFilter
 from gpssm.framework.state_space import StateSpaceModel
-from gpssm.model import Model
-from gpssm.preparing import panel_for, require_transitions
-from gpssm.results import Fit
-from gpssm.run import Run, Settings
+from gpssm.modelling.model import Model
+from gpssm.modelling.preparing import panel_for, require_transitions
+from gpssm.modelling.scaling import Scaling
+from gpssm.results.diagnostics import check_draws
+from gpssm.results.run import Run, Settings
+from gpssm.results.variables import variables_of
 from gpssm.running import tuning
 from gpssm.running.chain import Position, Stage, first_position
 from gpssm.running.chains import Chains
 from gpssm.running.checkpoint import Checkpoint
+from gpssm.running.fingerprints import fingerprints
 from gpssm.running.memory import require_room
 from gpssm.running.runner import Runner
 from gpssm.samplers.presets import choose_sampler
 from gpssm.samplers.sampler import GibbsSampler
-from gpssm.scaling import Scaling
-from gpssm.storage.fingerprints import fingerprints
-from gpssm.variables import variables_of
 
 Columns = str | Sequence[str] | None
 

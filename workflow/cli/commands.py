@@ -9,6 +9,8 @@ from typing import Any
 import attrs
 import click
 
+from gpssm.api.fitted import Fit
+from gpssm.api.fitting import fit
 from gpssm.data.arranging import arrange
 from gpssm.data.cells import Missing
 from gpssm.data.options import DataOptions
@@ -16,12 +18,10 @@ from gpssm.data.reading import read_table
 from gpssm.data.writing import write_csv
 from gpssm.dynamics.gp import GPDynamics
 from gpssm.dynamics.linear import LinearDynamics
-from gpssm.fitting import fit
 from gpssm.framework.errors import InputError
 from gpssm.measurement.cfa import CFA
 from gpssm.measurement.structure import as_structure
-from gpssm.model import Model
-from gpssm.results import Fit
+from gpssm.modelling.model import Model
 from gpssm.running.checkpoint import CheckpointMismatchError
 from gpssm.storage.fit_file import is_interrupted, load
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 from gpssm import __version__
 from gpssm.data.panel import Panel
 from gpssm.framework.state_space import StateSpaceModel
-from gpssm.run import Settings
-from gpssm.storage.description import describe
-from gpssm.storage.digests import digest, object_digest
+from gpssm.results.run import Settings
+from gpssm.running.description import describe
+from gpssm.running.digests import digest, object_digest
 
 if TYPE_CHECKING:
     from gpssm.samplers.sampler import GibbsSampler

@@ -4,7 +4,8 @@ import pytest
 from small_fits import assert_same_draws, diary, diary_model, short_fit, table
 
 import gpssm
-from gpssm import cli, demos
+from gpssm import cli
+from gpssm.cli import demos
 from gpssm.running import runner
 
 TINY = ["--chains=2", "--draws=8", "--warmup=10", "--thin=2", "--seed=1", "--jobs=1"]

@@ -9,7 +9,7 @@ from xarray.core import indexing
 
 from gpssm.data.panel import Panel
 from gpssm.framework.arrays import Array
-from gpssm.run import Run
+from gpssm.results.run import Run
 
 _LARGEST_COPY_BYTES = 64 * 2**20
 

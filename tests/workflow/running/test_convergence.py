@@ -3,7 +3,7 @@ import pytest
 from arviz_stats.base import array_stats
 from scipy.signal import lfilter
 
-from gpssm.convergence import convergence, suspects
+from gpssm.running.convergence import convergence, suspects
 
 
 @pytest.mark.parametrize(("chains", "length"), [(2, 4), (3, 7), (1, 50), (4, 101), (2, 1000)])

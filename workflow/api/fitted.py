@@ -11,9 +11,9 @@ import pandas as pd
 import xarray as xr
 
 from gpssm.framework.errors import FitWarning
-from gpssm.model import Model
-from gpssm.posterior import posterior_dataset, stats_dataset
-from gpssm.run import Run
+from gpssm.modelling.model import Model
+from gpssm.results.posterior import posterior_dataset, stats_dataset
+from gpssm.results.run import Run
 
 if TYPE_CHECKING:
     from gpssm.analysis.comparison import Comparison
@@ -64,7 +64,7 @@ class Fit:
 
     @cached_property
     def _summary(self) -> pd.DataFrame:
-        from gpssm.diagnostics import summary_table
+        from gpssm.results.diagnostics import summary_table
 
         return summary_table(self._run)
 
@@ -294,7 +294,7 @@ class Fit:
 
     def extend(self, draws: int, *, jobs: int | None = None, progress: bool = True) -> "Fit":
         """A new fit with `draws` more in each chain: exactly the draws of one longer run."""
-        from gpssm.fitting import extend
+        from gpssm.api.fitting import extend
 
         return extend(self._run, draws, jobs=jobs, progress=progress)
 

@@ -118,7 +118,7 @@ def test_without_them_the_draws_open_and_other_calls_name_what_is_missing(own, t
 
 
 def test_no_two_of_our_classes_share_the_name_that_a_file_uses():
-    from gpssm.storage.description import own_classes
+    from gpssm.running.description import own_classes
 
     exported = [getattr(gpssm, name) for name in gpssm.__all__ if name[0].isupper()]
     parts = [kind for kind in exported if attrs.has(kind) and kind is not Model]
@@ -127,7 +127,7 @@ def test_no_two_of_our_classes_share_the_name_that_a_file_uses():
 
 
 def test_lambdas_are_told_apart_by_their_code():
-    from gpssm.storage.description import MissingPartsError, describe, named_parts, rebuild
+    from gpssm.running.description import MissingPartsError, describe, named_parts, rebuild
 
     functions = (lambda x: x + 1, lambda x: x * 2)
     assert rebuild(describe(functions), named_parts(functions[::-1])) == functions

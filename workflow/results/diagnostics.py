@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from gpssm.convergence import convergence, suspects
 from gpssm.framework.arrays import Array
-from gpssm.run import Run
+from gpssm.results.run import Run
+from gpssm.running.convergence import convergence, suspects
 from gpssm.running.tuning import pooled
 
 __all__ = ["LARGEST_R_HAT", "SMALLEST_ESS", "check_draws", "convergence", "summary_table"]

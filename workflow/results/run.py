@@ -10,9 +10,9 @@ from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
 from gpssm.framework.observations import Observations
 from gpssm.framework.state_space import StateSpaceModel
-from gpssm.points import transition_inputs
-from gpssm.scaling import Scaling
-from gpssm.variables import Variable
+from gpssm.modelling.points import transition_inputs
+from gpssm.modelling.scaling import Scaling
+from gpssm.results.variables import Variable
 
 if TYPE_CHECKING:
     from gpssm.running.chain import Position

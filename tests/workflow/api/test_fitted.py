@@ -6,7 +6,7 @@ import pytest
 from small_fits import assert_same_draws, diary, diary_model, short_fit, table
 
 import gpssm
-from gpssm import posterior
+from gpssm.results import posterior
 
 
 @pytest.fixture(scope="module")

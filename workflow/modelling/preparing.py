@@ -13,7 +13,7 @@ from gpssm.data.options import DataOptions
 from gpssm.data.panel import Panel
 from gpssm.framework.errors import InputError
 from gpssm.framework.state_space import covariates_of
-from gpssm.model import Model
+from gpssm.modelling.model import Model
 
 
 def panel_for(data: Any, model: Model, options: DataOptions) -> tuple[Model, Panel]:

@@ -2,7 +2,7 @@ import numpy as np
 from small_fits import table
 
 from gpssm.data.arranging import arrange
-from gpssm.scaling import Scaling
+from gpssm.modelling.scaling import Scaling
 
 FRAME = table().assign(flies=np.arange(30) % 7, on=np.arange(30) % 2 * 5, dose=np.arange(30) % 3)
 FRAME.loc[4, "a"] = np.nan

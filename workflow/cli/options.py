@@ -1,4 +1,4 @@
-"""The command line. It reads options and reports errors; `gpssm.commands` does the work."""
+"""The command line. It reads options and reports errors; `gpssm.cli.commands` does the work."""
 
 import contextlib
 import re
@@ -98,7 +98,7 @@ def gpssm() -> None:
 )
 def fit_command(file: str, out: Path | None, overwrite: bool, **given: Any) -> None:
     """Fit a model to the table in FILE, and print its summary."""
-    from gpssm import commands
+    from gpssm.cli import commands
     from gpssm.data.options import DataOptions
 
     commands.require_free(out, overwrite=overwrite)
@@ -123,9 +123,9 @@ def fit_command(file: str, out: Path | None, overwrite: bool, **given: Any) -> N
 @_run_options
 def demo_command(name: str, out: Path | None, overwrite: bool, **settings: Any) -> None:
     """Fit a simulated system with two stable states, or the lynx and hare pelts."""
-    from gpssm import commands, demos
+    from gpssm.cli import commands, demos
     from gpssm.data.options import DataOptions
-    from gpssm.model import Model
+    from gpssm.modelling.model import Model
 
     commands.require_free(out, overwrite=overwrite)
     table = demos.bistable() if name == "bistable" else demos.lynx_hare()
@@ -142,7 +142,7 @@ def demo_command(name: str, out: Path | None, overwrite: bool, **settings: Any) 
 )
 def report_command(fit: Path, out: Path | None) -> None:
     """Rebuild the report from FIT: a saved fit, or the folder of --out."""
-    from gpssm import commands
+    from gpssm.cli import commands
 
     commands.report(fit, out)
 

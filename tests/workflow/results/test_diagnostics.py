@@ -4,7 +4,7 @@ import pytest
 from small_fits import linear, short_fit, table
 
 import gpssm
-from gpssm.diagnostics import check_draws
+from gpssm.results.diagnostics import check_draws
 
 
 def test_the_summary_has_a_row_for_each_free_element():

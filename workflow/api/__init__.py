@@ -1,0 +1,1 @@
+"""The front door: `fit`, `Fit`, `load` and `compare_models`. They only delegate."""

@@ -1,0 +1,1 @@
+"""A model, and a table made ready for it."""

@@ -1,0 +1,1 @@
+"""What sampling leaves: a `Run`, its labelled posterior and its warnings."""
