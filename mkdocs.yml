@@ -33,6 +33,6 @@ nav:
       - command-line.md
       - troubleshooting.md
   - Models: [model.md, dynamics.md, measurement.md, priors.md]
-  - Methods: [samplers.md, extending.md, studies.md, architecture.md]
+  - Methods: [samplers.md, extending.md, checks.md, studies.md, architecture.md]
   - Evidence: [accuracy.md, system-identification.md, calibration.md, svensson.md, speed.md]
   - reference.md

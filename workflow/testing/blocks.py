@@ -19,8 +19,8 @@ from gpssm.kernels.stationary import SquaredExponential
 from gpssm.measurement.cfa import CFA
 from gpssm.modelling.model import Model
 from gpssm.samplers.presets import choose_sampler
+from gpssm.testing.assertions import called, require, require_instance, same
 from gpssm.testing.joint import JointDistribution, bound, joint_test
-from gpssm.testing.manners import called, require, require_instance, same
 
 
 def small_dynamics() -> GPDynamics:

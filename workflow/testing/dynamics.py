@@ -14,8 +14,7 @@ from gpssm.framework.priors import Normal
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.measurement.cfa import CFA
 from gpssm.modelling.model import Model
-from gpssm.testing.joint import check_sampler
-from gpssm.testing.manners import (
+from gpssm.testing.assertions import (
     called,
     close,
     require,
@@ -24,6 +23,7 @@ from gpssm.testing.manners import (
     require_slopes,
     shaped,
 )
+from gpssm.testing.joint import check_sampler
 
 
 def check_dynamics(

@@ -12,10 +12,10 @@ from gpssm.framework.chain_state import ChainState
 from gpssm.framework.errors import InputError
 from gpssm.framework.filtering import FilterStep, ParticleFilter
 from gpssm.samplers.states import StatesBlock
-from gpssm.testing.evidence import drift_scores, judged, mean_scores
-from gpssm.testing.manners import called, require, require_instance, shaped
+from gpssm.testing.assertions import called, require, require_instance, shaped
+from gpssm.testing.linear_examples import ONE_STATE, TWO_STATES, LinearExample
 from gpssm.testing.resampling import check_resampler
-from gpssm.testing.smoother import ONE_STATE, TWO_STATES, LinearExample
+from gpssm.testing.z_scores import drift_scores, judged, mean_scores
 
 _PROPOSALS = 40_000
 _COMPILED_LAYERS = ("gpssm.framework.", "gpssm.samplers.")

@@ -16,8 +16,8 @@ from gpssm.framework.state_space import StateSpaceModel
 from gpssm.modelling.model import Model
 from gpssm.samplers.presets import choose_sampler
 from gpssm.samplers.sampler import GibbsSampler
-from gpssm.testing.evidence import drift_scores, judged
-from gpssm.testing.quantities import JointDraw, pivots, rank_features, raw_quantities
+from gpssm.testing.joint_quantities import JointDraw, pivots, rank_features, raw_quantities
+from gpssm.testing.z_scores import drift_scores, judged
 
 _PILOT_STEPS = 5
 

@@ -12,10 +12,10 @@ from gpssm.framework.measurement import Measurement
 from gpssm.framework.priors import Normal
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.modelling.model import Model
+from gpssm.testing.assertions import called, require, require_instance, require_rowwise, shaped
 from gpssm.testing.blocks import small_dynamics
-from gpssm.testing.evidence import judged, mean_scores
 from gpssm.testing.joint import check_sampler
-from gpssm.testing.manners import called, require, require_instance, require_rowwise, shaped
+from gpssm.testing.z_scores import judged, mean_scores
 
 _ROWS = 3000
 

@@ -6,8 +6,8 @@ from numpy.random import Generator
 
 from gpssm.framework.arrays import Array, Indices
 from gpssm.framework.filtering import Resampler
-from gpssm.testing.evidence import judged, mean_scores
-from gpssm.testing.manners import called, require
+from gpssm.testing.assertions import called, require
+from gpssm.testing.z_scores import judged, mean_scores
 
 _WEIGHTS = ((0.7, 0.3), (0.15, 0.5, 0.35), (0.3, 0.05, 0.0, 0.4, 0.25))
 _DRAWS = 2000

@@ -15,7 +15,7 @@ from gpssm.framework.part import still_holds
 from gpssm.framework.priors import Prior
 from gpssm.framework.spectra import covariance_from_spectrum, spectral_shells
 from gpssm.kernels.stationary import SquaredExponential
-from gpssm.testing.manners import (
+from gpssm.testing.assertions import (
     called,
     close,
     require,

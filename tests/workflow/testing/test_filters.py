@@ -6,7 +6,7 @@ from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 import gpssm
 from gpssm.testing import UnconditionalSystematic, check_filter
 from gpssm.testing.filters import check_sweep
-from gpssm.testing.smoother import ONE_STATE, TWO_STATES
+from gpssm.testing.linear_examples import ONE_STATE, TWO_STATES
 
 
 @pytest.mark.parametrize("example", [ONE_STATE, TWO_STATES], ids=lambda example: example.name)

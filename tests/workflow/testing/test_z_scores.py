@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gpssm.testing.evidence import drift_scores, judged, mean_scores
+from gpssm.testing.z_scores import drift_scores, judged, mean_scores
 
 
 def test_scores_of_skewed_replicates_keep_normal_tails():
