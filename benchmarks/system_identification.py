@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 import gpssm
-from gpssm.data.writing import atomic_path
+from gpssm.data.files.writing import atomic_path
 
 ENVI = {"actuator": 0.657, "ballbeam": 0.055, "drive": 0.703, "dryer": 0.125, "gas_furnace": 1.388}
 SHORT_CHAIN = {"chains": 1, "warmup": 100, "draws": 100, "thin": 1}

@@ -6,7 +6,7 @@ from . import testing as testing
 from .analysis.comparison import compare_models as compare_models
 from .api.fitted import Fit as Fit
 from .api.fitting import fit as fit
-from .data.reading import read_table as read_table
+from .data.files.reading import read_table as read_table
 from .dynamics.gp import GPDynamics as GPDynamics
 from .dynamics.hilbert import HilbertBasis as HilbertBasis
 from .dynamics.linear import LinearDynamics as LinearDynamics

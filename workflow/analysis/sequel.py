@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 
 from gpssm.data.arranging import arrange
-from gpssm.data.clock import Clock
 from gpssm.data.panel import Panel
+from gpssm.data.time.clock import Clock
 from gpssm.framework.arrays import Indices
 from gpssm.framework.errors import InputError
 from gpssm.framework.observations import Observations

@@ -12,10 +12,10 @@ import click
 from gpssm.api.fitted import Fit
 from gpssm.api.fitting import fit
 from gpssm.data.arranging import arrange
-from gpssm.data.cells import Missing
+from gpssm.data.files.cells import Missing
+from gpssm.data.files.reading import read_table
+from gpssm.data.files.writing import write_csv
 from gpssm.data.options import DataOptions
-from gpssm.data.reading import read_table
-from gpssm.data.writing import write_csv
 from gpssm.dynamics.gp import GPDynamics
 from gpssm.dynamics.linear import LinearDynamics
 from gpssm.framework.errors import InputError

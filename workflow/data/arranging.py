@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpssm.data import limits, screening
-from gpssm.data.cells import Missing, is_number
-from gpssm.data.clock import Floats
+from gpssm.data import screening
 from gpssm.data.covariates import complete_covariate
+from gpssm.data.files import limits
+from gpssm.data.files.cells import Missing, is_number
+from gpssm.data.files.reading import read_table
+from gpssm.data.files.source import counted, quoted, recorded
+from gpssm.data.files.table import Floats, InputTable
 from gpssm.data.options import DataOptions, as_names
 from gpssm.data.ordering import Order, order_rows
 from gpssm.data.panel import Panel
-from gpssm.data.reading import read_table
-from gpssm.data.source import counted, quoted, recorded
-from gpssm.data.table import Table
 from gpssm.framework.errors import InputError
 
 _ROW_NAMES = re.compile(r"row_names|Unnamed: 0")
@@ -47,7 +47,7 @@ def arrange(
     Raises:
         InputError: The data cannot be used. What merely needs attention is in `Panel.notes`.
     """
-    table = Table(_as_frame(data, options), Missing.including(options.na_values))
+    table = InputTable(_as_frame(data, options), Missing.including(options.na_values))
     if len(table.frame) < (1 if new_data else 2):
         rows = "only one row" if len(table.frame) else "no rows"
         raise InputError(
@@ -148,7 +148,7 @@ def _as_frame(data: Any, options: DataOptions) -> pd.DataFrame:
 
 
 def _numeric_columns(
-    table: Table, options: DataOptions, covariates: tuple[str, ...]
+    table: InputTable, options: DataOptions, covariates: tuple[str, ...]
 ) -> tuple[list[str], list[str]]:
     """Every column of numbers that has no other use, and a note of those left out."""
     others = (*options.time, *options.series, *options.breaks, *covariates)
@@ -197,7 +197,7 @@ def _refuse_double_use(
             )
 
 
-def _numbers(table: Table, name: str, family: str | None) -> Floats:
+def _numbers(table: InputTable, name: str, family: str | None) -> Floats:
     column = table.column(name)
     if family == "rating" and getattr(column.dtype, "ordered", False):
         values, is_text = table.parsed(column)

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from gpssm.data.clock import Floats, Integers
-from gpssm.data.source import quoted
-from gpssm.data.table import Table
+from gpssm.data.files.source import quoted
+from gpssm.data.files.table import Floats, InputTable, Integers
 from gpssm.framework.errors import InputError
 
 
 def complete_covariate(
-    table: Table,
+    table: InputTable,
     name: str,
     values: Floats,
     *,
@@ -60,7 +59,7 @@ def _filled(values: Floats, fill: str) -> Floats:
     return np.asarray(np.interp(steps, known, values[known]))
 
 
-def _whereabouts(table: Table, table_rows: Integers, missing: Integers) -> str:
+def _whereabouts(table: InputTable, table_rows: Integers, missing: Integers) -> str:
     given = table_rows[missing] >= 0
     places = [f"on {table.rows(table_rows[missing[given]])}"] if given.any() else []
     if added := int(np.count_nonzero(~given)):

@@ -1,34 +1,22 @@
 """How the rows of a table become series."""
 
 import math
-from collections.abc import Iterable
 from datetime import timedelta
-from numbers import Real
 from typing import Any
 
 import attrs
 import numpy as np
 import pandas as pd
 
+from gpssm.data.files.cells import as_missing_codes, as_tuple
 from gpssm.framework.errors import InputError
 
 FILLS = ("previous", "mean", "interpolate")
 
 
-def _as_tuple(value: Any) -> tuple[Any, ...]:
-    if value is None:
-        return ()
-    return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
-
-
 def as_names(value: Any) -> tuple[str, ...]:
     """No column, one column or several, as a tuple of names."""
-    return tuple(str(name) for name in _as_tuple(value))
-
-
-def as_missing_codes(value: Any) -> tuple[str | float, ...]:
-    """No code, one code or several, as a tuple of texts and floats."""
-    return tuple(float(code) if isinstance(code, Real) else str(code) for code in _as_tuple(value))
+    return tuple(str(name) for name in as_tuple(value))
 
 
 def _as_step(value: Any) -> float | str | None:

@@ -6,12 +6,12 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from gpssm.data.clock import Clock, Integers
-from gpssm.data.grid import Grid, SortedTimes
+from gpssm.data.files.source import counted, listed, quoted, recorded
+from gpssm.data.files.table import Flags, InputTable, Integers
 from gpssm.data.options import DataOptions
-from gpssm.data.source import counted, listed, quoted, recorded
-from gpssm.data.table import Flags, Table
-from gpssm.data.timeline import Timeline, read_timeline
+from gpssm.data.time.clock import Clock
+from gpssm.data.time.grid import Grid, SortedTimes
+from gpssm.data.time.timeline import Timeline, TimeOptions, read_timeline
 from gpssm.framework.errors import InputError
 
 
@@ -26,7 +26,9 @@ class Order:
     notes: tuple[str, ...]
 
 
-def order_rows(table: Table, options: DataOptions, observed: Flags, *, keep_empty: bool) -> Order:
+def order_rows(
+    table: InputTable, options: DataOptions, observed: Flags, *, keep_empty: bool
+) -> Order:
     """Sort rows into series on a grid. `observed` marks the rows that have an indicator's value.
 
     Series with no such row are dropped, unless `keep_empty`.
@@ -37,7 +39,8 @@ def order_rows(table: Table, options: DataOptions, observed: Flags, *, keep_empt
     if options.series:
         series, labels = table.codes(options.series)
         _refuse_unplaced(table, options.series, (series < 0) & observed, "series")
-    timeline = read_timeline(table, options, series) if options.time else None
+    times = TimeOptions(options.time, options.step, options.breaks, options.dayfirst)
+    timeline = read_timeline(table, times, series) if options.time else None
     keep, notes = series >= 0, _lookalike_notes(labels or [])
     if timeline is None:
         notes += _row_order_notes(table)
@@ -85,7 +88,7 @@ def order_rows(table: Table, options: DataOptions, observed: Flags, *, keep_empt
     )
 
 
-def _refuse_duplicated_time(table: Table, options: DataOptions, observed: Flags) -> None:
+def _refuse_duplicated_time(table: InputTable, options: DataOptions, observed: Flags) -> None:
     """Say also what is wrong with the first of the columns, to spare the user a second try."""
     try:
         table.column(options.time[0])
@@ -98,7 +101,7 @@ def _refuse_duplicated_time(table: Table, options: DataOptions, observed: Flags)
         raise
 
 
-def _refuse_unplaced(table: Table, names: tuple[str, ...], unplaced: Flags, what: str) -> None:
+def _refuse_unplaced(table: InputTable, names: tuple[str, ...], unplaced: Flags, what: str) -> None:
     if unplaced.any():
         raise InputError(
             f"The {what} ({listed([quoted(name) for name in names])}) is missing on "
@@ -108,7 +111,7 @@ def _refuse_unplaced(table: Table, names: tuple[str, ...], unplaced: Flags, what
 
 
 def _timeless_notes(
-    table: Table, options: DataOptions, timeline: Timeline, observed: Flags
+    table: InputTable, options: DataOptions, timeline: Timeline, observed: Flags
 ) -> list[str]:
     """A row with a day but no beep, such as a morning questionnaire, stands outside the grid."""
     partial = observed & (False if timeline.partial is None else timeline.partial)
@@ -133,7 +136,7 @@ def _lookalike_notes(labels: list[Any]) -> list[str]:
     return []
 
 
-def _row_order_notes(table: Table) -> list[str]:
+def _row_order_notes(table: InputTable) -> list[str]:
     notes = []
     source = recorded(table.frame)
     if source.get("empty_lines"):
@@ -153,7 +156,11 @@ def _row_order_notes(table: Table) -> list[str]:
 
 
 def _breaks(
-    table: Table, options: DataOptions, timeline: Timeline | None, rows: Integers, observed: Flags
+    table: InputTable,
+    options: DataOptions,
+    timeline: Timeline | None,
+    rows: Integers,
+    observed: Flags,
 ) -> Flags:
     """Whether each sorted row but the first starts afresh. Time itself breaks at midnight."""
     changes = np.zeros(len(rows) - 1, dtype=bool)

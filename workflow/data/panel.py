@@ -9,8 +9,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from gpssm.data.clock import Clock, Floats, Integers
+from gpssm.data.files.table import Floats, Integers
 from gpssm.data.options import DataOptions
+from gpssm.data.time.clock import Clock
 from gpssm.framework.errors import InputError
 
 _ARRAY_DIMS = {

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import chdtri
 
-from gpssm.data.clock import Floats, Integers
-from gpssm.data.source import listed, quoted
-from gpssm.data.table import Flags, Table
+from gpssm.data.files.source import listed, quoted
+from gpssm.data.files.table import Flags, Floats, InputTable, Integers
 from gpssm.framework.errors import InputError
 
 # 99, -999.9, 998, -88, 7777 and the like.
@@ -31,7 +30,7 @@ def refuse_unusable(name: str, values: Floats) -> None:
         )
 
 
-def refuse_impossible(table: Table, name: str, values: Floats, *, family: str | None) -> None:
+def refuse_impossible(table: InputTable, name: str, values: Floats, *, family: str | None) -> None:
     """Refuse values that are too large to compute with, or that no count or rating can take."""
     rules = [(np.abs(values) > _LARGEST_VALUE, "is too large to compute with")]
     if family == "count":
@@ -48,7 +47,7 @@ def refuse_impossible(table: Table, name: str, values: Floats, *, family: str | 
             )
 
 
-def missing_code_notes(table: Table, name: str, values: Floats) -> list[str]:
+def missing_code_notes(table: InputTable, name: str, values: Floats) -> list[str]:
     """Point out values such as 9999 or -99 that lie far outside the rest of their column."""
     distinct = np.unique(values[~np.isnan(values)])
     low, high = 0, len(distinct) - 1

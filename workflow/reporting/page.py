@@ -7,7 +7,7 @@ import jinja2
 from threadpoolctl import threadpool_limits
 
 from gpssm.api.fitted import Fit
-from gpssm.data.writing import atomic_path
+from gpssm.data.files.writing import atomic_path
 from gpssm.plots.canvas import batch
 from gpssm.plots.lettering import short_names
 from gpssm.plots.scores import require_comparison

@@ -11,8 +11,8 @@ import h5netcdf
 import numpy as np
 import xarray as xr
 
+from gpssm.data.files.writing import atomic_path
 from gpssm.data.panel import Panel
-from gpssm.data.writing import atomic_path
 from gpssm.framework.arrays import Array
 
 _SLAB_BYTES = 16 * 2**20

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpssm import __version__
-from gpssm.data.writing import atomic_path
+from gpssm.data.files.writing import atomic_path
 from gpssm.framework.errors import InputError
 from gpssm.studies.fingerprint import fingerprint
 

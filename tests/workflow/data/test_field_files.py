@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from gpssm.data.arranging import arrange
+from gpssm.data.files.reading import read_table
 from gpssm.data.options import DataOptions
-from gpssm.data.reading import read_table
 from gpssm.framework.errors import InputError
 
 

@@ -5,10 +5,10 @@ from typing import NoReturn
 import attrs
 import numpy as np
 
-from gpssm.data import limits
-from gpssm.data.clock import Clock, Floats, Integers
-from gpssm.data.source import listed, quoted
-from gpssm.data.table import Flags, Table
+from gpssm.data.files import limits
+from gpssm.data.files.source import listed, quoted
+from gpssm.data.files.table import Flags, Floats, InputTable, Integers
+from gpssm.data.time.clock import Clock
 from gpssm.framework.errors import InputError
 
 
@@ -40,7 +40,7 @@ class SortedTimes:
         opens: Whether a row is the first of its stretch.
     """
 
-    table: Table
+    table: InputTable
     names: tuple[str, ...]
     rows: Integers
     ticks: Floats

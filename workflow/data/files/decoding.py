@@ -12,7 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from gpssm.data import limits
+from gpssm.data.files import limits
 from gpssm.framework.errors import InputError
 
 _COMPRESSED: dict[bytes, Callable[[Any], Any]] = {

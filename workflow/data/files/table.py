@@ -13,12 +13,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gpssm.data.cells import Missing, is_ambiguous, parse_number, tidied, trimmed
-from gpssm.data.clock import Floats
-from gpssm.data.source import listed, name_rows, quoted
+from gpssm.data.files.cells import Missing, is_ambiguous, parse_number, tidied, trimmed
+from gpssm.data.files.source import listed, name_rows, quoted
 from gpssm.framework.errors import InputError
 
 Flags = NDArray[np.bool_]
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
 _TRUTH = {"true": 1.0, "false": 0.0}
 
 
@@ -27,7 +28,7 @@ def _folded(name: str) -> str:
 
 
 @attrs.frozen(eq=False)
-class Table:
+class InputTable:
     """A user's frame, which is only ever read."""
 
     frame: pd.DataFrame
@@ -99,7 +100,7 @@ class Table:
             )
         return values
 
-    def codes(self, names: Sequence[str]) -> tuple[NDArray[np.int64], list[Any]]:
+    def codes(self, names: Sequence[str]) -> tuple[Integers, list[Any]]:
         """A number for each row's combination of labels, -1 if one is missing; and the labels.
 
         The numbers follow the sorted labels, so the order of the rows does not matter.
@@ -124,7 +125,7 @@ class Table:
         result[known] = codes
         return result, joined if len(set(joined)) == len(joined) else [str(p) for p in parts]
 
-    def _codes(self, column: pd.Series) -> tuple[NDArray[np.int64], list[Any]]:
+    def _codes(self, column: pd.Series) -> tuple[Integers, list[Any]]:
         codes, uniques = pd.factorize(column)
         labels = [self._label(value) for value in uniques]
         distinct = sorted(set(labels) - {None}, key=lambda label: (isinstance(label, str), label))

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gpssm.data import limits
 from gpssm.data.arranging import arrange
+from gpssm.data.files import limits
 from gpssm.data.options import DataOptions
 from gpssm.framework.errors import InputError
 

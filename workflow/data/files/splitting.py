@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 import attrs
 
-from gpssm.data import limits
-from gpssm.data.cells import is_number, parse_number, trimmed
-from gpssm.data.decoding import too_large
+from gpssm.data.files import limits
+from gpssm.data.files.cells import is_number, parse_number, trimmed
+from gpssm.data.files.decoding import too_large
 from gpssm.framework.errors import InputError
 
 _ONE_COLUMN = "\x00"  # a separator that no text holds

@@ -12,11 +12,11 @@ from typing import Any
 
 import pandas as pd
 
-from gpssm.data import limits
-from gpssm.data.cells import is_number, trimmed
-from gpssm.data.decoding import too_large
-from gpssm.data.source import listed, quoted
-from gpssm.data.splitting import Row
+from gpssm.data.files import limits
+from gpssm.data.files.cells import is_number, trimmed
+from gpssm.data.files.decoding import too_large
+from gpssm.data.files.source import listed, quoted
+from gpssm.data.files.splitting import Row
 from gpssm.framework.errors import InputError
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gpssm.data.writing import atomic_path, write_csv
+from gpssm.data.files.writing import atomic_path, write_csv
 from gpssm.framework.errors import InputError
 
 

@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from gpssm.data.cells import Missing, parse_number
-from gpssm.data.source import quoted
+from gpssm.data.files.cells import Missing, parse_number
+from gpssm.data.files.source import quoted
 from gpssm.framework.errors import InputError
 
 _NOT_PLAIN = re.compile(r"[^0-9eE+.\n-]")

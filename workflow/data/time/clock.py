@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
+from gpssm.data.files.table import Floats
+
 Kind = Literal["number", "date", "month", "duration"]
 
 SECOND = 1e6

@@ -9,10 +9,10 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from gpssm.data.cells import trimmed
-from gpssm.data.clock import SECOND, Floats, Kind
-from gpssm.data.source import quoted
-from gpssm.data.table import Table
+from gpssm.data.files.cells import trimmed
+from gpssm.data.files.source import quoted
+from gpssm.data.files.table import Floats, InputTable
+from gpssm.data.time.clock import SECOND, Kind
 from gpssm.framework.errors import InputError
 
 _TIME_OF_DAY = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?", re.I)
@@ -34,7 +34,7 @@ class Stamps:
     local: Floats
 
 
-def read_stamps(table: Table, name: str, *, dayfirst: bool | None) -> Stamps:
+def read_stamps(table: InputTable, name: str, *, dayfirst: bool | None) -> Stamps:
     """A column as numbers, dates or durations; NaN where missing."""
     column = table.column(name)
     if isinstance(column.dtype, pd.PeriodDtype):
@@ -90,7 +90,7 @@ def _time_of_day(value: Any, text: str) -> float:
     return float(round((3600 * hours + 60 * int(match[2]) + seconds) * SECOND))
 
 
-def _day_comes_first(table: Table, name: str, texts: list[str], codes: Any) -> bool:
+def _day_comes_first(table: InputTable, name: str, texts: list[str], codes: Any) -> bool:
     """Settle the order by a day above 12, or by dots, which only day-first countries use."""
     found = {i: match for i, text in enumerate(texts) if (match := _YEAR_LAST.fullmatch(text))}
     days_first = [i for i, match in found.items() if int(match[1]) > 12]

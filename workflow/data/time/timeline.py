@@ -2,16 +2,16 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 import pandas as pd
 
-from gpssm.data.clock import DAY, SECOND, Clock, Floats, Integers
-from gpssm.data.dates import Stamps, read_stamps
-from gpssm.data.options import DataOptions
-from gpssm.data.source import listed, quoted
-from gpssm.data.table import Flags, Table
+from gpssm.data.files.source import listed, quoted
+from gpssm.data.files.table import Flags, Floats, InputTable, Integers
+from gpssm.data.time.clock import DAY, SECOND, Clock
+from gpssm.data.time.dates import Stamps, read_stamps
 from gpssm.framework.errors import InputError
 
 _CALENDAR_WORDS = {
@@ -33,6 +33,15 @@ _MONTH_STEP = re.compile(
 _WEEK_STEP = re.compile(r"(\d*)\s*(?:w|weeks?)", re.I)
 
 
+class TimeOptions(NamedTuple):
+    """The time columns and how to read them, as `gpssm.fit` takes them."""
+
+    time: tuple[str, ...]
+    step: float | str | None
+    breaks: tuple[str, ...]
+    dayfirst: bool | None
+
+
 @attrs.frozen(eq=False)
 class Timeline:
     """Each row's time in ticks (NaN if unknown), and what the ticks mean.
@@ -51,7 +60,7 @@ class Timeline:
     notes: tuple[str, ...] = ()
 
 
-def read_timeline(table: Table, options: DataOptions, series: Integers) -> Timeline:
+def read_timeline(table: InputTable, options: TimeOptions, series: Integers) -> Timeline:
     """The times that `options.time` names. `series` numbers each row's series."""
     # 99 may mean missing in the indicators, and also be a day.
     table = attrs.evolve(table, missing=attrs.evolve(table.missing, numbers=()))
@@ -75,7 +84,7 @@ def _calendar_part(name: str) -> str | None:
     return next((_PART_OF[word] for word in words if word in _PART_OF), None)
 
 
-def _read_part(table: Table, name: str, part: str | None, options: DataOptions) -> Stamps:
+def _read_part(table: InputTable, name: str, part: str | None, options: TimeOptions) -> Stamps:
     if part == "month" and table.column(name).dtype.kind == "O":
         column = table.column(name)
         numbers = {month: float(i + 1) for i, month in enumerate(_MONTH_NAMES)}
@@ -109,7 +118,7 @@ def _dates(year: Floats, month: Floats | float, day: Floats | float) -> Floats:
 
 
 def _from_calendar(
-    table: Table, names: Sequence[str], parts: list[str | None], columns: list[Stamps]
+    table: InputTable, names: Sequence[str], parts: list[str | None], columns: list[Stamps]
 ) -> Stamps | None:
     """Dates from columns named for the year, the month and so on."""
     if any(column.kind != "number" for column in columns) or len(set(parts)) < len(parts):
@@ -162,7 +171,7 @@ def _day_and_clock(parts: list[str | None], columns: list[Stamps]) -> Stamps | N
 
 
 def _nested(
-    table: Table, options: DataOptions, columns: list[Stamps], series: Integers
+    table: InputTable, options: TimeOptions, columns: list[Stamps], series: Integers
 ) -> Timeline:
     """Counters such as day and beep: the last beep of a day is followed by the next day's first."""
     if columns[-1].kind == "date":  # it needs no help from the others
@@ -207,7 +216,7 @@ def _counts_on(counters: list[Floats], series: Integers, known: Flags) -> bool:
     return bool(new_day.any() and np.all(changes[0, new_day] > 0))
 
 
-def _from_stamps(stamps: Stamps, options: DataOptions) -> Timeline:
+def _from_stamps(stamps: Stamps, options: TimeOptions) -> Timeline:
     """Count dates in months where they are monthly, since months differ in length."""
     if stamps.kind != "date":
         step = _step_in_ticks(options.step, stamps.kind)

@@ -3,7 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from typing import Self
+from numbers import Real
+from typing import Any, Self
 
 import attrs
 
@@ -56,6 +57,18 @@ def is_ambiguous(text: str) -> bool:
     """Whether the cell is one number with a decimal point and another with a decimal comma."""
     point, comma = parse_number(text, "."), parse_number(text, ",")
     return point is not None and comma is not None and point != comma
+
+
+def as_tuple(value: Any) -> tuple[Any, ...]:
+    """Nothing, one value or several, as a tuple."""
+    if value is None:
+        return ()
+    return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
+
+
+def as_missing_codes(value: Any) -> tuple[str | float, ...]:
+    """No code, one code or several, as a tuple of texts and floats."""
+    return tuple(float(code) if isinstance(code, Real) else str(code) for code in as_tuple(value))
 
 
 @attrs.frozen

@@ -5,9 +5,9 @@ from collections import Counter
 
 import attrs
 
-from gpssm.data.cells import Missing, is_number, tidied
-from gpssm.data.source import counted, quoted
-from gpssm.data.splitting import Row
+from gpssm.data.files.cells import Missing, is_number, tidied
+from gpssm.data.files.source import counted, quoted
+from gpssm.data.files.splitting import Row
 from gpssm.framework.errors import InputError
 
 _SAMPLE = 400  # rows that are searched for the header
@@ -26,7 +26,7 @@ _SUMMARY = re.compile(
 
 
 @attrs.frozen
-class Layout:
+class LocatedRows:
     """A table's names, and its rows, each as wide as the names. Unnamed columns have ""."""
 
     names: list[str]
@@ -67,7 +67,7 @@ class _Body:
 
 def find_table(
     rows: list[Row], missing: Missing, *, header: int | bool | None, spaced: bool, unit: str
-) -> Layout:
+) -> LocatedRows:
     """Tell the header and the data from titles, comments, units, totals and footnotes.
 
     `spaced` says that runs of spaces separate the cells, so that none can be empty.
@@ -118,7 +118,7 @@ def find_table(
         if not any(row.cells) and data and data[0].line < row.line < data[-1].line
         if (not row.opens_with_quote if single else len(row.cells) > 1)
     ]
-    return Layout(names, data, notes, empty_lines)
+    return LocatedRows(names, data, notes, empty_lines)
 
 
 def _is_value(cell: str) -> bool:

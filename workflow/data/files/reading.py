@@ -7,14 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gpssm.data import binary
-from gpssm.data.cells import Missing, trimmed
-from gpssm.data.converting import convert_columns
-from gpssm.data.decoding import decode, read_bytes
-from gpssm.data.layout import Layout, find_table
-from gpssm.data.options import as_missing_codes
-from gpssm.data.source import counted, record_source
-from gpssm.data.splitting import split_rows
+from gpssm.data.files import binary
+from gpssm.data.files.cells import Missing, as_missing_codes, trimmed
+from gpssm.data.files.converting import convert_columns
+from gpssm.data.files.decoding import decode, read_bytes
+from gpssm.data.files.locating import LocatedRows, find_table
+from gpssm.data.files.source import counted, record_source
+from gpssm.data.files.splitting import split_rows
 from gpssm.framework.errors import InputError
 
 
@@ -65,8 +64,8 @@ def read_table(
                     f"Some characters on {counted(unit, garbled)} could not be decoded. "
                     "Correct them, or pass encoding=, if they are in columns that you use."
                 )
-        layout = find_table(rows, missing, header=header, spaced=separator == " ", unit=unit)
-        frame = _as_frame(layout, missing, decimal, separator)
+        located = find_table(rows, missing, header=header, spaced=separator == " ", unit=unit)
+        frame = _as_frame(located, missing, decimal, separator)
     except InputError as error:
         raise InputError(f"Cannot read '{os.fspath(path)}': {error}") from error.__cause__
     if code_page and not "".join(frame.columns).isascii():
@@ -76,21 +75,21 @@ def read_table(
         )
     record_source(
         frame,
-        [row.line for row in layout.rows],
+        [row.line for row in located.rows],
         unit=unit,
-        notes=notes + layout.notes,
-        empty_lines=layout.empty_lines,
+        notes=notes + located.notes,
+        empty_lines=located.empty_lines,
     )
     return frame
 
 
 def _as_frame(
-    layout: Layout, missing: Missing, decimal: str | None, separator: str
+    located: LocatedRows, missing: Missing, decimal: str | None, separator: str
 ) -> pd.DataFrame:
     names, columns = [], []
-    for i, name in enumerate(layout.names):
-        cells = [row.cells[i] for row in layout.rows]
-        if not name and (not any(cells) or (i == 0 and _counts_rows(cells, layout))):
+    for i, name in enumerate(located.names):
+        cells = [row.cells[i] for row in located.rows]
+        if not name and (not any(cells) or (i == 0 and _counts_rows(cells, located))):
             continue
         names.append(name or ("row_names" if i == 0 else f"column {i + 1}"))
         columns.append(cells)
@@ -100,10 +99,10 @@ def _as_frame(
     return frame
 
 
-def _counts_rows(cells: list[str], layout: Layout) -> bool:
+def _counts_rows(cells: list[str], located: LocatedRows) -> bool:
     """Whether the cells are the row numbers that R (from 1) and pandas (from 0) write."""
     # R quotes them, and keeps the old numbers in a subset. Years make row names worth keeping.
-    if layout.rows[0].opens_with_quote and all(map(str.isdecimal, cells)):
+    if located.rows[0].opens_with_quote and all(map(str.isdecimal, cells)):
         return any(len(cell) != 4 for cell in cells)
     return any(all(c == str(n) for n, c in enumerate(cells, first)) for first in (0, 1))
 

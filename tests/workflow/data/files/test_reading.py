@@ -10,10 +10,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gpssm.data import limits
 from gpssm.data.arranging import arrange
+from gpssm.data.files import limits
+from gpssm.data.files.reading import read_table
 from gpssm.data.options import DataOptions
-from gpssm.data.reading import read_table
 from gpssm.framework.errors import InputError
 
 CLEAN = "year,lynx,hare\n1900,1.5,20\n1901,-2.25,1300\n1902,3.5,40\n1903,0.125,55\n"
