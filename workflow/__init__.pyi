@@ -6,6 +6,7 @@ from . import testing as testing
 from .analysis.comparison import compare_models as compare_models
 from .api.fitted import Fit as Fit
 from .api.fitting import fit as fit
+from .api.loading import load as load
 from .data.files.reading import read_table as read_table
 from .dynamics.gp import GPDynamics as GPDynamics
 from .dynamics.hilbert import HilbertBasis as HilbertBasis
@@ -56,6 +57,5 @@ from .samplers.path_moves import SignFlipBlock as SignFlipBlock
 from .samplers.resampling import ConditionalSystematic as ConditionalSystematic
 from .samplers.sampler import GibbsSampler as GibbsSampler
 from .samplers.states import StatesBlock as StatesBlock
-from .storage.fit_file import load as load
 
 __version__: str

@@ -294,9 +294,9 @@ class Fit:
 
     def extend(self, draws: int, *, jobs: int | None = None, progress: bool = True) -> "Fit":
         """A new fit with `draws` more in each chain: exactly the draws of one longer run."""
-        from gpssm.api.fitting import extend
+        from gpssm.results.sampling import extend
 
-        return extend(self._run, draws, jobs=jobs, progress=progress)
+        return Fit(extend(self._run, draws, jobs=jobs, progress=progress))
 
     def _facts(self) -> dict[str, str]:
         run, settings = self._run, self._run.settings

@@ -11,6 +11,7 @@ import click
 
 from gpssm.api.fitted import Fit
 from gpssm.api.fitting import fit
+from gpssm.api.loading import load
 from gpssm.data.arranging import arrange
 from gpssm.data.files.cells import Missing
 from gpssm.data.files.reading import read_table
@@ -23,7 +24,7 @@ from gpssm.measurement.cfa import CFA
 from gpssm.measurement.structure import as_structure
 from gpssm.modelling.model import Model
 from gpssm.running.checkpoint import CheckpointMismatchError
-from gpssm.storage.fit_file import is_interrupted, load
+from gpssm.storage.fit_file import is_interrupted
 
 FIT, SUMMARY, REPORT, CHECKPOINT = "fit.nc", "summary.csv", "report.html", "fit.checkpoint"
 

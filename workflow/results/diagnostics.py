@@ -9,7 +9,8 @@ import pandas as pd
 from gpssm.framework.arrays import Array
 from gpssm.results.run import Run
 from gpssm.running.convergence import convergence, suspects
-from gpssm.running.tuning import pooled
+from gpssm.running.picking import pick_draws
+from gpssm.running.tuning import inputs_of
 
 __all__ = ["LARGEST_R_HAT", "SMALLEST_ESS", "check_draws", "convergence", "summary_table"]
 
@@ -20,31 +21,25 @@ _SUSPECT_STATES = 8
 
 def summary_table(run: Run) -> pd.DataFrame:
     """A row for each free element of the parameters."""
-    from arviz_stats.base import array_stats
-
     labels, draws = _listed_draws(run)
     chains, length, _ = draws.shape
     columns = ["mean", "sd", "q5", "q95", "r_hat", "ess_bulk", "ess_tail"]
     table = pd.DataFrame(np.nan, index=pd.Index(labels, name="parameter"), columns=columns)
     if not labels:
         return table
+    table = table.assign(**convergence(draws))
     draws = np.ascontiguousarray(draws.transpose(2, 0, 1))
     table["mean"] = draws.mean(axis=(1, 2))
     table["q5"], table["q95"] = np.quantile(draws, [0.05, 0.95], axis=(1, 2))
     if chains * length > 1:
         table["sd"] = draws.std(axis=(1, 2), ddof=1)
-    if length >= 4:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            table["r_hat"] = array_stats.rhat(draws) if chains > 1 else np.nan
-            table["ess_bulk"] = array_stats.ess(draws, method="bulk")
-            table["ess_tail"] = array_stats.ess(draws, method="tail", prob=(0.05, 0.95))
     return table
 
 
 def check_draws(run: Run) -> tuple[dict[str, float], list[str]]:
     """The worst R-hat and effective sample sizes; and what is wrong, with the mends."""
     model = run.model
-    inputs, values = pooled(model, run.data, run.draws, most=200)
+    values = pick_draws(run.draws, 200)
     names, parameters, figures = _figures(run)
     worst = {
         name: float((np.fmax if name == "r_hat" else np.fmin).reduce(each, initial=np.nan))
@@ -52,7 +47,7 @@ def check_draws(run: Run) -> tuple[dict[str, float], list[str]]:
     }
     return worst, [
         *_convergence_warnings(names, parameters, figures, run.settings.draws),
-        *model.dynamics.warnings(inputs, values),
+        *model.dynamics.warnings(inputs_of(model, run.data, values), values),
         *model.measurement.warnings(_flattened(run.draws)),
     ]
 

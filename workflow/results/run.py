@@ -1,9 +1,8 @@
 """All that a fit holds, in the form that our own modules read. None of it is public."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
-import numpy as np
 
 from gpssm.data.panel import Panel
 from gpssm.framework.arrays import Array
@@ -13,10 +12,9 @@ from gpssm.framework.state_space import StateSpaceModel
 from gpssm.modelling.points import transition_inputs
 from gpssm.modelling.scaling import Scaling
 from gpssm.results.variables import Variable
-
-if TYPE_CHECKING:
-    from gpssm.running.chain import Position
-    from gpssm.samplers.sampler import GibbsSampler
+from gpssm.running.chain import Position
+from gpssm.running.picking import spread_evenly
+from gpssm.samplers.sampler import GibbsSampler
 
 
 @attrs.frozen(kw_only=True)
@@ -73,7 +71,7 @@ class Run:
     """
 
     saved_model: StateSpaceModel | Unavailable
-    saved_sampler: "GibbsSampler | Unavailable"
+    saved_sampler: GibbsSampler | Unavailable
     data: Observations
     panel: Panel
     scaling: Scaling
@@ -82,7 +80,7 @@ class Run:
     variables: dict[str, Variable]
     draws: dict[str, Array]
     stats: dict[str, Array]
-    positions: "tuple[Position, ...]"
+    positions: tuple[Position, ...]
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     worst: dict[str, float] = attrs.field(factory=dict)
@@ -101,7 +99,7 @@ class Run:
         return self.saved_model
 
     @property
-    def sampler(self) -> "GibbsSampler":
+    def sampler(self) -> GibbsSampler:
         """The assembled sampler."""
         if isinstance(self.saved_sampler, Unavailable):
             raise InputError(self.saved_sampler.reason)
@@ -111,11 +109,10 @@ class Run:
         """One draw, as the parts' methods take it."""
         return {name: array[chain, draw, ...] for name, array in self.draws.items()}
 
-    def spread(self, most: int) -> list[tuple[int, int]]:
-        """At most `most` pairs (chain, draw), spread evenly over all draws."""
+    def spread(self, most: int | None) -> list[tuple[int, int]]:
+        """At most `most` pairs (chain, draw), spread evenly over all draws. None is all."""
         chains, draws = self.draws["log_lik"].shape
-        picks = np.linspace(0, chains * draws - 1, min(most, chains * draws)).round().astype(int)
-        return [divmod(pick, draws) for pick in picks.tolist()]
+        return [divmod(pick, draws) for pick in spread_evenly(chains * draws, most).tolist()]
 
     def inputs(self, points: Any, covariates: Any = None) -> Array:
         """(n, inputs) for `dynamics.transition`.

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from time import perf_counter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
@@ -15,9 +15,7 @@ from gpssm.framework.chain_state import ChainState
 from gpssm.framework.errors import SamplingError
 from gpssm.framework.observations import Observations
 from gpssm.framework.state_space import StateSpaceModel
-
-if TYPE_CHECKING:
-    from gpssm.samplers.sampler import GibbsSampler
+from gpssm.samplers.sampler import GibbsSampler
 
 SEGMENT_BYTES = 16 * 2**20
 _INFOS_HELD = 64
@@ -32,7 +30,7 @@ class Stage:
     """
 
     model: StateSpaceModel
-    sampler: "GibbsSampler"
+    sampler: GibbsSampler
     data: Observations
     warmup: int
     draws: int

@@ -1,7 +1,7 @@
 """Rank-normalised R-hat and effective sample sizes (Vehtari et al. 2021), for many at once.
 
-The figures are ArviZ's. Every fit checks itself with these, as importing arviz-stats takes longer
-than a small fit does, and it works through one quantity at a time.
+The figures are ArviZ's, and are tested against them. ArviZ works through one quantity at a time,
+and takes longer to import than a small fit takes to run.
 """
 
 import math

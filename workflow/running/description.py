@@ -21,7 +21,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from gpssm.running.digests import code_digest, object_digest
+from gpssm.running.format_1 import code_digest, object_digest
 
 _PACKAGES = ("framework", "kernels", "dynamics", "measurement", "samplers")
 _PREFIXES = tuple(f"gpssm.{package}." for package in _PACKAGES)

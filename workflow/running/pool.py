@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from concurrent.futures import Future
 
 import cloudpickle
-from joblib.externals.loky import ProcessPoolExecutor
 
 from gpssm.running import worker
 from gpssm.running.chain import Position, Segment, Stage
@@ -23,6 +22,8 @@ class Pool:
     """Runs segments in `size` processes, each with one BLAS thread."""
 
     def __init__(self, size: int, stage: Stage) -> None:
+        from joblib.externals.loky import ProcessPoolExecutor
+
         self._executor = ProcessPoolExecutor(
             size,
             context=multiprocessing.get_context("fork") if _can_fork(stage) else None,

@@ -1,14 +1,20 @@
 """A progress bar for terminals and notebooks. Logs and pipes get none."""
 
 import sys
-from typing import Any
+from typing import Any, Self
 
 
 class ProgressBar:
-    """Shows nothing."""
+    """Shows nothing. Leaving it as a context manager takes the bar away."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
     def show(self, label: str, done: int, total: int) -> None:
-        """Report that `done` of `total` iterations have run."""
+        """Report that `done` of `total` iterations or fits have run."""
 
     def close(self) -> None:
         """Take the bar away."""

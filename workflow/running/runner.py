@@ -3,17 +3,15 @@
 import multiprocessing
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from time import perf_counter
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from gpssm.framework.errors import SamplingError
 from gpssm.running.chain import Segment, advance
-from gpssm.running.chains import Chains
 from gpssm.running.checkpoint import Checkpoint
+from gpssm.running.collector import ChainCollector
+from gpssm.running.pool import Pool
 from gpssm.running.progress import progress_bar
 from gpssm.running.worker import NotPortableError
-
-if TYPE_CHECKING:
-    from gpssm.running.pool import Pool
 
 SHORTEST_SEGMENT = 0.1
 LONGEST_SEGMENT = 2.0
@@ -65,7 +63,7 @@ class Runner:
         """The time spent so far, with that before a resumption."""
         return perf_counter() - self._began + self.resumed_seconds
 
-    def run(self, chains: Chains) -> None:
+    def run(self, chains: ChainCollector) -> None:
         """Bring every chain to the end of its stage."""
         if self._checkpoint:
             for segment in self._checkpoint.segments(chains.stage.pilot):
@@ -90,9 +88,7 @@ class Runner:
             self._jobs, self._is_optional = min(self._jobs, 1 if is_daemon else cpu_count()), False
         return self._jobs > 1
 
-    def _run_in_pool(self, chains: Chains) -> None:
-        from gpssm.running.pool import Pool
-
+    def _run_in_pool(self, chains: ChainCollector) -> None:
         pool = self._pool = self._pool or Pool(self._jobs, chains.stage)
 
         def submit(chain: int) -> Future[Segment]:
@@ -123,7 +119,7 @@ class Runner:
                 f"{again}, with fewer jobs."
             ) from error
 
-    def _take(self, chains: Chains, segment: Segment) -> None:
+    def _take(self, chains: ChainCollector, segment: Segment) -> None:
         self._done += segment.position.iteration - chains.positions[segment.chain].iteration
         self._busy_seconds += segment.seconds
         chains.add(segment)
@@ -134,13 +130,13 @@ class Runner:
     def _seconds_for(self, iterations: int) -> float:
         return iterations * self._busy_seconds / max(self._done, 1)
 
-    def _segment_seconds(self, chains: Chains) -> float:
+    def _segment_seconds(self, chains: ChainCollector) -> float:
         """Short at first, so that little is ever lost; short at the end, so that all end as one."""
         left = self._seconds_for(chains.remaining()) / len(chains.positions)
         seconds = min((perf_counter() - self._began) / 20, left / 3, LONGEST_SEGMENT)
         return max(seconds, SHORTEST_SEGMENT)
 
-    def _show(self, chains: Chains) -> None:
+    def _show(self, chains: ChainCollector) -> None:
         stage, positions = chains.stage, chains.positions
         is_warming = min(position.iteration for position in positions) < stage.warmup
         label = "Warming up" if is_warming else "Sampling"

@@ -1,6 +1,6 @@
 """Choosing a basis in short pilot runs, before the chains that count."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 
 import attrs
 import numpy as np
@@ -9,7 +9,8 @@ from gpssm.framework.arrays import Array, Values
 from gpssm.framework.observations import Observations
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.running.chain import Stage
-from gpssm.running.chains import Chains
+from gpssm.running.collector import ChainCollector
+from gpssm.running.picking import pick_draws
 
 MOST_ROUNDS = 5
 _MOST_INPUT_ROWS = 200_000
@@ -29,7 +30,7 @@ def pilot_iterations(warmup: int) -> int:
 
 
 def tune(
-    untuned: StateSpaceModel, stage: Stage, run_pilot: Callable[[Stage], Chains]
+    untuned: StateSpaceModel, stage: Stage, run_pilot: Callable[[Stage], ChainCollector]
 ) -> StateSpaceModel:
     """Run pilots until the basis in use suits their draws; return the one that the last suggests.
 
@@ -44,7 +45,8 @@ def tune(
         pilot = attrs.evolve(
             stage, model=model, warmup=half, draws=draws, thin=half // draws, pilot=number
         )
-        inputs, values = pooled(model, stage.data, run_pilot(pilot).result()[0], most=60)
+        values = pick_draws(run_pilot(pilot).result()[0], 60)
+        inputs = inputs_of(model, stage.data, values)
         is_fine = not model.dynamics.warnings(inputs, values)
         model = attrs.evolve(model, dynamics=untuned.dynamics.tuned(inputs, values))
         if is_fine:
@@ -52,16 +54,7 @@ def tune(
     return model
 
 
-def pooled(
-    model: StateSpaceModel, data: Observations, draws: Mapping[str, Array], *, most: int
-) -> tuple[Array, list[Values]]:
-    """Up to `most` draws spread over all chains, and the inputs of their transitions."""
-    chains, length = draws["log_lik"].shape
-    picks = np.linspace(0, chains * length - 1, min(most, chains * length)).round().astype(int)
-    values: list[Values] = [
-        {name: array[pick // length, pick % length, ...] for name, array in draws.items()}
-        for pick in picks
-    ]
+def inputs_of(model: StateSpaceModel, data: Observations, values: Sequence[Values]) -> Array:
+    """The inputs of the transitions in these draws, or in fewer of them if the data are long."""
     stride = -(-len(values) * len(data) // _MOST_INPUT_ROWS)
-    inputs = [model.transitions(data, each["states"])[0] for each in values[::stride]]
-    return np.vstack(inputs), values
+    return np.vstack([model.transitions(data, each["states"])[0] for each in values[::stride]])

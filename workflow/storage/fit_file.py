@@ -12,7 +12,6 @@ import numpy as np
 import xarray as xr
 
 from gpssm import __version__
-from gpssm.api.fitted import Fit
 from gpssm.data.panel import Panel
 from gpssm.framework.errors import InputError
 from gpssm.modelling.scaling import Scaling
@@ -64,18 +63,8 @@ def save(run: Run, path: str | os.PathLike[str]) -> None:
         netcdf.write_group(file, "gpssm_run", xr.Dataset(private))
 
 
-def load(path: str | os.PathLike[str], parts: Iterable[Any] | Mapping[str, Any] = ()) -> Fit:
-    """Open a file that `Fit.save` wrote. No code in it is run, and nothing it names is imported.
-
-    Args:
-        path: The file.
-        parts: Your own classes and functions that the model or sampler used, matched by name.
-            Instances, and whole models or samplers, will do too. Without them the draws and the
-            summary still work.
-
-    Raises:
-        InputError: The file is missing, damaged, no fit, or from a newer gpssm.
-    """
+def read(path: str | os.PathLike[str], parts: Iterable[Any] | Mapping[str, Any] = ()) -> Run:
+    """The inverse of `save`, with the user's own classes and functions taken from `parts`."""
     _require_path(path)
     supplied = named_parts(parts)
     try:
@@ -85,7 +74,7 @@ def load(path: str | os.PathLike[str], parts: Iterable[Any] | Mapping[str, Any] 
             try:
                 with h5netcdf.File(raw, "r") as file:
                     _require_version(path, file.attrs.get("gpssm_format"))
-                    return Fit(_read(file, supplied))
+                    return _read(file, supplied)
             except (InputError, MemoryError):
                 raise
             except Exception as error:  # Damage can surface as any error in any library.

@@ -8,7 +8,7 @@ from gpssm.framework.arrays import Array
 from gpssm.running.chain import Position, Segment, Stage
 
 
-class Chains:
+class ChainCollector:
     """Room for every draw is set aside once, and filled in place.
 
     Args:
