@@ -6,21 +6,22 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import attrs
 import click
 
 from gpssm.api.fitted import Fit
 from gpssm.api.fitting import fit
 from gpssm.api.loading import load
-from gpssm.data.arranging import arrange
+from gpssm.cli.demos import bistable, lynx_hare
 from gpssm.data.files.cells import Missing
 from gpssm.data.files.reading import read_table
 from gpssm.data.files.writing import write_csv
 from gpssm.data.options import DataOptions
+from gpssm.data.tabulating import as_table, numeric_columns
 from gpssm.dynamics.gp import GPDynamics
 from gpssm.dynamics.linear import LinearDynamics
 from gpssm.framework.errors import InputError
 from gpssm.measurement.cfa import CFA
+from gpssm.measurement.families import Count, Ordinal
 from gpssm.measurement.structure import as_structure
 from gpssm.modelling.model import Model
 from gpssm.running.checkpoint import CheckpointMismatchError
@@ -29,12 +30,33 @@ from gpssm.storage.fit_file import is_interrupted
 FIT, SUMMARY, REPORT, CHECKPOINT = "fit.nc", "summary.csv", "report.html", "fit.checkpoint"
 
 
-def read(path: str, options: DataOptions, reading: Mapping[str, Any]) -> Any:
-    """The file as a table. Numeric codes for missing wait until the columns in use are known."""
-    return read_table(path, na_values=Missing.including(options.na_values).texts, **reading)
+def fit_file(
+    path: str,
+    reading: Mapping[str, Any],
+    arranging: Mapping[str, Any],
+    modelling: Mapping[str, Any],
+    settings: Mapping[str, Any],
+    *,
+    out: Path | None,
+    overwrite: bool,
+) -> None:
+    """`gpssm fit`, with its options in groups."""
+    _require_free(out, overwrite=overwrite)
+    options = DataOptions(**arranging)
+    # Numeric codes for missing wait until the columns in use are known.
+    table = read_table(path, na_values=Missing.including(options.na_values).texts, **reading)
+    model = _model_from(table, options, **modelling)
+    _fit_and_write(table, model, {**arranging, **settings}, out, overwrite)
 
 
-def model_from(
+def fit_demo(name: str, settings: Mapping[str, Any], *, out: Path | None, overwrite: bool) -> None:
+    """`gpssm demo`."""
+    _require_free(out, overwrite=overwrite)
+    table = bistable() if name == "bistable" else lynx_hare()
+    _fit_and_write(table, Model(), {"time": "time", **settings}, out, overwrite)
+
+
+def _model_from(
     table: Any,
     options: DataOptions,
     *,
@@ -49,40 +71,27 @@ def model_from(
     dynamics = (LinearDynamics if linear else GPDynamics)(covariates=tuple(covariates), lags=lags)
     if not (states or ordinals or counts):
         return Model(dynamics=dynamics)
-    columns = (
-        states or arrange(table, indicators=None, covariates=covariates, options=options).indicators
-    )
+    columns = states or numeric_columns(as_table(table, options), options, covariates)[0]
     formulas = [text for text in states if "~" in text and text not in table.columns]
     structure = [
         pair
         for text in columns
         for pair in as_structure(text if text in formulas else {text: [text]})
     ]
-    if not (ordinals or counts):
-        return Model(dynamics=dynamics, measurement=CFA(structure))
-    from gpssm.measurement.families import Count, Ordinal
-
     for name in set(ordinals) & set(counts):
         raise InputError(f"Column {name!r} is under both --ordinal and --count, so drop one.")
     families = dict.fromkeys(ordinals, Ordinal()) | dict.fromkeys(counts, Count())
-    return Model(dynamics=dynamics, measurement=CFA(structure, families=families))
+    return Model(dynamics=dynamics, measurement=CFA(structure, families=families or None))
 
 
-def fit_and_write(
-    table: Any,
-    model: Model,
-    options: DataOptions,
-    settings: Mapping[str, Any],
-    *,
-    out: Path | None,
-    overwrite: bool,
+def _fit_and_write(
+    table: Any, model: Model, arguments: Mapping[str, Any], out: Path | None, overwrite: bool
 ) -> None:
     """Fit, print the summary, and fill the folder `out`.
 
     Raises:
         KeyboardInterrupt: After Ctrl-C, once the draws so far are printed and written.
     """
-    arguments = {**attrs.asdict(options), **settings}
     if out is None:
         result = fit(table, model, **arguments)
         _print(result)
@@ -101,8 +110,6 @@ def fit_and_write(
 
 def report(path: Path, out: Path | None) -> None:
     """Write the page of a saved fit."""
-    from gpssm.reporting.page import write_report
-
     path = path / FIT if os.path.isdir(path) else path
     result, page = load(path), path.parent if out is None else out
     if os.path.isdir(page) or not page.suffix:
@@ -110,11 +117,11 @@ def report(path: Path, out: Path | None) -> None:
             page /= REPORT
     if os.path.exists(page) and page.samefile(path):
         raise InputError(f"--out names the fit itself, so name a page such as {REPORT}.")
-    write_report(result, page)
+    result.report(page)
     click.echo(f"Wrote {page}.", err=True)
 
 
-def require_free(out: Path | None, *, overwrite: bool) -> None:
+def _require_free(out: Path | None, *, overwrite: bool) -> None:
     """Refuse a folder that holds a finished result, unless it may be replaced."""
     if out is not None and not overwrite and (names := _finished_files(out)):
         raise InputError(
@@ -166,8 +173,6 @@ def _resumable_fit(
 
 
 def _write(result: Fit, out: Path) -> None:
-    from gpssm.reporting.page import write_report
-
     result.save(out / FIT)
     write_csv(result.summary(), out / SUMMARY)
     if result._run.interrupted:
@@ -175,7 +180,7 @@ def _write(result: Fit, out: Path) -> None:
         return
     (out / CHECKPOINT).unlink(missing_ok=True)
     (out / REPORT).unlink(missing_ok=True)  # An old page must not stand beside new draws.
-    write_report(result, out / REPORT)
+    result.report(out / REPORT)
     click.echo(f"Wrote {FIT}, {SUMMARY} and {REPORT} to {out}.", err=True)
 
 

@@ -65,6 +65,8 @@ def gpssm() -> None:
     """Learn nonlinear dynamics from noisy time series."""
 
 
+# Each command loads `commands` only when it runs: that brings in pandas and the samplers, which
+# `gpssm --help` should not wait for.
 @gpssm.command("fit")
 @click.argument("file")
 @_options(
@@ -98,24 +100,14 @@ def gpssm() -> None:
 )
 def fit_command(file: str, out: Path | None, overwrite: bool, **given: Any) -> None:
     """Fit a model to the table in FILE, and print its summary."""
-    from gpssm.cli import commands
-    from gpssm.data.options import DataOptions
+    from gpssm.cli.commands import fit_file
 
-    commands.require_free(out, overwrite=overwrite)
     reading, arranging, modelling = (
         {name: given.pop(name) for name in names} for names in (_READING, _ARRANGING, _MODELLING)
     )
-    if reading["separator"] in ("tab", r"\t"):
-        reading["separator"] = "\t"
     if reading["header"] == 0:
         reading["header"] = False
-    if (reading["sheet"] or "").isdecimal():
-        reading["sheet"] = int(reading["sheet"])
-    arranging["na_values"] = [_number_or_text(code) for code in arranging["na_values"]]
-    options = DataOptions(**arranging)
-    table = commands.read(file, options, reading)
-    model = commands.model_from(table, options, **modelling)
-    commands.fit_and_write(table, model, options, given, out=out, overwrite=overwrite)
+    fit_file(file, reading, arranging, modelling, given, out=out, overwrite=overwrite)
 
 
 @gpssm.command("demo")
@@ -123,14 +115,9 @@ def fit_command(file: str, out: Path | None, overwrite: bool, **given: Any) -> N
 @_run_options
 def demo_command(name: str, out: Path | None, overwrite: bool, **settings: Any) -> None:
     """Fit a simulated system with two stable states, or the lynx and hare pelts."""
-    from gpssm.cli import commands, demos
-    from gpssm.data.options import DataOptions
-    from gpssm.modelling.model import Model
+    from gpssm.cli.commands import fit_demo
 
-    commands.require_free(out, overwrite=overwrite)
-    table = demos.bistable() if name == "bistable" else demos.lynx_hare()
-    options = DataOptions(time="time")
-    commands.fit_and_write(table, Model(), options, settings, out=out, overwrite=overwrite)
+    fit_demo(name, settings, out=out, overwrite=overwrite)
 
 
 @gpssm.command("report")
@@ -142,9 +129,9 @@ def demo_command(name: str, out: Path | None, overwrite: bool, **settings: Any) 
 )
 def report_command(fit: Path, out: Path | None) -> None:
     """Rebuild the report from FIT: a saved fit, or the folder of --out."""
-    from gpssm.cli import commands
+    from gpssm.cli.commands import report
 
-    commands.report(fit, out)
+    report(fit, out)
 
 
 def main(args: Sequence[str] | None = None) -> None:
@@ -189,10 +176,3 @@ def _with_flags(message: str) -> str:
     flags = [f"--{name.replace('_', '-')}" for name in dict.fromkeys(_KEYWORD.findall(message))]
     flags += ["--monthfirst"] if "--dayfirst" in flags else []
     return f"{message.removesuffix('.')} (here: {', '.join(flags)})." if flags else message
-
-
-def _number_or_text(code: str) -> float | str:
-    try:
-        return float(code)
-    except ValueError:
-        return code

@@ -1,32 +1,26 @@
 """From a user's table to a `Panel`."""
 
-import os
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from gpssm.data import screening
 from gpssm.data.covariates import complete_covariate
 from gpssm.data.files import limits
-from gpssm.data.files.cells import Missing, is_number
-from gpssm.data.files.reading import read_table
-from gpssm.data.files.source import counted, quoted, recorded
+from gpssm.data.files.source import quoted, recorded
 from gpssm.data.files.table import Floats, InputTable
 from gpssm.data.options import DataOptions, as_names
 from gpssm.data.ordering import Order, order_rows
 from gpssm.data.panel import Panel
+from gpssm.data.tabulating import as_table
 from gpssm.framework.errors import InputError
-
-_ROW_NAMES = re.compile(r"row_names|Unnamed: 0")
 
 
 def arrange(
     data: Any,
     *,
-    indicators: Sequence[str] | None,
+    indicators: Sequence[str],
     covariates: Sequence[str] = (),
     options: DataOptions = DataOptions(),  # noqa: B008 (it is frozen)
     counts: Sequence[str] = (),
@@ -36,8 +30,8 @@ def arrange(
     """Check a table, and lay it out as evenly spaced series. `data` is left as it is.
 
     Args:
-        data: A DataFrame, a Series, a file's path, or an array (its columns are y1, y2, ...).
-        indicators: The measured columns. None means every numeric column with no other use.
+        data: A table, or anything that `as_table` makes one of.
+        indicators: The measured columns.
         covariates: Columns of outside inputs.
         options: The time, the series, and so on.
         counts: Indicators that must be whole numbers from 0. They are never centred.
@@ -47,17 +41,9 @@ def arrange(
     Raises:
         InputError: The data cannot be used. What merely needs attention is in `Panel.notes`.
     """
-    table = InputTable(_as_frame(data, options), Missing.including(options.na_values))
-    if len(table.frame) < (1 if new_data else 2):
-        rows = "only one row" if len(table.frame) else "no rows"
-        raise InputError(
-            f"The data have {rows}. A series needs at least two rows, one a time point."
-        )
-    covariates, notes = as_names(covariates), list(recorded(table.frame).get("notes", ()))
-    if indicators is None:
-        indicators, remarks = _numeric_columns(table, options, covariates)
-        notes += remarks
-    indicators = as_names(indicators)
+    table = as_table(data, options, new_data=new_data)
+    indicators, covariates = as_names(indicators), as_names(covariates)
+    notes = list(recorded(table.frame).get("notes", ()))
     _refuse_double_use(indicators, covariates, options)
     families = dict.fromkeys(as_names(ordinals), "rating") | dict.fromkeys(
         as_names(counts), "count"
@@ -121,67 +107,6 @@ def arrange(
         options=options,
         notes=tuple(notes),
     )
-
-
-def _as_frame(data: Any, options: DataOptions) -> pd.DataFrame:
-    if isinstance(data, pd.DataFrame):
-        return data
-    if isinstance(data, str | os.PathLike):
-        # Numeric codes are applied later, to the values alone: 99 may also be a subject.
-        return read_table(data, na_values=Missing.including(options.na_values).texts)
-    if isinstance(data, pd.Series):
-        return data.to_frame("y1" if data.name is None else data.name)
-    advice = "Pass a DataFrame, a file's path, or an array with one row for each time point."
-    try:
-        if isinstance(data, Mapping):
-            return pd.DataFrame(data)
-        if hasattr(data, "columns"):  # another library's frame
-            return pd.DataFrame({name: np.asarray(data[name]) for name in data.columns})
-        array = np.asanyarray(data)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"The data are not a table ({error}). {advice}") from error
-    if array.ndim not in (1, 2):
-        found = f"have {array.ndim} dimensions" if array.ndim else f"are a {type(data).__name__}"
-        raise InputError(f"The data {found}. {advice}")
-    frame = pd.DataFrame(array)
-    return frame if array.dtype.names else frame.rename(columns=lambda i: f"y{i + 1}")
-
-
-def _numeric_columns(
-    table: InputTable, options: DataOptions, covariates: tuple[str, ...]
-) -> tuple[list[str], list[str]]:
-    """Every column of numbers that has no other use, and a note of those left out."""
-    others = (*options.time, *options.series, *options.breaks, *covariates)
-    for name in others:
-        if not table.matches(name):
-            table.column(name)  # a misspelling is the first thing to report
-    taken = {table.names[i] for name in others for i in table.matches(name)}
-    numeric, left_out = [], []
-    for name, (_, column) in zip(table.names, table.frame.items(), strict=True):
-        if name in taken or _ROW_NAMES.fullmatch(name):
-            continue
-        values, is_text = table.parsed(column)
-        texts = column.to_numpy()[is_text]
-        # Numbers with an unclear decimal mark are kept, to be refused with their cause.
-        unclear = sum(is_number(str(text)) for text in texts)
-        numbers = np.count_nonzero(~np.isnan(values)) + unclear
-        # Many cells of one text, such as "skipped", are a code for missing.
-        is_numeric = numbers > 0 and numbers >= len(set(map(str, texts))) - unclear
-        if is_numeric and column.dtype.kind != "b":
-            numeric.append(name)
-        else:
-            left_out.append(quoted(name))
-    if not numeric:
-        found = f" (there are none in {counted('column', left_out)})" if left_out else ""
-        raise InputError(
-            f"No column of numbers is left to model{found}. "
-            "Check the file's separator and header, and the columns given other uses."
-        )
-    note = (
-        f"Left out for holding no numbers: {counted('column', left_out)}. Name such a column in "
-        "time= or series= if it orders or groups the rows."
-    )
-    return numeric, [note] if left_out else []
 
 
 def _refuse_double_use(

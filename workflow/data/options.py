@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from gpssm.data.files.cells import as_missing_codes, as_tuple
+from gpssm.data.files.cells import as_missing_codes, as_tuple, plain
 from gpssm.framework.errors import InputError
 
 FILLS = ("previous", "mean", "interpolate")
@@ -20,7 +20,7 @@ def as_names(value: Any) -> tuple[str, ...]:
 
 
 def _as_step(value: Any) -> float | str | None:
-    if value is None:
+    if (value := plain(value)) is None:
         return None
     if isinstance(value, timedelta | np.timedelta64):
         return f"{pd.Timedelta(value).total_seconds():f}s"
@@ -34,7 +34,7 @@ def _as_step(value: Any) -> float | str | None:
 
 
 def _as_fill(value: Any) -> float | str | None:
-    if value is None or (isinstance(value, str) and value in FILLS):
+    if (value := plain(value)) is None or (isinstance(value, str) and value in FILLS):
         return value
     try:
         if math.isfinite(float(value)):
@@ -68,7 +68,7 @@ class DataOptions:
     center: bool = attrs.field(default=False, converter=bool)
     fill: float | str | None = attrs.field(default=None, converter=_as_fill)
     na_values: tuple[str | float, ...] = attrs.field(default=(), converter=as_missing_codes)
-    dayfirst: bool | None = None
+    dayfirst: bool | None = attrs.field(default=None, converter=attrs.converters.optional(bool))
 
     def __attrs_post_init__(self) -> None:
         if self.step is not None and not self.time:

@@ -5,18 +5,14 @@ from typing import Any, Self
 
 import attrs
 
+from gpssm.dynamics.gp import GPDynamics
 from gpssm.framework.dynamics import Dynamics
 from gpssm.framework.errors import InputError
 from gpssm.framework.measurement import Measurement
 from gpssm.framework.observations import Observations
 from gpssm.framework.priors import as_prior
 from gpssm.framework.state_space import StateSpaceModel
-
-
-def _default_dynamics() -> Dynamics:
-    from gpssm.dynamics.gp import GPDynamics
-
-    return GPDynamics()
+from gpssm.measurement.cfa import CFA
 
 
 @attrs.frozen(kw_only=True)
@@ -30,7 +26,7 @@ class Model:
             default a normal with the mean and variance of the anchors.
     """
 
-    dynamics: Dynamics = attrs.field(factory=_default_dynamics)
+    dynamics: Dynamics = attrs.field(factory=GPDynamics)
     measurement: Measurement | None = None
     initial: Any = attrs.field(default=None, converter=as_prior)
 
@@ -50,8 +46,6 @@ class Model:
         """This model, with a state for each column unless it has a measurement model already."""
         if self.measurement is not None:
             return self
-        from gpssm.measurement.cfa import CFA
-
         return attrs.evolve(self, measurement=CFA({name: [name] for name in columns}))
 
     def bind(self, data: Observations | None = None) -> StateSpaceModel:

@@ -1,16 +1,14 @@
 """Bringing a user's table and model together."""
 
-import os
-from collections.abc import Mapping
 from typing import Any
 
 import attrs
 import numpy as np
-import pandas as pd
 
 from gpssm.data.arranging import arrange
 from gpssm.data.options import DataOptions
 from gpssm.data.panel import Panel
+from gpssm.data.tabulating import as_table, numeric_columns
 from gpssm.framework.errors import InputError
 from gpssm.framework.state_space import covariates_of
 from gpssm.modelling.model import Model
@@ -20,24 +18,26 @@ def panel_for(data: Any, model: Model, options: DataOptions) -> tuple[Model, Pan
     """The columns that the model reads, and the model with a measurement for them."""
     if isinstance(data, Panel):  # Our own modules refit parts of what is already arranged.
         return model.for_columns(data.indicators), data
-    if model.measurement is None:
-        covariates = tuple(model.dynamics.covariates)
-        panel = arrange(data, indicators=None, covariates=covariates, options=options)
-        model = model.for_columns(panel.indicators)
-        if model.dynamics.covariates_read(panel.indicators) == panel.covariate_names:
-            return model, attrs.evolve(panel, notes=(*panel.notes, *_counter_notes(panel)))
+    chooses_columns = model.measurement is None
+    notes: list[str] = []
+    if chooses_columns:
+        data = as_table(data, options)
+        columns, notes = numeric_columns(data, options, model.dynamics.covariates)
+        model = model.for_columns(columns)
     measurement = model.measurement
     assert measurement is not None
     indicators = tuple(measurement.indicators)
     covariates = covariates_of(model.dynamics, measurement)
-    return model, arrange(
-        _named(data, (*indicators, *covariates)),
+    panel = arrange(
+        as_table(data, options, names=(*indicators, *covariates)),
         indicators=indicators,
         covariates=covariates,
         options=options,
         counts=[name for name, kind in measurement.discrete.items() if kind == "count"],
         ordinals=[name for name, kind in measurement.discrete.items() if kind == "ordinal"],
     )
+    counters = _counter_notes(panel) if chooses_columns else []
+    return model, attrs.evolve(panel, notes=(*notes, *panel.notes, *counters))
 
 
 def require_transitions(panel: Panel, lags: int) -> None:
@@ -59,26 +59,3 @@ def _counter_notes(panel: Panel) -> list[str]:
         for name, rises in zip(panel.indicators, steps.T, strict=True)
         if len(rises) > 3 and rises[0] > 0 and np.allclose(rises, rises[0], atol=0)
     ]
-
-
-def _named(data: Any, names: tuple[str, ...]) -> Any:
-    """Give an array's columns the model's names, in order, if it has just that many."""
-    if isinstance(data, pd.Series):
-        return data.to_frame(names[0]) if data.name is None and len(names) == 1 else data
-    if isinstance(data, str | os.PathLike | Mapping) or hasattr(data, "columns"):
-        return data
-    try:
-        array = np.asanyarray(data)
-    except (TypeError, ValueError):
-        return data  # `arrange` explains it
-    if array.dtype.names or array.ndim not in (1, 2):
-        return data
-    width = array.shape[1] if array.ndim == 2 else 1
-    if set(names) <= {f"y{i + 1}" for i in range(width)}:
-        return data
-    if width != len(names):
-        raise InputError(
-            f"The array has {width} columns, but the model reads {len(names)}: "
-            f"{', '.join(names)}. Give just these, in this order, or a DataFrame with their names."
-        )
-    return pd.DataFrame(array, columns=list(names))

@@ -122,7 +122,7 @@ def _lengths(length: Any, series: int) -> list[int]:
         raise InputError(f"There are {len(lengths)} lengths for {series} series. Give one each.")
     for each in lengths:
         require_count("length", each, 1)
-    return lengths
+    return [int(each) for each in lengths]
 
 
 def _covariates(rng: Generator, given: Any, names: tuple[str, ...], lengths: list[int]) -> Array:

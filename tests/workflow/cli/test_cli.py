@@ -29,9 +29,7 @@ def run(capsys, tmp_path, monkeypatch):
 @pytest.fixture
 def no_report(monkeypatch):
     """The page takes seconds, and has its own tests."""
-    from gpssm.reporting import page
-
-    monkeypatch.setattr(page, "write_report", lambda fit, path: path.write_text("page"))
+    monkeypatch.setattr(gpssm.Fit, "report", lambda fit, path: path.write_text("page"))
 
 
 def test_fit_prints_the_summary_and_writes_the_result(run, tmp_path, no_report):

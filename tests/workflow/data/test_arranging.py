@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from panels import default_panel
 from scipy.signal import lfilter
 
 from gpssm.data.arranging import arrange
@@ -31,7 +32,7 @@ def arranged(columns, indicators=("y",), covariates=(), **options):
     ],
 )
 def test_arrays_series_and_frames_are_taken(data, names):
-    panel = arrange(data, indicators=None)
+    panel = default_panel(data)
     assert panel.indicators == names
     np.testing.assert_array_equal(panel.values[:, 0], [1, NAN, 3])
 
@@ -39,7 +40,7 @@ def test_arrays_series_and_frames_are_taken(data, names):
 @pytest.mark.parametrize("data", [None, np.zeros((2, 2, 2)), [[1, 2], [3]]])
 def test_what_is_no_table_is_refused(data):
     with pytest.raises(InputError, match="Pass a DataFrame"):
-        arrange(data, indicators=None)
+        default_panel(data)
 
 
 @pytest.mark.parametrize(
@@ -74,11 +75,11 @@ def test_a_duplicated_column_is_refused_only_in_use_and_can_be_chosen():
 
 def test_by_default_text_columns_are_left_out_but_a_stray_text_is_refused():
     columns = {"t": [1, 2, 3], "y": [1, 5, 2], "who": ["a", "b", "c"]}
-    panel = arranged(columns, indicators=None, time="t")
+    panel = default_panel(columns, time="t")
     assert panel.indicators == ("y",)
     assert "'who'" in panel.notes[0]
     with pytest.raises(InputError, match="na_values"):
-        arranged(columns | {"z": [1, "?", 2]}, indicators=None)
+        default_panel(columns | {"z": [1, "?", 2]})
 
 
 @pytest.mark.parametrize(("value", "cause"), [(-1, "negative"), (1.5, "fractional")])
@@ -117,7 +118,9 @@ def test_row_order_does_not_matter_and_the_input_is_untouched():
 def test_counts_and_ratings_are_never_centred():
     columns = {"y": [1, 3], "n": [0, 4], "r": [1, 2]}
     options = DataOptions(center=True)
-    panel = arrange(columns, indicators=None, counts=["n"], ordinals=["r"], options=options)
+    panel = arrange(
+        columns, indicators=list(columns), counts=["n"], ordinals=["r"], options=options
+    )
     assert panel.values.tolist() == [[-1, 0, 1], [1, 4, 2]]
 
 

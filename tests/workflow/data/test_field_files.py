@@ -1,7 +1,9 @@
 """Files as their authors saved them."""
 
+import attrs
 import numpy as np
 import pytest
+from panels import default_panel
 
 from gpssm.data.arranging import arrange
 from gpssm.data.files.reading import read_table
@@ -47,7 +49,7 @@ def test_mood_diaries_line_up_as_twenty_series(field):
 
 def test_lake_washington_has_396_consecutive_months(field):
     options = DataOptions(time=["Year", "Month"])
-    panel = arrange(field / "lake_washington.csv", indicators=None, options=options)
+    panel = default_panel(field / "lake_washington.csv", **attrs.asdict(options))
     np.testing.assert_array_equal(
         panel.coords()["time"], np.arange("1962-01", "1995-01", dtype="M8[M]")
     )

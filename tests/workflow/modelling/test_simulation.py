@@ -72,3 +72,17 @@ def test_all_parameters_of_one_simulation_can_be_passed_to_the_next():
 def test_bad_arguments_are_refused(arguments, words):
     with pytest.raises(gpssm.InputError, match=words):
         gpssm.simulate(**{"model": autoregression(), "length": 5} | arguments)
+
+
+def test_numpy_scalars_simulate_as_pythons_do():
+    model = gpssm.Model(dynamics=gpssm.LinearDynamics(), measurement=gpssm.CFA({"x": ["y"]}))
+    python = gpssm.simulate(model, 200, series=2, parameters={"dynamic_cov": 0.5}, seed=3)
+    numpy = gpssm.simulate(
+        model,
+        np.uint8(200),
+        series=np.uint8(2),
+        parameters={np.str_("dynamic_cov"): np.float32(0.5)},
+        exact=np.False_,
+        seed=np.int64(3),
+    )
+    assert numpy.data.equals(python.data)

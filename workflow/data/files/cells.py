@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any, Self
 
 import attrs
+import numpy as np
 
 _MISSING = frozenset({"", ".", "na", "n/a", "#n/a", "#na", "<na>", "nan", "nat", "null", "#null!"})
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
@@ -59,16 +60,27 @@ def is_ambiguous(text: str) -> bool:
     return point is not None and comma is not None and point != comma
 
 
+def plain(value: Any) -> Any:
+    """A NumPy scalar as the Python value that it prints as, and anything else as it is."""
+    if isinstance(value, np.ndarray) and not value.ndim:
+        value = value[()]
+    if isinstance(value, np.floating):
+        return float(str(value))  # np.float32(0.1) means 0.1, and not 0.10000000149.
+    return value.item() if isinstance(value, np.generic) and value.dtype.kind in "biuU" else value
+
+
 def as_tuple(value: Any) -> tuple[Any, ...]:
     """Nothing, one value or several, as a tuple."""
     if value is None:
         return ()
-    return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
+    return tuple(value) if np.iterable(value) and not isinstance(value, str) else (value,)
 
 
 def as_missing_codes(value: Any) -> tuple[str | float, ...]:
     """No code, one code or several, as a tuple of texts and floats."""
-    return tuple(float(code) if isinstance(code, Real) else str(code) for code in as_tuple(value))
+    codes = [plain(code) for code in as_tuple(value)]
+    codes += [code for code in as_tuple(value) if isinstance(code, np.float32)]  # and unrounded
+    return tuple(float(code) if isinstance(code, Real) else str(code) for code in codes)
 
 
 @attrs.frozen

@@ -16,9 +16,10 @@ from gpssm.data.files import limits
 from gpssm.framework.errors import InputError
 
 _COMPRESSED: dict[bytes, Callable[[Any], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
-    b"\xfd7zXZ": lzma.open,
+    rb"\x1f\x8b": gzip.open,
+    # The digit is the level. A column may be called BZh1, so the first block's mark counts too.
+    rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": bz2.open,
+    rb"\xfd7zXZ|\]\x00\x00": lzma.open,
 }
 _BYTE_ORDER_MARKS = {  # UTF-32's begins with UTF-16's, so it comes first
     codecs.BOM_UTF32_LE: "utf-32",
@@ -51,7 +52,7 @@ def read_bytes(path: Path) -> bytes:
     except OSError as error:
         raise InputError(f"{error.strerror or error}. Check the path and its rights.") from error
     for magic, unpack in _COMPRESSED.items():
-        if content.startswith(magic):
+        if re.match(magic, content):
             try:
                 content = unpack(io.BytesIO(content)).read(limits.MAX_FILE_BYTES + 1)
             except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
@@ -125,7 +126,7 @@ def _guess_code_page(content: bytes) -> str:
     sample = b" ".join(words[:500])
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):
         return "cp1252"
-    import charset_normalizer
+    import charset_normalizer  # It is slow to load, and seldom needed.
 
     best = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES).best()
     return "cp1252" if best is None else best.encoding

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gpssm.data.files import binary
-from gpssm.data.files.cells import Missing, as_missing_codes, trimmed
+from gpssm.data.files.cells import Missing, as_missing_codes, plain, trimmed
 from gpssm.data.files.converting import convert_columns
 from gpssm.data.files.decoding import decode, read_bytes
 from gpssm.data.files.locating import LocatedRows, find_table
@@ -64,7 +64,9 @@ def read_table(
                     f"Some characters on {counted(unit, garbled)} could not be decoded. "
                     "Correct them, or pass encoding=, if they are in columns that you use."
                 )
-        located = find_table(rows, missing, header=header, spaced=separator == " ", unit=unit)
+        located = find_table(
+            rows, missing, header=plain(header), spaced=separator == " ", unit=unit
+        )
         frame = _as_frame(located, missing, decimal, separator)
     except InputError as error:
         raise InputError(f"Cannot read '{os.fspath(path)}': {error}") from error.__cause__

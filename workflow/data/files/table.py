@@ -81,8 +81,10 @@ class InputTable:
             cells = [self._number(cell) for cell in column.to_numpy(dtype=object)]
             values = np.array(cells, dtype=float)
             is_text = np.array([cell is None for cell in cells], dtype=bool)
-        for code in self.missing.numbers:
-            values[values == code] = np.nan
+        codes = np.array(self.missing.numbers)
+        if str(column.dtype).lower() == "float32":  # It holds -99.9 only roughly.
+            codes = codes[np.abs(codes) <= np.finfo("f4").max].astype("f4")
+        values[np.isin(values, codes)] = np.nan
         return values, is_text
 
     def numbers(self, name: str) -> Floats:

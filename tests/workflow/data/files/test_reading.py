@@ -1,5 +1,7 @@
+import bz2
 import datetime as dt
 import gzip
+import lzma
 import sys
 
 import numpy as np
@@ -9,6 +11,7 @@ import pyreadstat
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from panels import default_panel
 
 from gpssm.data.arranging import arrange
 from gpssm.data.files import limits
@@ -40,6 +43,10 @@ FORMS = {
     "utf-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
     "utf-16 without a mark": CLEAN.encode("utf-16-be"),
     "gzip": gzip.compress(CLEAN.encode(), mtime=0),
+    **{f"bz2 at level {n}": bz2.compress(CLEAN.encode(), n) for n in range(1, 10)},
+    "bz2 in two streams": bz2.compress(CLEAN[:20].encode(), 1) + bz2.compress(CLEAN[20:].encode()),
+    "xz": lzma.compress(CLEAN.encode(), preset=0),
+    "lzma": lzma.compress(CLEAN.encode(), lzma.FORMAT_ALONE, preset=0),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "semicolons": SEMICOLONS,
@@ -97,7 +104,7 @@ def test_any_text_is_read_or_refused_with_an_input_error(tmp_path_factory, text)
     path = tmp_path_factory.getbasetemp() / "any.csv"
     path.write_text(text)
     try:
-        panel = arrange(path, indicators=None)
+        panel = default_panel(path)
     except InputError:
         return
     assert len(panel.values) >= 2
@@ -135,7 +142,7 @@ def test_one_column_with_decimal_commas_is_not_two(saved):
 
 def test_a_stray_text_under_a_single_name_is_not_taken_for_the_name(saved):
     with pytest.raises(InputError, match="'y' has the text 'refused' on line 2"):
-        arrange(saved("y\nrefused\n1\n2\n3\n"), indicators=None)
+        default_panel(saved("y\nrefused\n1\n2\n3\n"))
 
 
 @pytest.mark.parametrize(
@@ -153,7 +160,7 @@ def test_a_first_or_last_row_of_data_is_not_taken_for_units_or_a_footnote(saved,
 
 
 def test_a_file_without_a_header_keeps_its_first_row(saved):
-    panel = arrange(saved(BODY), indicators=None)
+    panel = default_panel(saved(BODY))
     assert panel.indicators == ("y1", "y2", "y3")
     np.testing.assert_array_equal(panel.values, TABLE)
     assert "no header" in panel.notes[0]
@@ -169,7 +176,7 @@ def test_a_comma_that_may_group_thousands_is_refused_only_in_use(saved):
     path = saved("t;a;b\n1;1,234;5\n2;2,500;7\n")
     assert arrange(path, indicators=["b"]).values.shape == (2, 1)
     with pytest.raises(InputError, match=r"'1,234' on line 2.*decimal="):
-        arrange(path, indicators=None)
+        default_panel(path)
     assert read_table(path, decimal=",")["a"].tolist() == [1.234, 2.5]
     assert read_table(path, decimal=".")["a"].tolist() == [1234, 2500]
 
@@ -274,3 +281,28 @@ def test_a_missing_extra_is_named(saved, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(InputError, match=r"gpssm\[io\]"):
         read_table(saved(b"PK\x03\x04"))
+
+
+@pytest.mark.parametrize("name", ["BZh1", "BZh9"])
+def test_a_name_that_looks_like_a_magic_number_is_a_name(saved, name):
+    assert list(read_table(saved(CLEAN.replace("year", name)))) == [name, "lynx", "hare"]
+
+
+@pytest.mark.parametrize(
+    ("name", "python", "numpy"),
+    [
+        ("header", False, np.False_),
+        ("header", True, np.True_),
+        ("header", 2, np.uint8(2)),
+        ("separator", ",", np.str_(",")),
+        ("decimal", ".", np.str_(".")),
+        ("encoding", "cp1252", np.str_("cp1252")),
+        ("na_values", 20, np.array(20)),
+        ("na_values", -99.9, np.float32(-99.9)),
+        ("na_values", ["lynx"], np.array(["lynx"])),
+    ],
+)
+def test_numpy_scalars_read_as_pythons_do(saved, name, python, numpy):
+    path = saved(CLEAN.replace("3.5", "-99.9"))
+    expected = read_table(path, **{name: python})
+    pd.testing.assert_frame_equal(read_table(np.str_(path), **{name: numpy}), expected)

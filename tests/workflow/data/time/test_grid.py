@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from panels import default_panel
 
 from gpssm.data.arranging import arrange
 from gpssm.data.files import limits
@@ -162,5 +163,5 @@ def test_a_row_with_a_day_but_no_beep_is_left_out_with_a_note():
 
 def test_an_index_can_be_the_time_and_an_uneven_one_is_noted_otherwise():
     series = pd.Series([1, 2, 3], pd.to_datetime(["2024-01-01", "2024-01-02", "2024-01-04"]))
-    assert "time='index'" in arrange(series, indicators=None).notes[0]
-    assert len(arrange(series, indicators=None, options=DataOptions(time="index")).values) == 4
+    assert "time='index'" in default_panel(series).notes[0]
+    assert len(default_panel(series, time="index").values) == 4
