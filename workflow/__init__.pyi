@@ -3,10 +3,11 @@
 from . import plots as plots
 from . import studies as studies
 from . import testing as testing
-from .analysis.comparison import compare_models as compare_models
+from .api.comparing import compare_models as compare_models
 from .api.fitted import Fit as Fit
 from .api.fitting import fit as fit
 from .api.loading import load as load
+from .api.simulating import simulate as simulate
 from .data.files.reading import read_table as read_table
 from .dynamics.gp import GPDynamics as GPDynamics
 from .dynamics.hilbert import HilbertBasis as HilbertBasis
@@ -42,7 +43,6 @@ from .measurement.cfa import CFA as CFA
 from .measurement.families import Count as Count
 from .measurement.families import Ordinal as Ordinal
 from .modelling.model import Model as Model
-from .modelling.simulation import simulate as simulate
 from .samplers.dynamics_blocks import CollapsedHyperparametersBlock as CollapsedHyperparametersBlock
 from .samplers.dynamics_blocks import DynamicsBlock as DynamicsBlock
 from .samplers.dynamics_blocks import HyperparametersBlock as HyperparametersBlock

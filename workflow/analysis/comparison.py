@@ -1,31 +1,33 @@
 """Setting models against each other by how well they predict data that they have not seen."""
 
-import os
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import attrs
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.random import Generator
 
-from gpssm.analysis.draws import generator
-from gpssm.analysis.filtering import filter_sequel
+from gpssm.analysis.filtering import filter_new_data
 from gpssm.analysis.holdout import split, with_all_categories
-from gpssm.analysis.sequel import Sequel, join, read_sequel
-from gpssm.api.fitted import Fit
-from gpssm.api.fitting import fit
+from gpssm.analysis.new_data import Follows, NewData, read_new_data
 from gpssm.data.options import DataOptions
-from gpssm.framework.arrays import require_count
+from gpssm.data.panel import Panel
 from gpssm.framework.errors import InputError
+from gpssm.framework.measurement import Measurement
 from gpssm.modelling.model import Model
 from gpssm.modelling.preparing import panel_for
+from gpssm.results.access import FitLike, run_of
+from gpssm.results.run import Run
 
 _DEFAULT_HOLDOUT = 0.25
 
+FitT = TypeVar("FitT", bound=FitLike)
+
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
-class Comparison:
+class ModelComparison(Generic[FitT]):
     """The scores of several models on the same rows.
 
     Attributes:
@@ -39,7 +41,7 @@ class Comparison:
 
     table: pd.DataFrame
     pointwise: xr.DataArray
-    fits: dict[str, Fit]
+    fits: dict[str, FitT]
     linear: tuple[str, ...]
 
     @property
@@ -62,61 +64,39 @@ class Comparison:
         return f"{self.table.round(2)}\n{self.verdict}"
 
 
-def compare_models(
-    data: Any,
-    models: Mapping[str, Model] | Mapping[str, Fit],
-    *,
-    holdout: int | float | None = None,
-    continues: bool | None = None,
-    score_draws: int | None = 100,
-    particles: int | None = None,
-    seed: int | None = None,
-    **options: Any,
-) -> Comparison:
-    """Score each model's predictions of unseen rows, one step ahead, with a particle filter.
+def held_out_parts(
+    data: Any, models: dict[str, Model], holdout: Any, layout: DataOptions
+) -> dict[str, tuple[Model, Panel, Panel, Follows]]:
+    """Each model, with the rows to fit and the rows to score, as `split` gives them."""
+    models = _with_measurements(data, models, layout)
+    _require_same_targets({name: model.measurement for name, model in models.items()})
+    holdout = _DEFAULT_HOLDOUT if holdout is None else holdout
+    panels = {name: panel_for(data, model, layout)[1] for name, model in models.items()}
+    return {
+        name: (with_all_categories(models[name], panel), *split(panel, holdout))
+        for name, panel in panels.items()
+    }
 
-    A row's score is log mean p(y(t) | earlier rows, θ), over draws θ from the fit.
 
-    Args:
-        data: As for `gpssm.fit`. For finished fits, new data.
-        models: Models by name, each to be fitted to the first part of every series and scored on
-            the rest; or finished fits by name, to be scored on all of `data`.
-        holdout: For models: the rows to hold out at the end of each series, as a number or a
-            fraction. By default a quarter.
-        continues: For finished fits: as in `Fit.filter`.
-        score_draws: How many posterior draws to run a filter for.
-        particles: For each of them, as in `Fit.filter`.
-        seed: For the fits and the filters.
-        **options: For `gpssm.fit`, such as `time`, `series` or `draws`. A `checkpoint` becomes
-            one file for each model, with its number appended.
-    """
-    named = dict(models) if isinstance(models, Mapping) else {}
-    unfitted = {name: each for name, each in named.items() if isinstance(each, Model)}
-    fits = {name: each for name, each in named.items() if isinstance(each, Fit)}
-    if not named or len(named) not in (len(unfitted), len(fits)):
-        raise InputError(
-            "models must map names either all to models or all to finished fits, as in "
-            "{'gp': Model(), 'linear': Model(dynamics=LinearDynamics())}."
-        )
-    rng = generator(seed)
-    for what, count in (("score_draws", score_draws), ("particles", particles)):
-        require_count(what, 1 if count is None else count, 1)
-    if fits:
-        if unused := [*options, *["holdout"] * (holdout is not None)]:
-            raise InputError(
-                f"{unused[0]}= has no use with finished fits, which score all of the data. "
-                "Leave it out, or pass models to be fitted."
-            )
-        _require_same_targets({name: each.model for name, each in fits.items()})
-        sequels = {name: read_sequel(each._run, data, continues) for name, each in fits.items()}
-    else:
-        if continues is not None:
-            raise InputError("continues= is for finished fits. Leave it out.")
-        fits, sequels = _fit_first_parts(data, unfitted, holdout, options | {"seed": seed})
-    _require_same_rows(sequels)
+def new_data_for_each(runs: dict[str, Run], data: Any, continues: Any) -> dict[str, NewData]:
+    """One table, as each of several finished runs reads it."""
+    _require_same_targets({name: run.model.measurement for name, run in runs.items()})
+    return {name: read_new_data(run, data, continues) for name, run in runs.items()}
+
+
+def compare(
+    rng: Generator,
+    fits: dict[str, FitT],
+    unseen: dict[str, NewData],
+    draws: int | None,
+    particles: int | None,
+) -> ModelComparison[FitT]:
+    """Score each fit on its `unseen` rows, which must be the same rows for all."""
+    _require_same_rows(unseen)
+    runs = {name: run_of(fit) for name, fit in fits.items()}
     scores = [
-        filter_sequel(rng, fits[name]._run, sequel, score_draws, particles)["log_density"]
-        for name, sequel in sequels.items()
+        filter_new_data(rng, runs[name], new, draws, particles)["log_density"]
+        for name, new in unseen.items()
     ]
     pointwise = xr.DataArray(
         np.array(scores),
@@ -124,29 +104,8 @@ def compare_models(
         coords={"model": list(fits), **scores[0].coords},
         name="log_density",
     )
-    linear = (n for n, each in fits.items() if getattr(each.model.dynamics, "is_linear", False))
-    return Comparison(table=_table(pointwise), pointwise=pointwise, fits=fits, linear=tuple(linear))
-
-
-def _fit_first_parts(
-    data: Any, models: dict[str, Model], holdout: Any, options: dict[str, Any]
-) -> tuple[dict[str, Fit], dict[str, Sequel]]:
-    names = attrs.fields_dict(DataOptions)
-    layout = DataOptions(**{name: options.pop(name) for name in names if name in options})
-    models = _with_measurements(data, models, layout)
-    _require_same_targets(models)
-    # Every table is checked before the first fit starts.
-    holdout = _DEFAULT_HOLDOUT if holdout is None else holdout
-    panels = {name: panel_for(data, model, layout)[1] for name, model in models.items()}
-    parts = {name: split(panel, holdout) for name, panel in panels.items()}
-    fits, sequels = {}, {}
-    checkpoint = options.get("checkpoint")
-    for number, (name, (first, last, follows)) in enumerate(parts.items(), 1):
-        if isinstance(checkpoint, str | os.PathLike):
-            options["checkpoint"] = f"{os.fspath(checkpoint)}.{number}"
-        fits[name] = fit(first, with_all_categories(models[name], panels[name]), **options)
-        sequels[name] = join(fits[name]._run, last, follows)
-    return fits, sequels
+    linear = tuple(n for n, run in runs.items() if getattr(run.model.dynamics, "is_linear", False))
+    return ModelComparison(table=_table(pointwise), pointwise=pointwise, fits=fits, linear=linear)
 
 
 def _with_measurements(
@@ -162,9 +121,8 @@ def _with_measurements(
     return {name: model.for_columns(columns) for name, model in models.items()}
 
 
-def _require_same_targets(models: dict[str, Model]) -> None:
-    parts = {name: model.measurement for name, model in models.items() if model.measurement}
-    (first, reference), *others = parts.items()
+def _require_same_targets(parts: Mapping[str, Measurement | None]) -> None:
+    (first, reference), *others = ((name, part) for name, part in parts.items() if part)
     for name, part in others:
         if differing := sorted(set(part.indicators) ^ set(reference.indicators)):
             raise InputError(
@@ -178,8 +136,8 @@ def _require_same_targets(models: dict[str, Model]) -> None:
             )
 
 
-def _require_same_rows(sequels: dict[str, Sequel]) -> None:
-    (first, reference), *others = ((name, sequel.panel) for name, sequel in sequels.items())
+def _require_same_rows(unseen: dict[str, NewData]) -> None:
+    (first, reference), *others = ((name, new.panel) for name, new in unseen.items())
     if np.isnan(reference.values).all():
         raise InputError("The data have no observed value to score. Pass rows that have some.")
     for name, panel in others:

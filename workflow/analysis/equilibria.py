@@ -11,10 +11,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from gpssm.analysis.draws import posterior_values
-from gpssm.analysis.matching import match_roots
+from gpssm.analysis.root_matching import match_roots
 from gpssm.analysis.roots import Roots, Section, find_roots
 from gpssm.analysis.support import SupportedRegion
-from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array, Indices, Values
 from gpssm.framework.errors import FitWarning, InputError
 from gpssm.results.run import Run
@@ -45,10 +44,9 @@ class Equilibria:
 
 
 def find_equilibria(
-    fit: Fit, *, covariates: Any = None, draws: int | None = 200, min_probability: float = 0.1
+    run: Run, *, covariates: Any = None, draws: int | None = 200, min_probability: float = 0.1
 ) -> Equilibria:
     """Solve f(x) = x in each draw, where the data support f, and match the roots across draws."""
-    run = fit._run
     size = len(run.model.layout.states)
     section = Section(run.model, held_inputs(run, np.zeros(size), covariates), np.arange(size))
     return search(run, section, SupportedRegion(run), posterior_values(run, draws), min_probability)

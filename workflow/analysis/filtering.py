@@ -9,10 +9,9 @@ from numpy.random import Generator
 from scipy.special import logsumexp
 
 from gpssm.analysis.draws import Seed, generator, in_data_units, over_time, posterior_values
-from gpssm.analysis.particles import can_adapt, run_filter
+from gpssm.analysis.forward_filter import can_adapt, run_filter
+from gpssm.analysis.new_data import NewData, read_new_data
 from gpssm.analysis.prediction import measure
-from gpssm.analysis.sequel import Sequel, read_sequel
-from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array, require_count
 from gpssm.framework.errors import FitWarning
 from gpssm.results.run import Run
@@ -22,7 +21,7 @@ _BOOTSTRAP_PARTICLES = 500
 
 
 def filter_data(
-    fit: Fit,
+    run: Run,
     data: Any,
     *,
     continues: bool | None = None,
@@ -31,15 +30,15 @@ def filter_data(
     seed: Seed = None,
 ) -> xr.Dataset:
     """Filter a table of new rows, as `Fit.filter` describes."""
-    sequel = read_sequel(fit._run, data, continues)
-    return filter_sequel(generator(seed), fit._run, sequel, draws, particles)
+    new = read_new_data(run, data, continues)
+    return filter_new_data(generator(seed), run, new, draws, particles)
 
 
-def filter_sequel(
-    rng: Generator, run: Run, sequel: Sequel, draws: int | None, particles: int | None
+def filter_new_data(
+    rng: Generator, run: Run, new: NewData, draws: int | None, particles: int | None
 ) -> xr.Dataset:
     """Run one filter for each posterior draw, and pool what they give for the new rows."""
-    model, data, panel, rows = run.model, sequel.data, sequel.panel, sequel.new_rows
+    model, data, panel, rows = run.model, new.data, new.panel, new.new_rows
     if particles is None:
         particles = _ADAPTED_PARTICLES if can_adapt(model) else _BOOTSTRAP_PARTICLES
     require_count("particles", particles, 1)
@@ -47,11 +46,11 @@ def filter_sequel(
     known = np.full((len(data), len(model.layout.states)), np.nan)
     results, predicted = [], []
     for values in posterior_values(run, draws):
-        known[sequel.seeded] = values["states"][sequel.sources]
+        known[new.seeded] = values["states"][new.sources]
         results.append(run_filter(rng, model, data, values, known, particles))
         predicted.append(measure(rng, model, results[-1].predicted[rows], covariates, values))
     mean = np.mean([result.mean for result in results], axis=0)
-    _warn_if_outside(run, sequel, mean)
+    _warn_if_outside(run, new, mean)
 
     # The predictive density is the mean of the draws' densities, not of their logarithms.
     log_densities = np.array([result.log_density[rows] for result in results])
@@ -73,8 +72,8 @@ def filter_sequel(
     )
 
 
-def _warn_if_outside(run: Run, sequel: Sequel, states: Array) -> None:
-    inputs = run.model.transitions(sequel.data, states)[0]
+def _warn_if_outside(run: Run, new: NewData, states: Array) -> None:
+    inputs = run.model.transitions(new.data, states)[0]
     if len(inputs) and (outside := np.count_nonzero(~run.model.dynamics.inside(inputs))):
         warnings.warn(
             f"The new data lie beyond the basis' boundary at {outside} time points, where the GP "

@@ -6,16 +6,16 @@ import numpy as np
 import xarray as xr
 
 from gpssm.analysis.draws import Seed, generator, spread_evenly, transition_of
-from gpssm.analysis.future import future_covariates
+from gpssm.analysis.future_covariates import future_covariates
 from gpssm.analysis.prediction import initial_states, measure
-from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array, Mask, Values, require_count
 from gpssm.framework.errors import InputError
 from gpssm.framework.state_space import StateSpaceModel
+from gpssm.results.run import Run
 
 
 def forecast(
-    fit: Fit,
+    run: Run,
     steps: int,
     covariates: Any = None,
     *,
@@ -27,7 +27,7 @@ def forecast(
     require_count("steps", steps, 1)
     if of not in ("observations", "states"):
         raise InputError(f"of is {of!r}. Use 'observations' or 'states'.")
-    run, rng = fit._run, generator(seed)
+    rng = generator(seed)
     model, data, panel = run.model, run.data, run.panel
     layout, lags = model.layout, model.dynamics.lags
     future = run.scaling.covariates_to_model(future_covariates(panel, covariates, steps))

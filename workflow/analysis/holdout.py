@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from gpssm.analysis.sequel import centred_on
+from gpssm.analysis.new_data import Follows, centred_on
 from gpssm.data.panel import Panel
 from gpssm.data.screening import refuse_unusable, series_means
 from gpssm.framework.arrays import Mask
@@ -16,7 +16,7 @@ from gpssm.measurement.families import Ordinal
 from gpssm.modelling.model import Model
 
 
-def split(panel: Panel, holdout: Any) -> tuple[Panel, Panel, dict[int, tuple[int, int]]]:
+def split(panel: Panel, holdout: Any) -> tuple[Panel, Panel, Follows]:
     """The first and last parts of the series, and which last parts continue which first ones.
 
     `holdout` is a number of rows or a fraction, of each series. Both parts are centred on the

@@ -6,7 +6,6 @@ from numpy.random import Generator
 
 from gpssm.analysis.draws import Seed, generator, in_data_units, over_time, posterior_values
 from gpssm.analysis.prediction import measure
-from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.protocols import GaussianInformation
 from gpssm.results.run import Run
@@ -14,13 +13,13 @@ from gpssm.results.run import Run
 _CANDIDATES = 200
 
 
-def impute(fit: Fit, *, draws: int | None = 200, seed: Seed = None) -> xr.DataArray:
+def impute(run: Run, *, draws: int | None = 200, seed: Seed = None) -> xr.DataArray:
     """The data (sample, time, indicator) in their own units, with draws where they are missing.
 
     Each draw is from p(missing | states, parameters, the rest of the row), so correlated
     measurement errors count.
     """
-    run, rng = fit._run, generator(seed)
+    rng = generator(seed)
     model, panel = run.model, run.panel
     is_gaussian = model.measurement.offers(GaussianInformation) and "measurement_cov" in run.draws
     condition = _condition_gaussian if is_gaussian else _condition_by_resampling

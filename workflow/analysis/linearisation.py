@@ -7,9 +7,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from gpssm.analysis.draws import posterior_values, with_named_states
-from gpssm.analysis.paths import iterate, mean_state, warn_if_outside
-from gpssm.api.fitted import Fit
+from gpssm.analysis.paths import iterate, mean_state
+from gpssm.analysis.transition import warn_if_outside
 from gpssm.framework.arrays import Array, require_count
+from gpssm.results.run import Run
 
 
 def companion_eigenvalues(slopes: Array) -> NDArray[np.complex128]:
@@ -28,10 +29,9 @@ def companion_eigenvalues(slopes: Array) -> NDArray[np.complex128]:
 
 
 def linearize(
-    fit: Fit, points: Any = None, *, covariates: Any = None, draws: int | None = 400
+    run: Run, points: Any = None, *, covariates: Any = None, draws: int | None = 400
 ) -> xr.Dataset:
     """Draws of ∂f / ∂inputs at each point, and of its companion matrix's eigenvalues."""
-    run = fit._run
     model = run.model
     inputs = run.inputs(mean_state(run)[None] if points is None else points, covariates)
     warn_if_outside(run, inputs)
@@ -49,7 +49,7 @@ def linearize(
 
 
 def push_response(
-    fit: Fit,
+    run: Run,
     push: Any,
     *,
     start: Any = None,
@@ -59,7 +59,6 @@ def push_response(
 ) -> xr.DataArray:
     """The noise-free path after a push, less the path without it, as (sample, step, state)."""
     require_count("steps", steps, 1)
-    run = fit._run
     names = run.model.layout.states
     origin = with_named_states(run, mean_state(run), {} if start is None else start, "start")
     inputs = run.inputs(np.array([origin, origin]), covariates).copy()

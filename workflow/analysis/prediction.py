@@ -15,7 +15,6 @@ from gpssm.analysis.draws import (
     prior_values,
     transition_of,
 )
-from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.errors import InputError
 from gpssm.framework.state_space import StateSpaceModel
@@ -25,10 +24,9 @@ Kind = Literal["smoothed", "one_step", "free"]
 
 
 def prior_transition(
-    fit: Fit, points: Any, *, covariates: Any = None, draws: int = 50, seed: Seed = None
+    run: Run, points: Any, *, covariates: Any = None, draws: int = 50, seed: Seed = None
 ) -> xr.DataArray:
     """Draws (sample, point, state) of f from its prior, in the fit's basis."""
-    run = fit._run
     inputs, drawn = run.inputs(points, covariates), prior_values(run, generator(seed), draws)
     return xr.DataArray(
         np.array([run.model.dynamics.transition(inputs, values) for values in drawn]),
@@ -37,10 +35,10 @@ def prior_transition(
     )
 
 
-def prior_parameters(fit: Fit, *, draws: int = 1000, seed: Seed = None) -> xr.Dataset:
+def prior_parameters(run: Run, *, draws: int = 1000, seed: Seed = None) -> xr.Dataset:
     """Draws from the prior of each parameter that a summary lists."""
-    model = fit._run.model
-    drawn = prior_values(fit._run, generator(seed), draws)
+    model = run.model
+    drawn = prior_values(run, generator(seed), draws)
     return xr.Dataset(
         {
             name: xr.DataArray(
@@ -54,9 +52,9 @@ def prior_parameters(fit: Fit, *, draws: int = 1000, seed: Seed = None) -> xr.Da
     )
 
 
-def observed(fit: Fit) -> xr.DataArray:
+def observed(run: Run) -> xr.DataArray:
     """The fitted data on their time grid, in their own units."""
-    panel = fit._run.panel
+    panel = run.panel
     values = panel.values + panel.series_means[panel.series_of_row]
     return over_time(panel, values, {"indicator": panel.indicators})
 
@@ -74,7 +72,7 @@ def measure(
 
 
 def predict(
-    fit: Fit,
+    run: Run,
     kind: Kind = "smoothed",
     *,
     prior: bool = False,
@@ -84,7 +82,7 @@ def predict(
     """Replicated `observations`, in the data's units, and the `states` behind them."""
     if kind not in ("smoothed", "one_step", "free"):
         raise InputError(f"kind is {kind!r}. Use 'smoothed', 'one_step' or 'free'.")
-    run, rng = fit._run, generator(seed)
+    rng = generator(seed)
     model, panel = run.model, run.panel
     chosen = posterior_values(run, draws)
     if prior:

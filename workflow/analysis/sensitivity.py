@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from gpssm.analysis.draws import chosen_draws
-from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.covariance import ErrorCovariance
 from gpssm.framework.covariance_priors import HalfT
 from gpssm.framework.errors import InputError
 from gpssm.framework.parameters import ParameterGroup
+from gpssm.results.run import Run
 
 THRESHOLD = 0.05
 _ROTATIONS = 8
@@ -42,9 +42,8 @@ def power_sensitivity(draws: Array, log_priors: Array) -> Array:
     return np.asarray(np.sqrt(np.log(2) / 8 * np.maximum(*ratios)))
 
 
-def prior_sensitivity(fit: Fit, *, draws: int | None = 2000) -> pd.DataFrame:
+def prior_sensitivity(run: Run, *, draws: int | None = 2000) -> pd.DataFrame:
     """A row for each free parameter, as `Fit.prior_sensitivity` describes."""
-    run = fit._run
     chosen = chosen_draws(run, draws)
     if len(chosen[0]) < _FEWEST_DRAWS:
         raise InputError(

@@ -11,8 +11,8 @@ from gpssm.analysis.draws import position_of, posterior_values, with_named_state
 from gpssm.analysis.equilibria import held_inputs, search
 from gpssm.analysis.roots import Section
 from gpssm.analysis.support import SupportedRegion, data_support
-from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array, require_count
+from gpssm.results.run import Run
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -43,7 +43,7 @@ def grid_over(visited: Array, grid: Any) -> Array:
 
 
 def conditional_slice(
-    fit: Fit,
+    run: Run,
     state: str,
     *,
     at: Any = None,
@@ -53,7 +53,6 @@ def conditional_slice(
     min_probability: float = 0.1,
 ) -> Slice:
     """f of `state` along that state, with the others at `at` or else at their medians."""
-    run = fit._run
     names, region = run.model.layout.states, SupportedRegion(run)
     free = position_of(state, names, "state")
     held = with_named_states(run, np.median(region.states, axis=0), {} if at is None else at, "at")
@@ -64,7 +63,7 @@ def conditional_slice(
     along = grid_over(region.states[:, free], grid)
     inputs = section.inputs(along[:, None])
     curves = [run.model.dynamics.transition(inputs, values)[:, free] for values in chosen]
-    support = data_support(fit, inputs[:, : len(names)], covariates=covariates)
+    support = data_support(run, inputs[:, : len(names)], covariates=covariates)
     return Slice(
         curves=xr.DataArray(
             np.array(curves),

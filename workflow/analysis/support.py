@@ -4,10 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from gpssm.analysis.draws import chosen_draws, position_of, posterior_values, spread_evenly
-from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array, Indices, Mask
 from gpssm.framework.errors import InputError
 from gpssm.results.run import Run
@@ -44,6 +42,8 @@ def nearness(visited: Array, points: Array) -> Array:
     With r the distance to the nearest visit, and s the usual spacing of one path's visits,
     it is 2^(−max(2r / s − 1, 0)²), so 1/2 at r = s.
     """
+    from scipy.spatial import KDTree  # slow to load
+
     paths, count, size = visited.shape
     scale = spread_of(visited)
     path = visited[0] / scale
@@ -98,25 +98,24 @@ class SupportedRegion:
         return np.asarray(supported & dynamics.inside(inputs))
 
 
-def state_cloud(fit: Fit, *, size: int = 2000) -> Array:
+def state_cloud(run: Run, *, size: int = 2000) -> Array:
     """At most `size` posterior states, pooled over draws and times, as (n, states)."""
-    states = len(fit._run.model.layout.states)
-    pooled = visited_inputs(fit._run)[..., :states].reshape(-1, states)
+    states = len(run.model.layout.states)
+    pooled = visited_inputs(run)[..., :states].reshape(-1, states)
     return pooled[np.random.default_rng(0).permutation(len(pooled))[:size]]
 
 
 def data_support(
-    fit: Fit, points: Any, *, states: Sequence[str] | None = None, covariates: Any = None
+    run: Run, points: Any, *, states: Sequence[str] | None = None, covariates: Any = None
 ) -> Array:
     """A weight in [0, 1] for each point: 1 among the posterior states, and 0 far from them.
 
     Args:
-        fit: A finished fit.
+        run: A finished run.
         points: (n, states), or (n, states × lags) to judge whole histories; on the model's scale.
         states: The columns of `points`, for a projection onto these states.
         covariates: In the data's units. They count only if given.
     """
-    run = fit._run
     names, lags = run.model.layout.states, run.model.dynamics.lags
     visited = visited_inputs(run)
     columns: Indices

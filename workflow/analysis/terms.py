@@ -6,10 +6,9 @@ import numpy as np
 import xarray as xr
 
 from gpssm.analysis.draws import chosen_draws, position_of, posterior_values, spread_evenly
-from gpssm.analysis.paths import warn_if_outside
 from gpssm.analysis.slices import grid_over
 from gpssm.analysis.support import nearness, spread_of, visited_inputs
-from gpssm.api.fitted import Fit
+from gpssm.analysis.transition import warn_if_outside
 from gpssm.framework.arrays import Array
 from gpssm.results.run import Run
 
@@ -41,14 +40,13 @@ def _centred_terms(run: Run, inputs: Array, draws: int | None) -> dict[str, Arra
 
 
 def term_contributions(
-    fit: Fit, points: Any = None, *, covariates: Any = None, draws: int | None = 200
+    run: Run, points: Any = None, *, covariates: Any = None, draws: int | None = 200
 ) -> xr.DataArray:
     """Draws (sample, term, point, state) of the terms of f, centred over the fitted transitions.
 
     A constant can move from one term to another without changing f, so only the centred terms
     are identified. The last term, "constant", holds what centring took away.
     """
-    run = fit._run
     if points is None:
         inputs = _fitted_inputs(run)
         if covariates is not None:
@@ -65,9 +63,8 @@ def term_contributions(
     )
 
 
-def term_inputs(fit: Fit) -> dict[str, tuple[str, ...]]:
+def term_inputs(run: Run) -> dict[str, tuple[str, ...]]:
     """The inputs that each term reads: those whose change changes it."""
-    run = fit._run
     inputs, values = _fitted_inputs(run), run.values(0, 0)
     steps = 0.1 * np.diag(spread_of(inputs))
     inputs = inputs[spread_evenly(len(inputs), 20)]
@@ -84,14 +81,13 @@ def term_inputs(fit: Fit) -> dict[str, tuple[str, ...]]:
 
 
 def term_curve(
-    fit: Fit, term: str, input: str, *, grid: Any = 101, draws: int | None = 200
+    run: Run, term: str, input: str, *, grid: Any = 101, draws: int | None = 200
 ) -> xr.DataArray:
     """One centred term (sample, point, state) along one input, with the rest at their means.
 
     A plain name moves all lags of a variable together. A covariate's `grid`, and its
     coordinate `value`, are in the data's units.
     """
-    run = fit._run
     model, lags = run.model, run.model.dynamics.lags
     variables = [*model.layout.states * lags, *model.dynamics_covariates * lags]
     pairs = zip(model.input_names, variables, strict=True)

@@ -2,22 +2,29 @@
 
 import html
 import os
-import warnings
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gpssm.framework.errors import FitWarning
+from gpssm.analysis.basins import basin_shares
+from gpssm.analysis.comparison import ModelComparison
+from gpssm.analysis.equilibria import find_equilibria
+from gpssm.analysis.filtering import filter_data
+from gpssm.analysis.forecasting import forecast
+from gpssm.analysis.imputation import impute
+from gpssm.analysis.linearisation import linearize, push_response
+from gpssm.analysis.prediction import predict
+from gpssm.analysis.sensitivity import prior_sensitivity
+from gpssm.analysis.slices import conditional_slice
+from gpssm.analysis.terms import term_contributions
+from gpssm.analysis.transition import transition
 from gpssm.modelling.model import Model
+from gpssm.results.diagnostics import summary_table
 from gpssm.results.posterior import posterior_dataset, stats_dataset
 from gpssm.results.run import Run
-
-if TYPE_CHECKING:
-    from gpssm.analysis.comparison import Comparison
-    from gpssm.samplers.sampler import GibbsSampler
+from gpssm.samplers.sampler import GibbsSampler
 
 
 class Fit:
@@ -54,7 +61,7 @@ class Fit:
         return Model(dynamics=bound.dynamics, measurement=bound.measurement, initial=bound.initial)
 
     @property
-    def sampler(self) -> "GibbsSampler":
+    def sampler(self) -> GibbsSampler:
         """The blocks that ran."""
         return self._run.sampler
 
@@ -64,8 +71,6 @@ class Fit:
 
     @cached_property
     def _summary(self) -> pd.DataFrame:
-        from gpssm.results.diagnostics import summary_table
-
         return summary_table(self._run)
 
     def transition(self, points: Any, covariates: Any = None) -> xr.DataArray:
@@ -78,22 +83,7 @@ class Fit:
             covariates: In the data's units, by name or as an array: one value, or one for each
                 point. By default their means.
         """
-        run, dynamics = self._run, self._run.model.dynamics
-        inputs = run.inputs(points, covariates)
-        if outside := int((~dynamics.inside(inputs)).sum()):
-            warnings.warn(
-                f"{outside} of {len(inputs)} points lie outside the boundary of the basis, where "
-                "the GP part of f is 0 and says nothing about the data. Points are on the model's "
-                "scale: use points near fit.posterior.states, or refit with a wider boundary.",
-                FitWarning,
-                stacklevel=2,
-            )
-        chains, draws = run.draws["log_lik"].shape
-        result = np.empty((chains, draws, len(inputs), len(run.states)))
-        for index in np.ndindex(chains, draws):
-            result[index] = dynamics.transition(inputs, run.values(*index))
-        coords = dict(zip(("chain", "draw", "point"), map(np.arange, result.shape), strict=False))
-        return xr.DataArray(result, {**coords, "state": list(run.states)}, name="transition")
+        return transition(self._run, points, covariates)
 
     def equilibria(
         self, covariates: Any = None, *, draws: int | None = 200, min_probability: float = 0.1
@@ -110,33 +100,27 @@ class Fit:
             draws: How many draws to search. None is all.
             min_probability: Rarer equilibria are left out.
         """
-        from gpssm.analysis.equilibria import find_equilibria
-
         return find_equilibria(
-            self, covariates=covariates, draws=draws, min_probability=min_probability
+            self._run, covariates=covariates, draws=draws, min_probability=min_probability
         ).table
 
     def count_stable(self, covariates: Any = None, *, draws: int | None = 200) -> pd.Series:
         """The posterior probability of 0, 1, 2, … stable equilibria."""
-        from gpssm.analysis.equilibria import find_equilibria
-
-        return find_equilibria(self, covariates=covariates, draws=draws).stable_count
+        return find_equilibria(self._run, covariates=covariates, draws=draws).stable_count
 
     def conditional_equilibria(
         self, state: str, *, at: Any = None, covariates: Any = None, draws: int | None = 200
     ) -> pd.DataFrame:
         """`equilibria` of one state, the others held `at` values by name, or at their medians."""
-        from gpssm.analysis.slices import conditional_slice
-
-        return conditional_slice(self, state, at=at, covariates=covariates, draws=draws).equilibria
+        return conditional_slice(
+            self._run, state, at=at, covariates=covariates, draws=draws
+        ).equilibria
 
     def basins(
         self, points: Any, covariates: Any = None, *, steps: int = 200, draws: int | None = 40
     ) -> xr.DataArray:
         """The probability that each point's noise-free path ends at each row of `equilibria`."""
-        from gpssm.analysis.attraction import basins
-
-        return basins(self, points, covariates=covariates, steps=steps, draws=draws)
+        return basin_shares(self._run, points, covariates=covariates, steps=steps, draws=draws)
 
     def linearize(
         self, points: Any = None, covariates: Any = None, *, draws: int | None = 400
@@ -145,9 +129,7 @@ class Fit:
 
         Points are as for `transition`; by default the states' mean.
         """
-        from gpssm.analysis.linearisation import linearize
-
-        return linearize(self, points, covariates=covariates, draws=draws)
+        return linearize(self._run, points, covariates=covariates, draws=draws)
 
     def push_response(
         self,
@@ -162,10 +144,8 @@ class Fit:
 
         Both are on the model's scale, and `start` is by default the states' mean.
         """
-        from gpssm.analysis.linearisation import push_response
-
         return push_response(
-            self, push, start=start, steps=steps, covariates=covariates, draws=draws
+            self._run, push, start=start, steps=steps, covariates=covariates, draws=draws
         )
 
     def contributions(
@@ -175,9 +155,7 @@ class Fit:
 
         Points are as for `transition`; by default those of the fitted transitions.
         """
-        from gpssm.analysis.terms import term_contributions
-
-        return term_contributions(self, points, covariates=covariates, draws=draws)
+        return term_contributions(self._run, points, covariates=covariates, draws=draws)
 
     def predict(
         self,
@@ -196,15 +174,11 @@ class Fit:
             draws: How many replicates. None is one for each posterior draw.
             seed: Makes the result repeatable.
         """
-        from gpssm.analysis.prediction import predict
-
-        return predict(self, kind, prior=prior, draws=draws, seed=seed)
+        return predict(self._run, kind, prior=prior, draws=draws, seed=seed)
 
     def impute(self, *, draws: int | None = 200, seed: int | None = None) -> xr.DataArray:
         """Completed copies of the data, in their own units, as (sample, time, indicator)."""
-        from gpssm.analysis.imputation import impute
-
-        return impute(self, draws=draws, seed=seed)
+        return impute(self._run, draws=draws, seed=seed)
 
     def forecast(
         self,
@@ -228,9 +202,7 @@ class Fit:
             draws: How many of each chain's draws to use. None is all.
             seed: Makes the result repeatable.
         """
-        from gpssm.analysis.forecasting import forecast
-
-        return forecast(self, steps, covariates, of=of, draws=draws, seed=seed)
+        return forecast(self._run, steps, covariates, of=of, draws=draws, seed=seed)
 
     def filter(
         self,
@@ -254,10 +226,8 @@ class Fit:
             particles: For each draw. By default 200, or 500 where a bootstrap filter is needed.
             seed: Makes the result repeatable.
         """
-        from gpssm.analysis.filtering import filter_data
-
         return filter_data(
-            self, data, continues=continues, draws=draws, particles=particles, seed=seed
+            self._run, data, continues=continues, draws=draws, particles=particles, seed=seed
         )
 
     def prior_sensitivity(self, *, draws: int | None = 2000) -> pd.DataFrame:
@@ -268,12 +238,10 @@ class Fit:
         standard deviations), `share` (its share of the precision), and a `diagnosis`: empty,
         "prior matters" or "prior dominates".
         """
-        from gpssm.analysis.sensitivity import prior_sensitivity
-
-        return prior_sensitivity(self, draws=draws)
+        return prior_sensitivity(self._run, draws=draws)
 
     def report(
-        self, path: str | os.PathLike[str], *, comparison: "Comparison | None" = None
+        self, path: str | os.PathLike[str], *, comparison: ModelComparison[Any] | None = None
     ) -> None:
         """Write one self-contained HTML page: warnings, findings, figures, tables and methods.
 
@@ -282,9 +250,9 @@ class Fit:
             comparison: What `gpssm.compare_models` returned for a GP and a linear model. Without
                 it, the page says that it has not tested whether the system is nonlinear.
         """
-        from gpssm.reporting.page import write_report
+        from gpssm.reporting.page import write_report  # late, as Matplotlib and Jinja load slowly
 
-        write_report(self, path, comparison=comparison)
+        write_report(self._run, path, comparison=comparison)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `gpssm.load`, ArviZ and xarray open."""

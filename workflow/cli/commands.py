@@ -24,6 +24,7 @@ from gpssm.measurement.cfa import CFA
 from gpssm.measurement.families import Count, Ordinal
 from gpssm.measurement.structure import as_structure
 from gpssm.modelling.model import Model
+from gpssm.results.access import run_of
 from gpssm.running.checkpoint import CheckpointMismatchError
 from gpssm.storage.fit_file import is_interrupted
 
@@ -100,11 +101,11 @@ def _fit_and_write(
             result = _resumable_fit(table, model, arguments, out / CHECKPOINT, overwrite)
         try:
             # Half a run never replaces a whole one.
-            if not (result._run.interrupted and _finished_files(out)):
+            if not (run_of(result).interrupted and _finished_files(out)):
                 _write(result, out)
         finally:
             _print(result)
-    if result._run.interrupted:
+    if run_of(result).interrupted:
         raise KeyboardInterrupt("The same command resumes the run." if out else "")
 
 
@@ -175,7 +176,7 @@ def _resumable_fit(
 def _write(result: Fit, out: Path) -> None:
     result.save(out / FIT)
     write_csv(result.summary(), out / SUMMARY)
-    if result._run.interrupted:
+    if run_of(result).interrupted:
         click.echo(f"Wrote the draws so far to {out / FIT}.", err=True)
         return
     (out / CHECKPOINT).unlink(missing_ok=True)
@@ -185,7 +186,7 @@ def _write(result: Fit, out: Path) -> None:
 
 
 def _print(result: Fit) -> None:
-    run = result._run
+    run = run_of(result)
     series = len(run.panel.series_means)
     click.echo(
         f"Fitted {len(run.data):,} time points{f' in {series:,} series' if series > 1 else ''}, "

@@ -1,6 +1,6 @@
 """Data from a model, with known states and parameters."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any, cast
 
 import attrs
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from gpssm.framework.arrays import Array, as_covariance, require_count
+from gpssm.framework.arrays import Array, as_covariance
 from gpssm.framework.errors import InputError
 from gpssm.framework.observations import Observations
 from gpssm.framework.protocols import ExactDynamics
@@ -43,36 +43,15 @@ class Simulation:
         return self._function(transition_inputs(self.model, points, covariates, defaults=defaults))
 
 
-def simulate(
+def draw_simulation(
+    rng: Generator,
     model: Model,
-    length: int | Sequence[int],
-    *,
-    series: int = 1,
-    parameters: Mapping[str, Any] | None = None,
-    covariates: Any = None,
-    exact: bool = False,
-    seed: int | np.random.SeedSequence | Generator | None = None,
+    lengths: list[int],
+    parameters: Mapping[str, Any] | None,
+    covariates: Any,
+    exact: bool,
 ) -> Simulation:
-    """Draw parameters, states and data from a model.
-
-    Args:
-        model: It needs a measurement model, which names the states and the columns.
-        length: The rows in each series, or a list with the length of each.
-        series: The number of series. They share the parameters.
-        parameters: Values by name. The others are drawn from their priors.
-        covariates: A table, mapping or array with the rows of one series, or of all. By default
-            they are standard normal.
-        exact: Whether to draw f from the exact GP, and not from the basis. A basis that is left
-            to be tuned also gives the exact GP.
-        seed: The same seed gives the same simulation.
-    """
-    if not isinstance(model, Model):
-        raise InputError(f"model is {model!r}. Give a gpssm.Model.")
-    lengths = _lengths(length, series)
-    try:
-        rng = np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise InputError(f"seed is {seed!r}. Give a whole number of at least 0.") from None
+    """Series of these `lengths`, as `gpssm.simulate` describes."""
     bound = model.bind()
     layout = bound.layout
     exact = exact or bound.dynamics.needs_tuning
@@ -113,16 +92,6 @@ class _FixedFunction:
 
     def __call__(self, inputs: Array) -> Array:
         return self.model.dynamics.transition(inputs, self.values)
-
-
-def _lengths(length: Any, series: int) -> list[int]:
-    require_count("series", series, 1)
-    lengths = list(length) if np.ndim(length) else [length] * series
-    if not lengths or series not in (1, len(lengths)):
-        raise InputError(f"There are {len(lengths)} lengths for {series} series. Give one each.")
-    for each in lengths:
-        require_count("length", each, 1)
-    return [int(each) for each in lengths]
 
 
 def _covariates(rng: Generator, given: Any, names: tuple[str, ...], lengths: list[int]) -> Array:

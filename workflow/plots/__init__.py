@@ -6,12 +6,12 @@ States are drawn on the model's scale, and observations in the data's units.
 from gpssm.plots.checks import predictive_check, prior_draws
 from gpssm.plots.curves import slices, transition
 from gpssm.plots.effects import push_response, terms
-from gpssm.plots.fields import phase_space, vector_field
-from gpssm.plots.graphs import network
 from gpssm.plots.landscapes import basins, surfaces
+from gpssm.plots.networks import network
 from gpssm.plots.parameters import priors, traces
 from gpssm.plots.scores import comparison
 from gpssm.plots.timelines import data, forecast, predictions, states
+from gpssm.plots.vector_fields import phase_space, vector_field
 
 __all__ = [
     "basins",

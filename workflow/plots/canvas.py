@@ -15,7 +15,7 @@ from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
 from gpssm.framework.errors import InputError
-from gpssm.plots.lettering import WholeLabels, inches, literal, squeeze
+from gpssm.plots.labels import WholeLabels, inches, literal, squeeze
 
 TEXT_SIZE = 9.0
 PAGE_WIDTH = 7.2

@@ -9,21 +9,22 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from gpssm.analysis.densities import autocorrelations, density
 from gpssm.analysis.prediction import Kind, observed, predict, prior_transition
-from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array, Indices
 from gpssm.plots.canvas import Canvas, chosen, label
-from gpssm.plots.densities import autocorrelations, density
-from gpssm.plots.lettering import short_names
+from gpssm.plots.labels import short_names
 from gpssm.plots.marks import GREY, INK, SKY, nth_style, stroke
-from gpssm.plots.scene import run_of, scene_of
+from gpssm.plots.scene import scene_of
+from gpssm.results.access import FitLike, run_of
+from gpssm.results.run import Run
 
 _MOST_CATEGORIES = 15
 _LONGEST_PATH = 200
 
 
 def predictive_check(
-    fit: Fit,
+    fit: FitLike | Run,
     *,
     prior: bool = False,
     kind: Kind = "free",
@@ -45,8 +46,8 @@ def predictive_check(
     run = run_of(fit)
     panel, positions = run.panel, run.data.positions
     picks, titles = chosen(columns, panel.indicators, "column"), short_names(panel.indicators)
-    values = panel.unpadded(observed(fit).values)
-    simulated = predict(fit, kind, prior=prior, draws=draws, seed=seed)["observations"].values
+    values = panel.unpadded(observed(run).values)
+    simulated = predict(run, kind, prior=prior, draws=draws, seed=seed)["observations"].values
     replicas = np.where(np.isnan(values), np.nan, panel.unpadded(simulated))
     canvas = Canvas(2 * len(picks), columns=2, panel=(3.6, 1.55 if len(picks) > 1 else 2.4))
     for row, column in enumerate(picks):
@@ -64,7 +65,12 @@ def predictive_check(
 
 
 def prior_draws(
-    fit: Fit, *, states: Any = None, covariates: Any = None, draws: int = 6, seed: int | None = 0
+    fit: FitLike | Run,
+    *,
+    states: Any = None,
+    covariates: Any = None,
+    draws: int = 6,
+    seed: int | None = 0,
 ) -> Figure:
     """Functions f from the prior, each along one state, and paths of states from the prior.
 
@@ -79,9 +85,9 @@ def prior_draws(
     for block, state, grid in zip(points, picks, grids, strict=True):
         block[:, state] = grid
     flat = points.reshape(-1, scene.size)
-    curves = prior_transition(fit, flat, covariates=covariates, draws=draws, seed=seed).values
+    curves = prior_transition(scene.run, flat, covariates=covariates, draws=draws, seed=seed).values
     curves = curves.reshape(len(curves), *points.shape)
-    simulated = predict(fit, "free", prior=True, draws=draws, seed=seed)["states"].values
+    simulated = predict(scene.run, "free", prior=True, draws=draws, seed=seed)["states"].values
     longest = scene.run.data.lengths.argmax()
     paths = scene.run.panel.unpadded(simulated)[:, scene.run.data.starts[longest] :]
     paths = paths[:, : min(scene.run.data.lengths[longest], _LONGEST_PATH)]

@@ -9,19 +9,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gpssm.analysis.slices import Slice, conditional_slice
-from gpssm.api.fitted import Fit
 from gpssm.framework.errors import InputError
 from gpssm.modelling.points import finite_array
 from gpssm.plots.canvas import Canvas, chosen, label
-from gpssm.plots.lettering import numeral, short
+from gpssm.plots.labels import numeral, short
 from gpssm.plots.marks import GREY, VERMILION, band, mark_equilibria, require_level, veil
 from gpssm.plots.scene import Scene, scene_of
+from gpssm.results.access import FitLike
+from gpssm.results.run import Run
 
 _LOW_MIDDLE_HIGH = (0.1, 0.5, 0.9)
 
 
 def transition(
-    fit: Fit,
+    fit: FitLike | Run,
     *,
     states: Any = None,
     at: Mapping[str, float] | None = None,
@@ -61,7 +62,7 @@ def transition(
 
 
 def slices(
-    fit: Fit,
+    fit: FitLike | Run,
     *,
     states: Any = None,
     given: str | None = None,
@@ -122,7 +123,7 @@ def _cut(scene: Scene, state: int, at: Mapping[str, float], draws: int) -> Slice
     others = {other: value for other, value in at.items() if other != name}
     grid = scene.axis(state, 101)
     return conditional_slice(
-        scene.fit, name, at=others, covariates=scene.covariates, grid=grid, draws=draws
+        scene.run, name, at=others, covariates=scene.covariates, grid=grid, draws=draws
     )
 
 

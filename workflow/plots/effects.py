@@ -11,16 +11,17 @@ from matplotlib.ticker import MaxNLocator
 
 from gpssm.analysis import linearisation
 from gpssm.analysis.terms import term_curve, term_inputs
-from gpssm.api.fitted import Fit
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import Canvas, chosen, label
-from gpssm.plots.lettering import short, short_names
+from gpssm.plots.labels import short, short_names
 from gpssm.plots.marks import GREY, band, nth_style, percent, require_level, swatch, veil
-from gpssm.plots.scene import run_of, scene_of
+from gpssm.plots.scene import scene_of
+from gpssm.results.access import FitLike, run_of
+from gpssm.results.run import Run
 
 
 def terms(
-    fit: Fit,
+    fit: FitLike | Run,
     *,
     terms: Any = None,
     inputs: Any = None,
@@ -40,7 +41,7 @@ def terms(
     """
     require_level(level)
     run = run_of(fit)
-    reads, every_input = term_inputs(fit), run.model.input_names
+    reads, every_input = term_inputs(run), run.model.input_names
     wanted = [list(reads)[position] for position in chosen(terms, list(reads), "term")]
     varied = [every_input[position] for position in chosen(inputs, every_input, "input")]
     picks, names = chosen(states, run.states, "state"), short_names(run.states)
@@ -50,7 +51,7 @@ def terms(
             "No chosen term of f depends on a chosen input, so there is no curve to draw. "
             "Leave terms= and inputs= out, or see plots.transition."
         )
-    curves = [term_curve(fit, term, name, draws=draws) for term, name in cells]
+    curves = [term_curve(run, term, name, draws=draws) for term, name in cells]
     columns = 2 if len(cells) in (2, 4) else 3
     panel = (5.6, 3.6) if len(cells) == 1 else (3.6, 2.1)
     canvas = Canvas(len(cells), columns=columns, panel=panel, ax=ax, choose="terms= and inputs=")
@@ -74,7 +75,7 @@ def terms(
 
 
 def push_response(
-    fit: Fit,
+    fit: FitLike | Run,
     push: Mapping[str, float],
     *,
     start: Any = None,
@@ -93,7 +94,7 @@ def push_response(
     require_level(level)
     scene = scene_of(fit, covariates)
     response = linearisation.push_response(
-        fit, push, start=start, steps=steps, covariates=covariates
+        scene.run, push, start=start, steps=steps, covariates=covariates
     )
     canvas = Canvas(panel=(5.6, 3.2), ax=ax)
     axes, x = canvas.axes[0], np.asarray(response["step"].values)

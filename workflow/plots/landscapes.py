@@ -10,14 +10,13 @@ from matplotlib.colors import Normalize, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from gpssm.analysis import attraction
+from gpssm.analysis.basins import basin_shares
 from gpssm.analysis.support import data_support
-from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array, require_count
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import TEXT_SIZE, Canvas, chosen, label
 from gpssm.plots.curves import transition
-from gpssm.plots.lettering import WholeLabels, numeral, squeeze
+from gpssm.plots.labels import WholeLabels, numeral, squeeze
 from gpssm.plots.marks import (
     GREEN,
     INK,
@@ -32,13 +31,15 @@ from gpssm.plots.marks import (
     veil,
 )
 from gpssm.plots.scene import Scene, scene_of
+from gpssm.results.access import FitLike
+from gpssm.results.run import Run
 
 _GRID = 33
 _UNSETTLED = "settles at none of these"
 
 
 def surfaces(
-    fit: Fit,
+    fit: FitLike | Run,
     *,
     states: Any = None,
     of: Any = None,
@@ -97,7 +98,7 @@ def surfaces(
 
 
 def basins(
-    fit: Fit,
+    fit: FitLike | Run,
     *,
     states: Any = None,
     covariates: Any = None,
@@ -121,8 +122,8 @@ def basins(
         starts = scene.completed(plane, points, follow=True)
     else:
         starts = scene.axis(0, 121)[:, None]
-    shares = attraction.basins(
-        fit, starts, equilibria=found, covariates=covariates, draws=draws
+    shares = basin_shares(
+        scene.run, starts, equilibria=found, covariates=covariates, draws=draws
     ).values
     attractors = np.flatnonzero(shares.max(axis=0, initial=0) > 0)
     shares = np.column_stack([shares[:, attractors], (1 - shares.sum(axis=1)).clip(0, 1)])
@@ -149,7 +150,7 @@ def basins(
     else:
         x = starts[:, 0]
         axes.stackplot(x, shares.T, colors=colours, labels=names, alpha=0.7, lw=0)
-        veil(axes, data_support(fit, starts, covariates=covariates), x)
+        veil(axes, data_support(scene.run, starts, covariates=covariates), x)
         handles += mark_equilibria(axes, found, found.table, 0, None)
         axes.set(xlim=(x[0], x[-1]), ylim=(-0.06, 1))
         label(axes, x=f"{scene.names[0]} at the start", y="probability")

@@ -1,7 +1,7 @@
 """The colours and marks that all plots share."""
 
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -11,12 +11,10 @@ from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from gpssm.analysis.equilibria import Equilibria
+from gpssm.analysis.slices import Slice
 from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
-
-if TYPE_CHECKING:
-    from gpssm.analysis.equilibria import Equilibria
-    from gpssm.analysis.slices import Slice
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = PALETTE = (
@@ -110,7 +108,7 @@ def stroke(name: str, **style: Any) -> Line2D:
 
 
 def mark_equilibria(
-    ax: Axes, found: "Equilibria | Slice", table: Any, x: int, y: int | None
+    ax: Axes, found: Equilibria | Slice, table: Any, x: int, y: int | None
 ) -> list[Artist]:
     """Equilibria with their 90% intervals: filled if stable, and paler the less probable.
 

@@ -8,15 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from gpssm.analysis.densities import density
 from gpssm.analysis.prediction import prior_parameters
-from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import Canvas, chosen, label
-from gpssm.plots.densities import density
-from gpssm.plots.lettering import short_names
+from gpssm.plots.labels import short_names
 from gpssm.plots.marks import BLUE, GREY, nth_style
-from gpssm.plots.scene import run_of
+from gpssm.results.access import FitLike, run_of
 from gpssm.results.run import Run
 
 _MOST_BY_DEFAULT = 12
@@ -45,7 +44,7 @@ def free_elements(run: Run) -> list[Element]:
     ]
 
 
-def traces(fit: Fit, *, parameters: Any = None, ax: Axes | None = None) -> Figure:
+def traces(fit: FitLike | Run, *, parameters: Any = None, ax: Axes | None = None) -> Figure:
     """Each chain's draws in their order. Chains that have converged overlap, with no trend.
 
     Args:
@@ -70,7 +69,7 @@ def traces(fit: Fit, *, parameters: Any = None, ax: Axes | None = None) -> Figur
 
 
 def priors(
-    fit: Fit,
+    fit: FitLike | Run,
     *,
     parameters: Any = None,
     posterior: bool = True,
@@ -93,7 +92,7 @@ def priors(
             "Give a prior in the place of a number, or see plots.prior_draws."
         )
     elements, note = _picked(every, parameters)
-    prior = prior_parameters(fit, draws=draws, seed=seed)
+    prior = prior_parameters(run, draws=draws, seed=seed)
     canvas = _grid(len(elements), ax)
     titles = short_names((element.label for element in elements), 40)
     handles: list[Artist] = []

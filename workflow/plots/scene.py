@@ -8,34 +8,24 @@ import numpy as np
 
 from gpssm.analysis.equilibria import Equilibria, find_equilibria
 from gpssm.analysis.support import data_support, state_cloud
-from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import chosen, shared_work
-from gpssm.plots.lettering import numeral, short, short_names
+from gpssm.plots.labels import numeral, short, short_names
+from gpssm.results.access import FitLike, run_of
 from gpssm.results.run import Run
 
 _MOST_TRANSITIONS = 4000
 
 
-def run_of(fit: Fit) -> Run:
-    """The fit's contents, or a sentence if this is no fit."""
-    if not isinstance(fit, Fit):
-        raise InputError(
-            f"A plot takes what gpssm.fit returns, but was given a {type(fit).__name__}. "
-            "Fit a model first, or read a saved fit with gpssm.load."
-        )
-    return fit._run
-
-
-def scene_of(fit: Fit, covariates: Any = None) -> "Scene":
+def scene_of(fit: FitLike | Run, covariates: Any = None) -> "Scene":
     """The scene at these covariate values. The plots of one batch share it."""
-    shared = shared_work.get()
+    run, shared = run_of(fit), shared_work.get()
     if shared is None:
-        return Scene(fit, covariates)
-    key = (id(fit), repr(covariates))
+        return Scene(run, covariates)
+    key = (id(run), repr(covariates))
     if key not in shared:
-        shared[key] = Scene(fit, covariates)
+        shared[key] = Scene(run, covariates)
     scene: Scene = shared[key]
     return scene
 
@@ -46,8 +36,8 @@ class Scene:
     A column is a position among the inputs of f: the states, then the states a step earlier.
     """
 
-    def __init__(self, fit: Fit, covariates: Any = None) -> None:
-        self.fit, self.run, self.covariates = fit, run_of(fit), covariates
+    def __init__(self, run: Run, covariates: Any = None) -> None:
+        self.run, self.covariates = run, covariates
         self.model = self.run.model
         self.size, self.lags = len(self.run.states), self.model.dynamics.lags
         self.names = short_names(self.run.states)
@@ -64,12 +54,12 @@ class Scene:
     @cached_property
     def cloud(self) -> Array:
         """(n, states), pooled over draws and times."""
-        return state_cloud(self.fit)
+        return state_cloud(self.run)
 
     @cached_property
     def equilibria(self) -> Equilibria:
         """Those of the whole system, as `fit.equilibria` gives them."""
-        return find_equilibria(self.fit, covariates=self.covariates)
+        return find_equilibria(self.run, covariates=self.covariates)
 
     @cached_property
     def moves(self) -> tuple[Array, Array]:
@@ -132,9 +122,9 @@ class Scene:
         """How well the data cover these points of a plane, from 0 to 1."""
         if self.size == 1:
             full = self.completed(plane, points, follow=False)
-            return data_support(self.fit, full, covariates=self.covariates)
+            return data_support(self.run, full, covariates=self.covariates)
         names = [self.run.states[column] for column in plane]
-        return data_support(self.fit, points, states=names, covariates=self.covariates)
+        return data_support(self.run, points, states=names, covariates=self.covariates)
 
     def transition(self, points: Array, draws: int = 100) -> Array:
         """Draws of f, as (draws, points, states)."""

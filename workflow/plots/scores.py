@@ -1,31 +1,27 @@
 """The result of a model comparison."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gpssm.analysis.comparison import ModelComparison
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import Canvas, label
-from gpssm.plots.lettering import literal, short_names
+from gpssm.plots.labels import literal, short_names
 from gpssm.plots.marks import BLUE, GREY
-
-if TYPE_CHECKING:
-    from gpssm.analysis.comparison import Comparison
 
 
 def require_comparison(result: object) -> None:
     """Refuse anything but what `compare_models` returns."""
-    from gpssm.analysis.comparison import Comparison
-
-    if not isinstance(result, Comparison):
+    if not isinstance(result, ModelComparison):
         raise InputError(
             f"The comparison is a {type(result).__name__}. Give what gpssm.compare_models returns."
         )
 
 
-def comparison(result: "Comparison", *, ax: Axes | None = None) -> Figure:
+def comparison(result: ModelComparison[Any], *, ax: Axes | None = None) -> Figure:
     """Each model's held-out score less the best one's, with two standard errors to each side.
 
     Args:

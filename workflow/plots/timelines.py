@@ -14,27 +14,30 @@ from numpy.typing import NDArray
 
 from gpssm.analysis import forecasting
 from gpssm.analysis.prediction import Kind, observed, predict
-from gpssm.api.fitted import Fit
 from gpssm.data.panel import Panel
 from gpssm.framework.arrays import Array, Indices, require_count
 from gpssm.plots.canvas import PAGE_WIDTH, Canvas, chosen, label
-from gpssm.plots.lettering import short, short_names
+from gpssm.plots.labels import short, short_names
 from gpssm.plots.marks import BLUE, INK, PALETTE, VERMILION, band, nth_style, require_level, stroke
-from gpssm.plots.scene import run_of
+from gpssm.results.access import FitLike, run_of
+from gpssm.results.run import Run
 
 _SERIES_BY_DEFAULT = 2
 
 
-def data(fit: Fit, *, columns: Any = None, series: Any = None, ax: Axes | None = None) -> Figure:
+def data(
+    fit: FitLike | Run, *, columns: Any = None, series: Any = None, ax: Axes | None = None
+) -> Figure:
     """The data in their own units, with gaps left open. Series share a panel.
 
     Args:
         columns: The indicators or covariates to show; by default all.
         series: The labels of the series to show; by default all.
     """
-    panel = run_of(fit).panel
+    run = run_of(fit)
+    panel = run.panel
     names = (*panel.indicators, *panel.covariate_names)
-    values = np.hstack([panel.unpadded(observed(fit).values), panel.covariates])
+    values = np.hstack([panel.unpadded(observed(run).values), panel.covariates])
     picks, shown = chosen(columns, names, "column"), chosen(series, _labels(panel), "series")
     canvas = _stack(len(picks), 1, ax, "columns=")
     titles, times = short_names(names, 32), _times(panel, panel.ticks)
@@ -57,7 +60,12 @@ def data(fit: Fit, *, columns: Any = None, series: Any = None, ax: Axes | None =
 
 
 def states(
-    fit: Fit, *, states: Any = None, series: Any = None, level: float = 0.9, ax: Axes | None = None
+    fit: FitLike | Run,
+    *,
+    states: Any = None,
+    series: Any = None,
+    level: float = 0.9,
+    ax: Axes | None = None,
 ) -> Figure:
     """The smoothing distribution: each state's posterior mean and interval over time.
 
@@ -77,7 +85,7 @@ def states(
 
 
 def predictions(
-    fit: Fit,
+    fit: FitLike | Run,
     *,
     kind: Kind = "smoothed",
     columns: Any = None,
@@ -95,9 +103,10 @@ def predictions(
         series: The labels of the series to show; by default the first two.
     """
     require_level(level)
-    panel = run_of(fit).panel
-    predicted = panel.unpadded(predict(fit, kind, draws=draws, seed=seed)["observations"].values)
-    values = panel.unpadded(observed(fit).values)
+    run = run_of(fit)
+    panel = run.panel
+    predicted = panel.unpadded(predict(run, kind, draws=draws, seed=seed)["observations"].values)
+    values = panel.unpadded(observed(run).values)
     sheet = _Sheet(panel, panel.indicators, columns, series, ax, "column")
     handles: list[Artist] = []
     for axes, column, _, rows in sheet:
@@ -108,7 +117,7 @@ def predictions(
 
 
 def forecast(
-    fit: Fit,
+    fit: FitLike | Run,
     steps: int = 20,
     covariates: Any = None,
     *,
@@ -135,12 +144,12 @@ def forecast(
     if history is not None:
         require_count("history", history, 1)
     each = -(-draws // run.settings.chains)
-    future = forecasting.forecast(fit, steps, covariates, draws=each, seed=seed)
-    return draw_forecast(fit, future.values, columns, series, history, level, ax)
+    future = forecasting.forecast(run, steps, covariates, draws=each, seed=seed)
+    return draw_forecast(run, future.values, columns, series, history, level, ax)
 
 
 def draw_forecast(
-    fit: Fit,
+    run: Run,
     future: Array,
     columns: Any = None,
     series: Any = None,
@@ -149,9 +158,9 @@ def draw_forecast(
     ax: Axes | None = None,
 ) -> Figure:
     """`forecast`, from draws (chain, draw, [series,] time, indicator) that are at hand."""
-    panel, steps = run_of(fit).panel, future.shape[-2]
+    panel, steps = run.panel, future.shape[-2]
     future = future.reshape(-1, len(panel.lengths), steps, len(panel.indicators))
-    values = panel.unpadded(observed(fit).values)
+    values = panel.unpadded(observed(run).values)
     sheet = _Sheet(panel, panel.indicators, columns, series, ax, "column")
     handles: list[Artist] = []
     for axes, column, number, rows in sheet:

@@ -1,16 +1,15 @@
 """The four questions that a user brings to a fit, answered in plain sentences."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpssm.analysis.comparison import ModelComparison
 from gpssm.plots.scene import Scene
 from gpssm.reporting.findings import FORECAST_STEPS, SETBACKS, Findings
 from gpssm.reporting.wording import chance, counted, listed, number, ranged
+from gpssm.results.access import run_of
 from gpssm.results.diagnostics import LARGEST_R_HAT, SMALLEST_ESS
-
-if TYPE_CHECKING:
-    from gpssm.analysis.comparison import Comparison
 
 
 class Code(str):
@@ -60,7 +59,7 @@ def answers(findings: Findings) -> list[Answer]:
 
 
 def _converged(findings: Findings) -> list[str]:
-    settings, worst = findings.fit._run.settings, findings.fit._run.worst
+    settings, worst = findings.run.settings, findings.run.worst
     r_hat, ess = worst["r_hat"], np.fmin(worst["ess_bulk"], worst["ess_tail"])
     if np.isnan(ess):
         draws = counted(settings.draws, "draw")
@@ -83,7 +82,7 @@ def _converged(findings: Findings) -> list[str]:
 
 
 def _nonlinear(findings: Findings) -> list[str]:
-    run, result = findings.fit._run, findings.comparison
+    run, result = findings.run, findings.comparison
     if result is not None and 0 < len(result.linear) < len(result.table):
         return _compared(result)
     lacking = "The answer needs a GP and a linear model compared on held-out data."
@@ -102,7 +101,7 @@ def _nonlinear(findings: Findings) -> list[str]:
     return [NOT_COMPUTED, *details]
 
 
-def _compared(result: "Comparison") -> list[str]:
+def _compared(result: ModelComparison[Any]) -> list[str]:
     """Set the best model against the best of the other kind."""
     table = result.table
     is_linear = table.index.isin(list(result.linear))
@@ -120,7 +119,9 @@ def _compared(result: "Comparison") -> list[str]:
         f"{error:.1f}. A gain counts as clear when it exceeds two standard errors."
     )
     unsettled = [
-        f"'{name}'" for name, fit in result.fits.items() if fit._run.worst["r_hat"] > LARGEST_R_HAT
+        f"'{name}'"
+        for name, fit in result.fits.items()
+        if run_of(fit).worst["r_hat"] > LARGEST_R_HAT
     ]
     if unsettled:
         figures += f" The chains of {listed(unsettled)} do not agree yet: compare with more draws."
@@ -141,7 +142,7 @@ def _settles(findings: Findings) -> list[str]:
             + f". Their number is {listed(shares)} of the draws" * (len(shares) > 1)
         )
         details.append(" ".join([_sentence(clause, spread), *_places(findings, scene)]))
-    scale = "the model's scale" + " (standardised)" * findings.fit._run.settings.standardize
+    scale = "the model's scale" + " (standardised)" * findings.run.settings.standardize
     details.append(
         f"Positions are medians with 90% intervals, on {scale}. Only the region that the data "
         "cover was searched, and noise keeps the system moving about any equilibrium."
@@ -203,7 +204,7 @@ def _places(findings: Findings, scene: Scene) -> list[str]:
 
 
 def _comes_next(findings: Findings) -> list[str]:
-    panel = findings.fit._run.panel
+    panel = findings.run.panel
 
     def outlook(step: int) -> str:
         pairs = zip(panel.indicators, findings.forecast_texts(step), strict=True)

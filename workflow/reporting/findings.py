@@ -1,20 +1,20 @@
 """The analyses that a report's answers, figures and tables share. Each runs at most once."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Any
 
 import attrs
 import numpy as np
+import pandas as pd
 
+from gpssm.analysis.comparison import ModelComparison
 from gpssm.analysis.forecasting import forecast
-from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
 from gpssm.plots.scene import Scene, scene_of
 from gpssm.reporting.wording import ranged
-
-if TYPE_CHECKING:
-    from gpssm.analysis.comparison import Comparison
+from gpssm.results.diagnostics import summary_table
+from gpssm.results.run import Run
 
 FORECAST_STEPS = 10
 # What a user's own parts, or extreme draws from a prior, may raise. The report then goes on.
@@ -25,8 +25,13 @@ SETBACKS = (InputError, NotImplementedError, ArithmeticError, np.linalg.LinAlgEr
 class Findings:
     """A fit, and a comparison of models if the user made one."""
 
-    fit: Fit
-    comparison: "Comparison | None" = None
+    run: Run
+    comparison: ModelComparison[Any] | None = None
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """As `Fit.summary`."""
+        return summary_table(self.run)
 
     @cached_property
     def scenes(self) -> dict[str, Scene]:
@@ -35,31 +40,31 @@ class Findings:
         The mean of a covariate with two values never occurs, so the first such covariate is
         taken at each of its values.
         """
-        run = self.fit._run
+        run = self.run
         names = run.model.dynamics_covariates
         for name in names:
             values = np.unique(run.panel.covariates[:, run.panel.covariate_names.index(name)])
             if len(values) == 2:
                 rest = " and the other covariates at their means" * (len(names) > 1)
                 return {
-                    f"with {name} = {value:g}{rest}": scene_of(self.fit, {name: value})
+                    f"with {name} = {value:g}{rest}": scene_of(self.run, {name: value})
                     for value in values.tolist()
                 }
-        return {"with the covariates at their means" if names else "": scene_of(self.fit)}
+        return {"with the covariates at their means" if names else "": scene_of(self.run)}
 
     @cached_property
     def future(self) -> Array:
         """Forecasts (chain, draw, series, step, indicator), at the last covariate values."""
-        run = self.fit._run
+        run = self.run
         last = run.panel.covariates[np.cumsum(run.panel.lengths) - 1]
         held = {name: last[:, [column]] for column, name in enumerate(run.panel.covariate_names)}
         draws = -(-800 // run.settings.chains)
-        values = forecast(self.fit, FORECAST_STEPS, held or None, draws=draws, seed=0).values
+        values = forecast(self.run, FORECAST_STEPS, held or None, draws=draws, seed=0).values
         return values if "series" in run.panel.dims else values[:, :, None]
 
     def forecast_texts(self, step: int) -> list[str]:
         """The first series' medians and 90% intervals, as values that can occur."""
-        run, draws = self.fit._run, self.future[:, :, 0, step]
+        run, draws = self.run, self.future[:, :, 0, step]
         quantiles = np.quantile(draws, [0.05, 0.5, 0.95], axis=(0, 1), method="inverted_cdf")
         whole = "{1:,.10g} ({0:,.10g} to {2:,.10g})".format
         return [
@@ -73,7 +78,7 @@ class Findings:
 
         It is taken at the posterior mean states. None if they are too few to tell.
         """
-        run = self.fit._run
+        run = self.run
         draws = [run.values(*pick) for pick in run.spread(100)]
         states = np.mean([values["states"] for values in draws], axis=0)
         inputs = run.model.transitions(run.data, states)[0]
@@ -89,7 +94,7 @@ class Findings:
     @cached_property
     def anchors(self) -> dict[int, int]:
         """For each state that some indicator measures one to one, that indicator's position."""
-        run = self.fit._run
+        run = self.run
         loadings = run.draws.get("loadings", np.empty(0))
         is_shifted = run.panel.options.center or {"intercepts", "indicator_effects"} & {*run.draws}
         if is_shifted or np.shape(loadings)[2:] != (len(run.panel.indicators), len(run.states)):

@@ -1,42 +1,39 @@
 """One self-contained HTML page that says what a fit has found."""
 
 import os
-from typing import TYPE_CHECKING
+from typing import Any
 
 import jinja2
 from threadpoolctl import threadpool_limits
 
-from gpssm.api.fitted import Fit
+from gpssm.analysis.comparison import ModelComparison
 from gpssm.data.files.writing import atomic_path
 from gpssm.plots.canvas import batch
-from gpssm.plots.lettering import short_names
+from gpssm.plots.labels import short_names
 from gpssm.plots.scores import require_comparison
 from gpssm.reporting.answers import answers
+from gpssm.reporting.figures import pictures
 from gpssm.reporting.findings import Findings
-from gpssm.reporting.gallery import pictures
 from gpssm.reporting.methods import methods
 from gpssm.reporting.tables import tables
 from gpssm.reporting.wording import counted, listed
-from gpssm.results.run import Unavailable
-
-if TYPE_CHECKING:
-    from gpssm.analysis.comparison import Comparison
+from gpssm.results.run import Run, Unavailable
 
 
 def write_report(
-    fit: Fit, path: str | os.PathLike[str], *, comparison: "Comparison | None" = None
+    run: Run, path: str | os.PathLike[str], *, comparison: ModelComparison[Any] | None = None
 ) -> None:
     """Write the page as `Fit.report` describes. An earlier file stays until this one is whole."""
     if comparison is not None:
         require_comparison(comparison)
     # The matrices are small, and threads would only wait for each other.
     with atomic_path(path) as temporary, batch(), threadpool_limits(1):
-        page = _page(Findings(fit, comparison))
+        page = _page(Findings(run, comparison))
         temporary.write_text(page, encoding="utf-8", errors="backslashreplace")
 
 
 def _page(findings: Findings) -> str:
-    run = findings.fit._run
+    run = findings.run
     warnings = list(run.warnings)
     if isinstance(run.saved_model, Unavailable):
         warnings.insert(

@@ -7,7 +7,7 @@ from gpssm.reporting.wording import number, ranged
 from gpssm.results.diagnostics import LARGEST_R_HAT, SMALLEST_ESS
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     """A table whose first column names its rows."""
 
     title: str
@@ -16,7 +16,7 @@ class Table(NamedTuple):
     rows: list[list[str]]
 
 
-def tables(findings: Findings) -> list[Table]:
+def tables(findings: Findings) -> list[TextTable]:
     """Those that have rows. The answers say why one could not be computed."""
     found = []
     for make in (_equilibria, _comparison, _forecast, _parameters):
@@ -27,7 +27,7 @@ def tables(findings: Findings) -> list[Table]:
     return [table for table in found if table.rows]
 
 
-def _equilibria(findings: Findings) -> list[Table]:
+def _equilibria(findings: Findings) -> list[TextTable]:
     made = []
     for clause, scene in findings.scenes.items():
         found, rows = scene.equilibria, []
@@ -42,11 +42,11 @@ def _equilibria(findings: Findings) -> list[Table]:
             "that have the equilibrium, and stable the share of those in which it attracts. "
             "A modulus under 1 attracts; the period is in steps."
         )
-        made.append(Table(f"Equilibria {clause}".strip(), caption, header, rows))
+        made.append(TextTable(f"Equilibria {clause}".strip(), caption, header, rows))
     return made
 
 
-def _comparison(findings: Findings) -> list[Table]:
+def _comparison(findings: Findings) -> list[TextTable]:
     if findings.comparison is None:
         return []
     columns = ["score", "se", "difference", "difference_se"]
@@ -56,22 +56,22 @@ def _comparison(findings: Findings) -> list[Table]:
     ]
     header = ["model", "score", "SE", "difference", "SE of difference", "points"]
     caption = "The log density of held-out data, predicted one step ahead. Higher is better."
-    return [Table("Model comparison", caption, header, rows)]
+    return [TextTable("Model comparison", caption, header, rows)]
 
 
-def _forecast(findings: Findings) -> list[Table]:
-    panel, steps = findings.fit._run.panel, (1, 2, 5, FORECAST_STEPS)
+def _forecast(findings: Findings) -> list[TextTable]:
+    panel, steps = findings.run.panel, (1, 2, 5, FORECAST_STEPS)
     columns = [findings.forecast_texts(step - 1) for step in steps]
     rows = [list(row) for row in zip(panel.indicators, *columns, strict=True)]
     caption = "Medians and 90% intervals in the data's units"
     if panel.series_labels and len(panel.lengths) > 1:
         caption += f", for series {panel.series_labels[0]}"
-    return [Table("Forecast", f"{caption}.", ["column", *(f"step {n}" for n in steps)], rows)]
+    return [TextTable("Forecast", f"{caption}.", ["column", *(f"step {n}" for n in steps)], rows)]
 
 
-def _parameters(findings: Findings) -> list[Table]:
+def _parameters(findings: Findings) -> list[TextTable]:
     rows = []
-    for name, row in findings.fit.summary().iterrows():
+    for name, row in findings.summary.iterrows():
         r_hat = number(row["r_hat"], 4) + " !" * bool(row["r_hat"] > LARGEST_R_HAT)
         sizes = [
             number(row[column], 1) + " !" * bool(row[column] < SMALLEST_ESS)
@@ -84,4 +84,4 @@ def _parameters(findings: Findings) -> list[Table]:
         f"The free parameters, on the model's scale. A ! marks an R-hat above {LARGEST_R_HAT} or "
         f"an effective sample size (ESS) under {SMALLEST_ESS}."
     )
-    return [Table("Parameters", caption, header, rows)]
+    return [TextTable("Parameters", caption, header, rows)]

@@ -14,7 +14,7 @@ from scipy import stats
 
 from gpssm.framework.arrays import Array
 from gpssm.plots.canvas import Canvas, label
-from gpssm.plots.lettering import literal
+from gpssm.plots.labels import literal
 from gpssm.studies.calibration import Calibration
 from gpssm.studies.chains import R_HAT_LIMIT
 from gpssm.studies.uniformity import GRID, counts_below, simultaneous_band

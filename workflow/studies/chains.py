@@ -11,6 +11,7 @@ from gpssm.api.fitting import fit
 from gpssm.framework.arrays import Array, require_count
 from gpssm.framework.errors import InputError
 from gpssm.modelling.model import Model
+from gpssm.results.access import run_of
 from gpssm.results.diagnostics import convergence
 from gpssm.results.run import Run
 from gpssm.samplers.sampler import GibbsSampler
@@ -56,7 +57,7 @@ class Chains:
 
 def whole(result: Fit) -> Fit:
     """A fit answers Ctrl-C with its draws so far, but a study must stop and keep none of them."""
-    if result._run.interrupted:
+    if run_of(result).interrupted:
         raise KeyboardInterrupt
     return result
 

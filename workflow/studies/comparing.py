@@ -13,11 +13,12 @@ from typing import Any
 import attrs
 import numpy as np
 
+from gpssm.api.simulating import simulate
 from gpssm.dynamics.linear import LinearDynamics
 from gpssm.framework.arrays import require_count
 from gpssm.framework.errors import InputError
 from gpssm.modelling.model import Model
-from gpssm.modelling.simulation import simulate
+from gpssm.results.access import run_of
 from gpssm.samplers.presets import choose_sampler
 from gpssm.samplers.sampler import GibbsSampler
 from gpssm.studies.cases import as_case
@@ -162,7 +163,7 @@ def _one_fit(
     else:  # An exact GP draws as it is asked, and each fit must find it in the same state.
         case = copy.deepcopy(source)
     start = time.thread_time()
-    run = lengths.fit(case.data, model, sampler, seeds(*key, 1), case.options)._run
+    run = run_of(lengths.fit(case.data, model, sampler, seeds(*key, 1), case.options))
     rows = [Measure("cpu_seconds", "all", time.thread_time() - start), *measures(run, case)]
     columns = zip(Measure._fields, zip(*rows, strict=True), strict=True)
     return {name: np.array(column) for name, column in columns}

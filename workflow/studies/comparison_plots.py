@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter
 
 from gpssm.plots.canvas import Canvas, label
-from gpssm.plots.lettering import literal
+from gpssm.plots.labels import literal
 
 _ON_LOG_SCALE = ("ess_", "seconds_")
 _MARKERS = "osD^v<>"

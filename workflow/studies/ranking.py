@@ -10,13 +10,15 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
+from gpssm.api.simulating import simulate
 from gpssm.framework.arrays import Array, require_count
 from gpssm.framework.errors import InputError
 from gpssm.framework.observations import Observations
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.modelling.model import Model
 from gpssm.modelling.points import transition_inputs
-from gpssm.modelling.simulation import Simulation, simulate
+from gpssm.modelling.simulation import Simulation
+from gpssm.results.access import run_of
 from gpssm.samplers.presets import choose_sampler
 from gpssm.samplers.sampler import GibbsSampler
 from gpssm.studies.calibration import Calibration
@@ -197,9 +199,9 @@ class _Design:
         options = {"standardize": False} | ({"series": "series"} if self.series > 1 else {})
         fit = self.lengths.fit(data, model, self.sampler, seeds(self.seed, number, 1), options)
 
-        targets = Targets(simulation, fit._run, self.points)
+        targets = Targets(simulation, run_of(fit), self.points)
         while True:
-            draws = targets.draws(fit._run)
+            draws = targets.draws(run_of(fit))
             # What the model fixes, such as f(0) of a linear one, has no rank.
             free = (draws != targets.truth).any(axis=(0, 1))
             draws = draws[:, :, free]

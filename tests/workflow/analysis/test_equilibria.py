@@ -5,7 +5,7 @@ from scipy.optimize import brentq
 
 import gpssm
 from gpssm.analysis.equilibria import find_equilibria
-from gpssm.analysis.matching import match_roots
+from gpssm.analysis.root_matching import match_roots
 from gpssm.analysis.slices import conditional_slice
 from gpssm.analysis.support import data_support
 
@@ -18,7 +18,7 @@ def cloud(*names, rows=200):
 
 
 def test_wells_and_the_empty_ridge_between_them_are_found_exactly(two_wells):
-    found = find_equilibria(two_wells)
+    found = find_equilibria(two_wells._run)
     shifts = np.linspace(-0.05, 0.05, 40)
     exact = [
         [brentq(lambda x, s=s: np.tanh(2 * x + s) - x, a, a + 1) for a in (-1.5, -0.5, 0.5)]
@@ -72,7 +72,7 @@ def test_wells_that_exclude_each_other_stay_apart():
 
 def test_the_spiral_in_the_empty_middle_of_a_cycle_is_found(made_fit, known_map, series, cycle):
     fit = made_fit(series(cycle, 2, 200, noise=0.05), known_map(function=cycle))
-    assert data_support(fit, [[0, 0]])[0] < 0.01
+    assert data_support(fit._run, [[0, 0]])[0] < 0.01
     (row,) = fit.equilibria().itertuples()
     assert (row.kind, row.stable) == ("spiral", 0)
     np.testing.assert_allclose(
@@ -164,7 +164,7 @@ def test_conditional_equilibria_follow_the_held_state(made_fit, known_map):
     fit = made_fit(cloud("x", "y"), known_map(function=coupled))
     middle = fit.conditional_equilibria("x", at={"y": 0})
     np.testing.assert_allclose(middle["x"], [-WELL, 0, WELL], atol=1e-7)
-    high = conditional_slice(fit, "x", at={"y": 1}, grid=[0.0, 0.5, 9.0])
+    high = conditional_slice(fit._run, "x", at={"y": 1}, grid=[0.0, 0.5, 9.0])
     np.testing.assert_allclose(
         high.equilibria["x"], [brentq(lambda x: np.tanh(2 * x + 1) - x, 0, 2)]
     )
@@ -176,7 +176,7 @@ def test_conditional_equilibria_follow_the_held_state(made_fit, known_map):
 
 def test_support_is_judged_in_the_projection(made_fit, known_map, series, cycle):
     fit = made_fit(series(cycle, 2, 200, noise=0.05), known_map(function=cycle))
-    assert data_support(fit, [[0.0], [3.0]], states=["y"]).round(2).tolist() == [1, 0]
+    assert data_support(fit._run, [[0.0], [3.0]], states=["y"]).round(2).tolist() == [1, 0]
 
 
 def test_basins_divide_at_each_draws_ridge(two_wells):
@@ -210,5 +210,5 @@ def test_states_of_very_different_size_are_each_judged_on_their_own_scale(made_f
     sizes = np.array([1e-6, 1e9])
     dynamics = known_map(function=lambda x, theta: 0.5 * x + 0.25 * sizes)
     fit = made_fit(cloud("x", "y") * sizes, dynamics)
-    assert data_support(fit, [[0, 0], [1e-5, 0]]).round().tolist() == [1, 0]
+    assert data_support(fit._run, [[0, 0], [1e-5, 0]]).round().tolist() == [1, 0]
     np.testing.assert_allclose(fit.equilibria()[["x", "y"]], [0.5 * sizes])

@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 
 import gpssm
-from gpssm.analysis.paths import free_paths
 from gpssm.analysis.terms import term_curve, term_inputs
 
 FIRST, SECOND = np.array([[0.5, 0.3], [-0.4, 0.6]]), np.array([[-0.2, 0.0], [0.1, 0.1]])
@@ -50,13 +49,6 @@ def test_a_bad_push_is_refused(lagged, push):
         lagged.push_response(push)
 
 
-def test_free_paths_have_the_dynamic_noise(lagged):
-    paths = free_paths(lagged, np.ones((500, 2)), 1, covariates={"u": 1}, seed=1)
-    steps = paths[:, :, 1].values.reshape(-1, 2)
-    np.testing.assert_allclose(steps.mean(axis=0), COMPANION[:2].sum(1) + np.r_[1, 2], atol=0.02)
-    np.testing.assert_allclose(np.cov(steps.T), NOISE, atol=0.015)
-
-
 def test_terms_do_not_change_when_a_constant_moves_between_them(made_fit, known_map, frame):
     class Sum(known_map):
         def contributions(self, inputs, values):
@@ -71,13 +63,15 @@ def test_terms_do_not_change_when_a_constant_moves_between_them(made_fit, known_
     np.testing.assert_allclose(
         terms.sum("term"), fit.transition([0.0, 1.0], {"u": 2}).values.reshape(4, 2, 1)
     )
-    assert term_inputs(fit) == {"own": ("x",), "input": ("u",)}
+    assert term_inputs(fit._run) == {"own": ("x",), "input": ("u",)}
 
 
 def test_a_covariates_curve_is_in_the_datas_units(made_fit, known_map, frame):
     data = frame[["x", "u"]] * [1, 10] + [0, 50]
     dynamics = known_map(function=lambda x, theta: x[:, 1], covariates=("u",))
-    curve = term_curve(made_fit(data, dynamics, standardize=True), "f", "u", grid=[40, 60, 500])
+    curve = term_curve(
+        made_fit(data, dynamics, standardize=True)._run, "f", "u", grid=[40, 60, 500]
+    )
     exact = (curve.value - data["u"][:-1].mean()) / data["u"].std()
     np.testing.assert_allclose(curve[0, :, 0], exact)
     assert curve.support.values.round().tolist() == [1, 1, 0]
@@ -92,7 +86,7 @@ def test_an_additive_gp_recovers_each_term(short_fit, series):
     )
     frame = series(coupled, 2, 300, noise=0.5, error=0.05)
     fit = short_fit(frame, model, standardize=False)
-    (term,) = (name for name, inputs in term_inputs(fit).items() if inputs == ("y",))
+    (term,) = (name for name, inputs in term_inputs(fit._run).items() if inputs == ("y",))
     grid = np.linspace(-1, 1, 9)
-    curve = term_curve(fit, term, "y", grid=grid).sel(state="x").mean("sample")
+    curve = term_curve(fit._run, term, "y", grid=grid).sel(state="x").mean("sample")
     np.testing.assert_allclose(curve, np.sin(2 * grid) - np.sin(2 * frame["y"]).mean(), atol=0.25)

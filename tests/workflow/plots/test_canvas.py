@@ -8,7 +8,7 @@ from plot_cases import crowd, layout_faults, legend_of, survey, tiny, wells
 import gpssm
 from gpssm import plots
 from gpssm.plots.canvas import Canvas, label
-from gpssm.plots.lettering import WholeLabels, short_names
+from gpssm.plots.labels import WholeLabels, short_names
 
 PLOTS = sorted(set(plots.__all__) - {"comparison"})
 

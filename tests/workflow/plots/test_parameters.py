@@ -6,7 +6,7 @@ from statsmodels.tsa.stattools import acf
 
 import gpssm
 from gpssm import plots
-from gpssm.plots.densities import autocorrelations, density
+from gpssm.analysis.densities import autocorrelations, density
 
 pytestmark = pytest.mark.usefixtures("offscreen")
 

@@ -12,12 +12,12 @@ from plot_cases import AWKWARD, crowd, quick_fit, spiral, survey, tiny, wells
 
 import gpssm
 from gpssm import plots
-from gpssm.analysis.comparison import Comparison
+from gpssm.analysis.comparison import ModelComparison
 from gpssm.plots.canvas import batch
 from gpssm.reporting import page
 from gpssm.reporting.answers import answers
+from gpssm.reporting.figures import Plan, _rendered
 from gpssm.reporting.findings import Findings
-from gpssm.reporting.gallery import Plan, _rendered
 from gpssm.reporting.methods import methods
 from gpssm.reporting.tables import tables
 from gpssm.reporting.wording import chance, number, ranged
@@ -52,14 +52,14 @@ def report_of(fit, folder, **options):
 
 
 def answer(fit, position, comparison=None):
-    found = answers(Findings(fit, comparison))[position]
+    found = answers(Findings(fit._run, comparison))[position]
     return found.headline, " ".join(found.details)
 
 
 def comparison_of(rows):
     table = pd.DataFrame(rows, index=["difference", "difference_se"]).T
     table = table.assign(score=table["difference"] - 50, se=4.0, points=30)
-    return Comparison(table=table, pointwise=None, fits={}, linear=("var",))
+    return ModelComparison(table=table, pointwise=None, fits={}, linear=("var",))
 
 
 @pytest.fixture(scope="module")
@@ -216,7 +216,7 @@ def test_the_forecast_gives_whole_counts_and_holds_the_last_covariates():
     lower, median, upper = np.sort(draws, axis=None)[[0, 4, 9]].astype(int)
     expected = f"{median} ({lower} to {upper})"
     assert f"flies {expected}" in answer(survey(), 3)[0]
-    (table,) = (each for each in tables(Findings(survey())) if each.title == "Forecast")
+    (table,) = (each for each in tables(Findings(survey()._run)) if each.title == "Forecast")
     assert table.rows[1][:2] == ["flies", expected]
 
 

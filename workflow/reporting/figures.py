@@ -42,7 +42,7 @@ class Picture(NamedTuple):
 
 def pictures(findings: Findings) -> list[Picture]:
     """Every figure that suits this fit, in the page's order."""
-    has_model = findings.fit._run.has_model
+    has_model = findings.run.has_model
     groups = [_dynamics, _observations, _checks] if has_model else [_without_model, _checks]
     return [_rendered(plan) for group in groups for plan in group(findings)]
 
@@ -69,11 +69,11 @@ def _first(names: Sequence[str], most: int, function: str) -> tuple[Sequence[str
 
 
 def _dynamics(findings: Findings) -> Iterator[Plan]:
-    fit, names = findings.fit, findings.fit._run.states
+    run, names = findings.run, findings.run.states
     faded = "Faded regions have no data."
     marks = "Filled circles are stable equilibria and open ones unstable, with 90% intervals."
     for clause, scene in findings.scenes.items():
-        at = {"fit": fit, "covariates": scene.covariates}
+        at = {"fit": run, "covariates": scene.covariates}
         if not scene.has_plane:
             caption = (
                 f"The expected next value of {names[0]}, which rises where the curve is above the "
@@ -89,7 +89,7 @@ def _dynamics(findings: Findings) -> Iterator[Plan]:
         draw = partial(plots.phase_space, **at, states=shown, paths=3 if len(names) < 3 else 1)
         yield Plan(f"The flow {clause}", caption, draw)
     scene = next(iter(findings.scenes.values()))
-    at = {"fit": fit, "covariates": scene.covariates}
+    at = {"fit": run, "covariates": scene.covariates}
     if len(names) > 1:
         shown, rest = _first(names, 2, "slices")
         caption = (
@@ -106,7 +106,7 @@ def _dynamics(findings: Findings) -> Iterator[Plan]:
                 "Where the system comes to rest from each start, without noise. Mixed colours are"
                 f" uncertain. {faded}"
             )
-            draw = partial(plots.basins, fit, covariates=each.covariates)
+            draw = partial(plots.basins, run, covariates=each.covariates)
             yield Plan(f"Basins of attraction {clause}", caption, draw)
     if len(scene.model.input_names) > 1:
         caption = (
@@ -114,27 +114,27 @@ def _dynamics(findings: Findings) -> Iterator[Plan]:
             "state's effect on itself."
         )
         yield Plan("Local effects", caption, partial(plots.network, **at))
-    reads = {term: inputs for term, inputs in term_inputs(fit).items() if inputs}
+    reads = {term: inputs for term, inputs in term_inputs(run).items() if inputs}
     if len(reads) > 1 and min(map(len, reads.values())) == 1:
         most = int(np.searchsorted(np.cumsum([len(each) for each in reads.values()]), 6, "right"))
         shown, rest = _first(list(reads), max(most, 1), "terms")
         caption = f"What each term of the dynamics adds to the next states. {faded}{rest}"
-        yield Plan("Terms", caption, partial(plots.terms, fit, terms=shown, draws=60))
+        yield Plan("Terms", caption, partial(plots.terms, run, terms=shown, draws=60))
 
 
 def _observations(findings: Findings) -> Iterator[Plan]:
-    fit, run = findings.fit, findings.fit._run
+    run = findings.run
     series, whose = _one_series(findings)
     shown, rest = _first(run.panel.indicators, 4, "forecast")
     caption = f"The end of the data{whose}, and the forecast of {listed(shown)}."
     caption += " Covariates stay at their last values." * bool(run.panel.covariate_names) + rest
-    yield Plan("Forecast", caption, lambda: draw_forecast(fit, findings.future, shown, series))
+    yield Plan("Forecast", caption, lambda: draw_forecast(run, findings.future, shown, series))
     columns, rest = _first(run.panel.indicators, 6, "predictions")
     caption = (
         f"The data{whose}, and the predictive distribution given the states. Most of the "
         f"points should lie in the band.{rest}"
     )
-    draw = partial(plots.predictions, fit, columns=columns, series=series, draws=200)
+    draw = partial(plots.predictions, run, columns=columns, series=series, draws=200)
     yield Plan("Data and fit", caption, draw)
     yield _states(findings)
     columns, rest = _first(run.panel.indicators, 2, "predictive_check")
@@ -143,19 +143,19 @@ def _observations(findings: Findings) -> Iterator[Plan]:
         f" looks like one of the blue lines.{rest}"
     )
     yield Plan(
-        "Predictive check", caption, partial(plots.predictive_check, fit, columns=columns, draws=30)
+        "Predictive check", caption, partial(plots.predictive_check, run, columns=columns, draws=30)
     )
 
 
 def _without_model(findings: Findings) -> Iterator[Plan]:
-    columns, rest = _first(findings.fit._run.panel.indicators, 6, "data")
+    columns, rest = _first(findings.run.panel.indicators, 6, "data")
     caption = f"The data in their own units.{rest}"
-    yield Plan("Data", caption, partial(plots.data, findings.fit, columns=columns))
+    yield Plan("Data", caption, partial(plots.data, findings.run, columns=columns))
     yield _states(findings)
 
 
 def _one_series(findings: Findings) -> tuple[list[object] | None, str]:
-    labels = findings.fit._run.panel.series_labels or ()
+    labels = findings.run.panel.series_labels or ()
     if len(labels) < 2:
         return None, ""
     return [labels[0]], f" of series {labels[0]} (the first of {len(labels):,})"
@@ -163,25 +163,25 @@ def _one_series(findings: Findings) -> tuple[list[object] | None, str]:
 
 def _states(findings: Findings) -> Plan:
     series, whose = _one_series(findings)
-    shown, rest = _first(findings.fit._run.states, 4, "states")
+    shown, rest = _first(findings.run.states, 4, "states")
     caption = f"The latent states{whose} given all the data, on the model's scale.{rest}"
-    return Plan("States", caption, partial(plots.states, findings.fit, states=shown, series=series))
+    return Plan("States", caption, partial(plots.states, findings.run, states=shown, series=series))
 
 
 def _checks(findings: Findings) -> Iterator[Plan]:
-    fit, run = findings.fit, findings.fit._run
+    run = findings.run
     if findings.comparison is not None:
         caption = "A model whose bar reaches the dashed line predicts about as well as the best."
         yield Plan("Model comparison", caption, partial(plots.comparison, findings.comparison))
-    worst = fit.summary().sort_values("ess_bulk", kind="stable").index[:3].tolist()
+    worst = findings.summary.sort_values("ess_bulk", kind="stable").index[:3].tolist()
     caption = "The log likelihood" + ", and the parameters that mix worst" * bool(worst)
     caption += ". Chains that have converged overlap, with no trend."
-    yield Plan("Traces", caption, partial(plots.traces, fit, parameters=["log_lik", *worst]))
+    yield Plan("Traces", caption, partial(plots.traces, run, parameters=["log_lik", *worst]))
     if run.has_model and (elements := free_elements(run)):
         # One element of each parameter comes before the second of any.
         ranks = [[each.name for each in elements[:i]].count(e.name) for i, e in enumerate(elements)]
         labels = [elements[i].label for i in np.argsort(ranks, kind="stable")]
         shown, rest = _first(labels, 4, "priors")
         caption = f"A posterior that looks like its prior has learned little from the data.{rest}"
-        draw = partial(plots.priors, fit, parameters=shown, draws=600)
+        draw = partial(plots.priors, run, parameters=shown, draws=600)
         yield Plan("Priors and posteriors", caption, draw)

@@ -11,18 +11,19 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 
 from gpssm.analysis.support import data_support, spread_of
-from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array, require_count
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import Canvas, chosen, label
 from gpssm.plots.marks import BLUE, GREY, ORANGE, band, mark_equilibria, stroke, veil
 from gpssm.plots.scene import Scene, scene_of
+from gpssm.results.access import FitLike
+from gpssm.results.run import Run
 
 _FAINTEST_ARROW = 0.1
 
 
 def vector_field(
-    fit: Fit,
+    fit: FitLike | Run,
     *,
     states: Any = None,
     covariates: Any = None,
@@ -52,7 +53,7 @@ def vector_field(
 
 
 def phase_space(
-    fit: Fit,
+    fit: FitLike | Run,
     *,
     states: Any = None,
     covariates: Any = None,
@@ -142,7 +143,7 @@ def _phase_line(ax: Axes, scene: Scene, equilibria: bool) -> list[Artist]:
     for marker, where in ((">", mean > 0), ("<", mean < 0)):
         ax.plot(places[where], np.zeros(where.sum()), marker, color=BLUE, ms=5, label=marker)
     handles.append(stroke("direction of flow", color=BLUE, marker=">", ms=5, ls=""))
-    veil(ax, data_support(scene.fit, grid[:, None], covariates=scene.covariates), grid)
+    veil(ax, data_support(scene.run, grid[:, None], covariates=scene.covariates), grid)
     if equilibria:
         handles += mark_equilibria(ax, scene.equilibria, scene.equilibria.table, 0, None)
     ax.set_xlim(grid[0], grid[-1])

@@ -1,7 +1,6 @@
 """Deciding which roots of different draws are the same equilibrium."""
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from gpssm.analysis.draws import spread_evenly
 from gpssm.framework.arrays import Array, Indices, Mask
@@ -40,7 +39,8 @@ def match_roots(owners: Indices, points: Array, orientations: Mask) -> list[Indi
 
 def _densest_group(owners: Indices, points: Array) -> Indices:
     candidates = points[spread_evenly(len(points), 100)]
-    density = np.exp(-8 * cdist(candidates, points, "sqeuclidean") / _RADIUS**2).sum(axis=1)
+    squares = np.square(candidates[:, None] - points).sum(axis=2)
+    density = np.exp(-8 * squares / _RADIUS**2).sum(axis=1)
     centre = candidates[density.argmax()]
     group = np.empty(0, dtype=np.intp)
     for _ in range(3):

@@ -12,13 +12,14 @@ from matplotlib.text import Text
 
 from gpssm.analysis.linearisation import linearize
 from gpssm.analysis.support import spread_of, visited_inputs
-from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import PAGE_WIDTH, TEXT_SIZE, Canvas
-from gpssm.plots.lettering import inches, literal, short_names
+from gpssm.plots.labels import inches, literal, short_names
 from gpssm.plots.marks import BLUE, GREY, INK, VERMILION, interval, percent, require_level, stroke
 from gpssm.plots.scene import scene_of
+from gpssm.results.access import FitLike
+from gpssm.results.run import Run
 
 _NODE, _LOOP = 0.09, 0.18
 _MOST_NUMBERS = 12
@@ -26,7 +27,12 @@ _NUMBER_INCHES = np.array([0.4, 0.16])
 
 
 def network(
-    fit: Fit, *, at: Any = None, covariates: Any = None, level: float = 0.9, ax: Axes | None = None
+    fit: FitLike | Run,
+    *,
+    at: Any = None,
+    covariates: Any = None,
+    level: float = 0.9,
+    ax: Axes | None = None,
 ) -> Figure:
     """The slopes of f at one point: an arrow from each input to each state that it moves.
 
@@ -40,7 +46,7 @@ def network(
     """
     require_level(level)
     scene = scene_of(fit, covariates)
-    slopes = linearize(fit, at, covariates=covariates)["jacobian"].values
+    slopes = linearize(scene.run, at, covariates=covariates)["jacobian"].values
     if slopes.shape[1] != 1:
         raise InputError(f"at holds {slopes.shape[1]} points. Give one value for each state.")
     mean, (lower, _, upper) = slopes[:, 0].mean(axis=0), interval(slopes[:, 0], level)

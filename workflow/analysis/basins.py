@@ -9,16 +9,16 @@ from gpssm.analysis.draws import posterior_values, spread_evenly, transition_of
 from gpssm.analysis.equilibria import Equilibria, find_equilibria
 from gpssm.analysis.paths import advance
 from gpssm.analysis.support import spread_of, state_cloud
-from gpssm.api.fitted import Fit
 from gpssm.framework.arrays import Array, Indices, Values, require_count
 from gpssm.framework.state_space import StateSpaceModel
+from gpssm.results.run import Run
 
 _ARRIVED = 0.03  # in standard deviations of the posterior states
 _STEPS_BETWEEN_CHECKS = 5
 
 
-def basins(
-    fit: Fit,
+def basin_shares(
+    run: Run,
     points: Any,
     *,
     equilibria: Equilibria | None = None,
@@ -32,10 +32,9 @@ def basins(
     shares add up to less than 1 where paths end elsewhere, such as on a cycle.
     """
     require_count("steps", steps, 1)
-    run = fit._run
-    inputs, scale = run.inputs(points, covariates), spread_of(state_cloud(fit))
+    inputs, scale = run.inputs(points, covariates), spread_of(state_cloud(run))
     if equilibria is None:
-        equilibria = find_equilibria(fit, covariates=covariates)
+        equilibria = find_equilibria(run, covariates=covariates)
     roots, stable = equilibria.roots.to_numpy(), equilibria.is_stable.to_numpy()
     searched = posterior_values(run, len(roots))
     chosen = spread_evenly(len(roots), draws)

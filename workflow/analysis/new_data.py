@@ -18,9 +18,12 @@ from gpssm.results.run import Run
 _RUN_IN = 30
 _LONGEST_GAP = 1000
 
+Follows = dict[int, tuple[int, int]]
+"""By a new series' number: the fitted series that it continues, and the empty steps between."""
+
 
 @attrs.frozen(kw_only=True, eq=False)
-class Sequel:
+class NewData:
     """New rows, with the end of each fitted series in front of those that continue it.
 
     Attributes:
@@ -38,12 +41,8 @@ class Sequel:
     sources: Indices
 
 
-def join(run: Run, panel: Panel, follows: dict[int, tuple[int, int]]) -> Sequel:
-    """Put fitted rows before new ones.
-
-    `follows` maps a new series' number to that of the fitted series which it continues, and
-    the number of empty steps between the two.
-    """
+def join(run: Run, panel: Panel, follows: Follows) -> NewData:
+    """Put fitted rows before new ones."""
     old, new, lags = run.data, run.scaling.observations(panel), run.model.dynamics.lags
     ends = np.cumsum(run.panel.lengths)
     empty = len(old) + len(new)
@@ -63,7 +62,7 @@ def join(run: Run, panel: Panel, follows: dict[int, tuple[int, int]]) -> Sequel:
     taken = np.array(rows)
     y = np.vstack([old.y, new.y, np.full_like(old.y[:1], np.nan)])
     covariates = np.vstack([old.covariates, new.covariates, old.covariates[:1]])
-    return Sequel(
+    return NewData(
         panel=panel,
         data=Observations(y[taken], covariates=covariates[taken], starts=starts),
         new_rows=np.flatnonzero((taken >= len(old)) & (taken < empty)),
@@ -72,7 +71,7 @@ def join(run: Run, panel: Panel, follows: dict[int, tuple[int, int]]) -> Sequel:
     )
 
 
-def read_sequel(run: Run, data: Any, continues: bool | None) -> Sequel:
+def read_new_data(run: Run, data: Any, continues: bool | None) -> NewData:
     """Arrange a table as the fitted one was, with the fit's step and centring."""
     fitted, discrete = run.panel, run.model.measurement.discrete
     panel = arrange(

@@ -1,0 +1,79 @@
+"""The front door for comparing models."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from gpssm.analysis.comparison import ModelComparison, compare, held_out_parts, new_data_for_each
+from gpssm.analysis.draws import generator
+from gpssm.analysis.new_data import join
+from gpssm.api.fitted import Fit
+from gpssm.api.fitting import fit
+from gpssm.data.options import DataOptions
+from gpssm.framework.arrays import require_count
+from gpssm.framework.errors import InputError
+from gpssm.modelling.model import Model
+
+
+def compare_models(
+    data: Any,
+    models: Mapping[str, Model] | Mapping[str, Fit],
+    *,
+    holdout: int | float | None = None,
+    continues: bool | None = None,
+    score_draws: int | None = 100,
+    particles: int | None = None,
+    seed: int | None = None,
+    **options: Any,
+) -> ModelComparison[Fit]:
+    """Score each model's predictions of unseen rows, one step ahead, with a particle filter.
+
+    A row's score is log mean p(y(t) | earlier rows, θ), over draws θ from the fit.
+
+    Args:
+        data: As for `gpssm.fit`. For finished fits, new data.
+        models: Models by name, each to be fitted to the first part of every series and scored on
+            the rest; or finished fits by name, to be scored on all of `data`.
+        holdout: For models: the rows to hold out at the end of each series, as a number or a
+            fraction. By default a quarter.
+        continues: For finished fits: as in `Fit.filter`.
+        score_draws: How many posterior draws to run a filter for.
+        particles: For each of them, as in `Fit.filter`.
+        seed: For the fits and the filters.
+        **options: For `gpssm.fit`, such as `time`, `series` or `draws`. A `checkpoint` becomes
+            one file for each model, with its number appended.
+    """
+    named = dict(models) if isinstance(models, Mapping) else {}
+    unfitted = {name: each for name, each in named.items() if isinstance(each, Model)}
+    fits = {name: each for name, each in named.items() if isinstance(each, Fit)}
+    if not named or len(named) not in (len(unfitted), len(fits)):
+        raise InputError(
+            "models must map names either all to models or all to finished fits, as in "
+            "{'gp': Model(), 'linear': Model(dynamics=LinearDynamics())}."
+        )
+    rng = generator(seed)
+    for what, count in (("score_draws", score_draws), ("particles", particles)):
+        require_count(what, 1 if count is None else count, 1)
+    if fits:
+        if unused := [*options, *["holdout"] * (holdout is not None)]:
+            raise InputError(
+                f"{unused[0]}= has no use with finished fits, which score all of the data. "
+                "Leave it out, or pass models to be fitted."
+            )
+        unseen = new_data_for_each({name: f._run for name, f in fits.items()}, data, continues)
+        return compare(rng, fits, unseen, score_draws, particles)
+    if continues is not None:
+        raise InputError("continues= is for finished fits. Leave it out.")
+    names = attrs.fields_dict(DataOptions)
+    layout = DataOptions(**{name: options.pop(name) for name in names if name in options})
+    # Every table is checked before the first fit starts.
+    parts = held_out_parts(data, unfitted, holdout, layout)
+    unseen, checkpoint = {}, options.get("checkpoint")
+    for number, (name, (model, first, last, follows)) in enumerate(parts.items(), 1):
+        if isinstance(checkpoint, str | os.PathLike):
+            options["checkpoint"] = f"{os.fspath(checkpoint)}.{number}"
+        fits[name] = fit(first, model, seed=seed, **options)
+        unseen[name] = join(fits[name]._run, last, follows)
+    return compare(rng, fits, unseen, score_draws, particles)
