@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpssm.analysis.draws import posterior_values, spread_evenly, transition_of
+from gpssm.analysis.draws import midpoints, posterior_values, transition_of
 from gpssm.analysis.equilibria import Equilibria, find_equilibria
 from gpssm.analysis.paths import advance
 from gpssm.analysis.support import spread_of, state_cloud
@@ -35,13 +35,15 @@ def basin_shares(
     inputs, scale = run.inputs(points, covariates), spread_of(state_cloud(run))
     if equilibria is None:
         equilibria = find_equilibria(run, covariates=covariates)
-    roots, stable = equilibria.roots.to_numpy(), equilibria.is_stable.to_numpy()
+    roots, stable = equilibria.roots, equilibria.is_stable
     searched = posterior_values(run, len(roots))
-    chosen = spread_evenly(len(roots), draws)
+    chosen = midpoints(len(roots), draws)
     arrivals = np.zeros((len(inputs), roots.shape[1]))
     for sample in chosen:
         if len(wells := np.flatnonzero(stable[sample])):
-            ends = _ends(run.model, searched[sample], inputs, roots[sample, wells], scale, steps)
+            ends = _ends(
+                run.model, searched[sample], inputs, roots[sample, wells], scale, int(steps)
+            )
             arrivals[ends >= 0, wells[ends[ends >= 0]]] += 1
     return xr.DataArray(
         arrivals / len(chosen),

@@ -24,19 +24,19 @@ def generator(seed: Seed) -> Generator:
     return np.random.default_rng(seed)
 
 
-def spread_evenly(total: int, wanted: int | None) -> Indices:
-    """At most `wanted` of the numbers below `total`; all of them for None."""
+def midpoints(total: int, wanted: int | None) -> Indices:
+    """The middles of at most `wanted` equal parts of range(total); every number for None."""
     if wanted is None:
         return np.arange(total)
     require_count("draws", wanted, 1)
-    count = min(wanted, total)
+    count = min(int(wanted), total)
     return (2 * np.arange(count) + 1) * total // (2 * count)
 
 
 def chosen_draws(run: Run, draws: int | None) -> tuple[Indices, Indices]:
     """The chain and the draw of each of `draws` draws, spread evenly over all chains."""
     chains, length = run.draws["states"].shape[:2]
-    return np.divmod(spread_evenly(chains * length, draws), length)
+    return np.divmod(midpoints(chains * length, draws), length)
 
 
 def posterior_values(run: Run, draws: int | None) -> list[Values]:
@@ -98,3 +98,8 @@ def over_time(
     """Label (*first, rows, k) with the panel's series and times; `last` names the k columns."""
     coords = panel.coords() | {dim: list(labels) for dim, labels in last.items()}
     return xr.DataArray(panel.padded(rows), dims=(*first, *panel.dims, *last), coords=coords)
+
+
+def observed(panel: Panel) -> Array:
+    """The data (rows, indicators) in their own units."""
+    return np.asarray(panel.values + panel.series_means[panel.series_of_row])

@@ -1,22 +1,22 @@
 """The points at which the system can rest, with their posterior uncertainty."""
 
-import warnings
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any
 
 import attrs
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import NDArray
 
 from gpssm.analysis.draws import posterior_values
 from gpssm.analysis.root_matching import match_roots
 from gpssm.analysis.roots import Roots, Section, find_roots
 from gpssm.analysis.support import SupportedRegion
-from gpssm.framework.arrays import Array, Indices, Values
-from gpssm.framework.errors import FitWarning, InputError
+from gpssm.framework.arrays import Array, Indices, Mask, Values
+from gpssm.framework.errors import InputError
 from gpssm.results.run import Run
+from gpssm.results.sampling import warn
 
 _QUANTILES = (0.05, 0.95)
 _COLUMNS = ("probability", "stable", "kind", "modulus", "period")
@@ -36,10 +36,10 @@ class Equilibria:
     """
 
     table: pd.DataFrame
-    locations: xr.DataArray
-    intervals: xr.DataArray
-    roots: xr.DataArray
-    is_stable: xr.DataArray
+    locations: Array
+    intervals: Array
+    roots: Array
+    is_stable: Mask
     stable_count: pd.Series
 
 
@@ -65,10 +65,10 @@ def search(
     section: Section,
     region: SupportedRegion,
     draws: Sequence[Values],
-    min_probability: float,
+    min_probability: float = 0.1,
 ) -> Equilibria:
     """The equilibria of one section of f."""
-    if not isinstance(min_probability, int | float) or not 0 <= min_probability <= 1:
+    if not isinstance(min_probability, Real) or not 0 <= float(min_probability) <= 1:
         raise InputError(f"min_probability is {min_probability!r}. Give a number from 0 to 1.")
     is_known = _covariates_are_supported(run, section.held, draws[0])
     roots = find_roots(section, region, draws) if is_known else Roots.none(section)
@@ -87,13 +87,12 @@ def search(
         is_stable[roots.owners[group], row] = roots.stable[group]
         quantiles[row] = np.quantile(roots.points[group], (0.5, *_QUANTILES), axis=0).T
     counts = np.bincount(np.bincount(roots.owners[roots.stable], minlength=len(draws)), minlength=3)
-    coords = {"equilibrium": np.arange(len(groups)), "state": names}
     return Equilibria(
         table=_table(names, quantiles, roots, groups, len(draws)),
-        locations=xr.DataArray(quantiles[..., 0], coords),
-        intervals=xr.DataArray(quantiles[..., 1:], coords | {"quantile": list(_QUANTILES)}),
-        roots=xr.DataArray(found, coords, dims=("sample", *coords)),
-        is_stable=xr.DataArray(is_stable, dims=("sample", "equilibrium")),
+        locations=quantiles[..., 0],
+        intervals=quantiles[..., 1:],
+        roots=found,
+        is_stable=is_stable,
         stable_count=pd.Series(counts / len(draws), name="probability").rename_axis("stable"),
     )
 
@@ -113,12 +112,11 @@ def _covariates_are_supported(run: Run, held: Array, values: Values) -> bool:
         slopes = [model.dynamics.jacobian(each, values)[..., columns] for each in (inputs, moved)]
         is_linear = bool(np.allclose(slopes[0], slopes[1], rtol=1e-4))
         outcome = "its linear effect is extrapolated" if is_linear else "f is unknown there"
-        warnings.warn(
+        sentence = (
             f"Covariate {name!r} is outside the range that it has in the data, so {outcome}. "
-            "Ask for equilibria at a value within that range.",
-            FitWarning,
-            stacklevel=5,
+            "Ask for equilibria at a value within that range."
         )
+        warn([sentence])
         if not is_linear:
             return False
     return True

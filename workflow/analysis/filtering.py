@@ -1,6 +1,5 @@
 """Following new data with a finished fit, whose basis and scaling stay as they are."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,12 @@ from gpssm.analysis.forward_filter import can_adapt, run_filter
 from gpssm.analysis.new_data import NewData, read_new_data
 from gpssm.analysis.prediction import measure
 from gpssm.framework.arrays import Array, require_count
-from gpssm.framework.errors import FitWarning
+from gpssm.framework.filtering import FilterStep, ParticleFilter
 from gpssm.results.run import Run
+from gpssm.results.sampling import warn
+from gpssm.samplers.filters import AdaptedFilter, BootstrapFilter
+from gpssm.samplers.sampler import GibbsSampler
+from gpssm.samplers.states import StatesBlock
 
 _ADAPTED_PARTICLES = 200
 _BOOTSTRAP_PARTICLES = 500
@@ -39,15 +42,17 @@ def filter_new_data(
 ) -> xr.Dataset:
     """Run one filter for each posterior draw, and pool what they give for the new rows."""
     model, data, panel, rows = run.model, new.data, new.panel, new.new_rows
+    is_gaussian = can_adapt(model)
+    filters = AdaptedFilter() if is_gaussian else BootstrapFilter(), _custom_filter(run)
     if particles is None:
-        particles = _ADAPTED_PARTICLES if can_adapt(model) else _BOOTSTRAP_PARTICLES
+        particles = _ADAPTED_PARTICLES if is_gaussian else _BOOTSTRAP_PARTICLES
     require_count("particles", particles, 1)
     covariates = model.measurement_covariates(data)[rows]
     known = np.full((len(data), len(model.layout.states)), np.nan)
     results, predicted = [], []
     for values in posterior_values(run, draws):
         known[new.seeded] = values["states"][new.sources]
-        results.append(run_filter(rng, model, data, values, known, particles))
+        results.append(run_filter(rng, model, data, values, known, int(particles), *filters))
         predicted.append(measure(rng, model, results[-1].predicted[rows], covariates, values))
     mean = np.mean([result.mean for result in results], axis=0)
     _warn_if_outside(run, new, mean)
@@ -72,12 +77,41 @@ def filter_new_data(
     )
 
 
+def _custom_filter(run: Run) -> ParticleFilter | None:
+    """The user's own filter among the fit's blocks, if it can follow data that it has not seen."""
+    blocks = run.saved_sampler.blocks if isinstance(run.saved_sampler, GibbsSampler) else ()
+    filter = next((block.filter for block in blocks if isinstance(block, StatesBlock)), None)
+    if filter is None or type(filter) in (AdaptedFilter, BootstrapFilter):
+        return None
+    # In the fit, imputed latents made ratings and counts Gaussian. New rows have none.
+    size, is_gaussian = len(run.states), can_adapt(run.model)
+
+    def trial(row: int) -> Array:
+        step = FilterStep(
+            row=row,
+            cov=np.eye(size),
+            log_likelihood=lambda states: -0.5 * np.square(states).sum(axis=1),
+            precision=np.eye(size) if is_gaussian else None,
+            shift=np.zeros(size) if is_gaussian else None,
+        )
+        rng = np.random.default_rng(0)
+        means = rng.standard_normal((20, size))
+        look_ahead, states = filter.log_look_ahead(step, means), filter.propose(rng, step, means)
+        return np.column_stack([look_ahead, states, filter.log_weight(step, means, states)])
+
+    # A filter that looks something up by the row knows the fitted data, and only those.
+    try:
+        first, *others = map(trial, range(len(run.data) + 1)[:: -1 - len(run.data) // 50])
+    except Exception:  # Whatever it lacks, the built-in filter serves.
+        return None
+    return filter if all(np.allclose(first, other) for other in others) else None
+
+
 def _warn_if_outside(run: Run, new: NewData, states: Array) -> None:
     inputs = run.model.transitions(new.data, states)[0]
     if len(inputs) and (outside := np.count_nonzero(~run.model.dynamics.inside(inputs))):
-        warnings.warn(
+        sentence = (
             f"The new data lie beyond the basis' boundary at {outside} time points, where the GP "
-            "is zero. Fit again with these data included, or with a wider boundary.",
-            FitWarning,
-            stacklevel=5,
+            "is zero. Fit again with these data included, or with a wider boundary."
         )
+        warn([sentence])

@@ -5,7 +5,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from gpssm.analysis.draws import Seed, generator, spread_evenly, transition_of
+from gpssm.analysis.draws import Seed, generator, midpoints, transition_of
 from gpssm.analysis.future_covariates import future_covariates
 from gpssm.analysis.prediction import initial_states, measure
 from gpssm.framework.arrays import Array, Mask, Values, require_count
@@ -27,7 +27,7 @@ def forecast(
     require_count("steps", steps, 1)
     if of not in ("observations", "states"):
         raise InputError(f"of is {of!r}. Use 'observations' or 'states'.")
-    rng = generator(seed)
+    rng, steps = generator(seed), int(steps)
     model, data, panel = run.model, run.data, run.panel
     layout, lags = model.layout, model.dynamics.lags
     future = run.scaling.covariates_to_model(future_covariates(panel, covariates, steps))
@@ -44,7 +44,7 @@ def forecast(
     is_initial = known + np.arange(steps)[:, None] < lags
 
     chains, length = run.draws["states"].shape[:2]
-    chosen = spread_evenly(length, draws)
+    chosen = midpoints(length, draws)
     dim, names = ("state", layout.states) if of == "states" else ("indicator", layout.indicators)
     result = np.empty((chains, len(chosen), len(last), steps, len(names)))
     for chain, place in np.ndindex(result.shape[:2]):

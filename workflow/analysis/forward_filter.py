@@ -1,5 +1,7 @@
-"""A forward particle filter for one value of the parameters, over all stretches at once."""
+"""Running a `ParticleFilter` forward for one value of the parameters, over all stretches."""
 
+from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -8,9 +10,12 @@ from numpy.random import Generator
 from gpssm.analysis.draws import transition_of
 from gpssm.analysis.prediction import initial_states
 from gpssm.framework.arrays import Array, Indices, Values
+from gpssm.framework.filtering import FilterStep, ParticleFilter
 from gpssm.framework.observations import Observations
 from gpssm.framework.protocols import GaussianInformation
 from gpssm.framework.state_space import StateSpaceModel
+
+_IMPOSSIBLE = -1e300  # A finite logarithm, so that scores can still be subtracted.
 
 
 class Filtered(NamedTuple):
@@ -31,89 +36,104 @@ def can_adapt(model: StateSpaceModel) -> bool:
     return model.measurement.offers(GaussianInformation) and not model.measurement.latents
 
 
-class _Bootstrap:
-    """Propose from the dynamics, and weigh by the likelihood."""
+class _Steps:
+    """What a filter may know of the rows, and the whole of the densities that it weighs by."""
 
     def __init__(self, model: StateSpaceModel, data: Observations, values: Values) -> None:
         self.model, self.data, self.values = model, data, values
-        self.covariates = model.measurement_covariates(data)
+        self.covariates, self.information = model.measurement_covariates(data), None
+        self.patterns = data.observed.any(axis=1).astype(np.intp)
+        if can_adapt(model):
+            self.information = cast(GaussianInformation, model.measurement).information(
+                data, values
+            )
+            precisions, self.patterns, shifts = self.information
+            # Expanding about each row's own best state keeps large means from cancelling digits.
+            inverses = np.linalg.pinv(precisions, rcond=1e-12, hermitian=True)
+            self.centres = np.einsum("nij,nj->ni", inverses[self.patterns], shifts)
 
-    def update(
-        self, rng: Generator, rows: Indices, means: Array, factor: Array
-    ) -> tuple[Array, Indices, Array]:
-        """Equally weighted particles, their ancestors, and log p(y | earlier rows).
+    def alike(self, rows: Indices) -> Iterator[Indices | slice]:
+        """The places among `rows` of those that can share a step."""
+        patterns = self.patterns[rows]
+        distinct = set(patterns.tolist())
+        for pattern in sorted(distinct):
+            yield np.flatnonzero(patterns == pattern) if len(distinct) > 1 else slice(None)
 
-        The particles' priors are N(means, factor factorᵀ), with means (rows, particles, states).
-        """
-        particles = means + rng.standard_normal(means.shape) @ factor.T
-        log_weights = np.zeros(means.shape[:2])
-        if (seen := self.data.observed[rows].any(axis=1)).any():
-            each = np.repeat(rows[seen], means.shape[1])
-            log_weights[seen] = self.model.measurement.log_likelihood(
-                self.data.y[each],
-                particles[seen].reshape(len(each), -1),
-                self.covariates[each],
-                self.values,
-            ).reshape(-1, means.shape[1])
-        ancestors, log_density = _resample(rng, log_weights)
-        return _inherit(particles, ancestors), ancestors, log_density
-
-
-class _Adapted(_Bootstrap):
-    """Weigh by p(y | parent), then draw from p(x | parent, y): both are exact."""
-
-    def __init__(self, model: StateSpaceModel, data: Observations, values: Values) -> None:
-        super().__init__(model, data, values)
-        information = cast(GaussianInformation, model.measurement).information(data, values)
-        self.precisions, self.pattern_of_row = information.precisions, information.pattern_of_row
-        # Expanding about each row's own best state keeps large means from cancelling digits.
-        inverses = np.linalg.pinv(self.precisions, rcond=1e-12, hermitian=True)
-        self.centres = np.einsum("nij,nj->ni", inverses[self.pattern_of_row], information.shifts)
-        pulls = np.einsum("nij,nj->ni", self.precisions[self.pattern_of_row], self.centres)
-        self.slopes = information.shifts - pulls
-        self.heights = model.measurement.log_likelihood(
-            data.y, self.centres, self.covariates, values
+    def at(self, rows: Indices, cov: Array, particles: int) -> FilterStep:
+        """The step of one row; or of rows that are `alike`, with their particles stacked."""
+        row, precision, shift = int(rows[0]), None, None
+        if self.information is None:
+            log_likelihood = partial(self._log_likelihood, rows)
+        else:
+            precision = self.information.precisions[self.patterns[row]]
+            each = rows.repeat(particles) if len(rows) > 1 else row
+            shift, centre = (a.take(each, 0) for a in (self.information.shifts, self.centres))
+            log_likelihood = partial(_quadratic, precision, shift, centre)
+        return FilterStep(
+            row=row, cov=cov, log_likelihood=log_likelihood, precision=precision, shift=shift
         )
-        self._roots: dict[int, tuple[Array, Array]] = {}
 
-    def _posterior_roots(self, factor: Array) -> tuple[Array, Array]:
-        """For each pattern: R with RRᵀ = (Σ⁻¹ + J)⁻¹, and log det(I + ΣJ) / 2."""
-        if id(factor) not in self._roots:
-            inner = np.linalg.cholesky(np.eye(len(factor)) + factor.T @ self.precisions @ factor)
-            half_log_dets = np.log(inner.diagonal(axis1=1, axis2=2)).sum(axis=1)
-            self._roots[id(factor)] = factor @ np.linalg.inv(inner).swapaxes(1, 2), half_log_dets
-        return self._roots[id(factor)]
+    def _log_likelihood(self, rows: Indices, states: Array) -> Array:
+        if not self.data.observed[rows].any():
+            return np.zeros(len(states))
+        each = rows.repeat(len(states) // len(rows))
+        y, covariates = self.data.y[each], self.covariates[each]
+        return self.model.measurement.log_likelihood(y, states, covariates, self.values)
 
-    def update(
-        self, rng: Generator, rows: Indices, means: Array, factor: Array
-    ) -> tuple[Array, Indices, Array]:
-        patterns = self.pattern_of_row[rows]
-        roots, half_log_dets = (each[patterns] for each in self._posterior_roots(factor))
-        offsets, slopes = means - self.centres[rows, None], self.slopes[rows, None]
-        gradients = slopes - offsets @ self.precisions[patterns]
-        scores = gradients @ roots
-        log_weights = 0.5 * (offsets * (slopes + gradients) + scores * scores).sum(axis=2)
-        ancestors, log_density = _resample(rng, log_weights)
-        moves = _inherit(scores, ancestors) + rng.standard_normal(means.shape)
-        particles = _inherit(means, ancestors) + moves @ roots.swapaxes(1, 2)
-        return particles, ancestors, log_density + self.heights[rows] - half_log_dets
+    def log_densities(self, points: Array, covs: Array) -> Array:
+        """For each row: log p(y | x = point), or with information log p(y | x ~ N(point, cov))."""
+        heights = self._log_likelihood(np.arange(len(points)), points)
+        if self.information is None:
+            return heights
+        precisions = self.information.precisions[self.patterns]
+        gradients = self.information.shifts - np.einsum("nij,nj->ni", precisions, points)
+        widening = np.eye(points.shape[1]) + covs @ precisions
+        gains = np.einsum("ni,nij,nj->n", gradients, np.linalg.solve(widening, covs), gradients)
+        return np.asarray(heights + 0.5 * (gains - np.linalg.slogdet(widening)[1]))
 
 
-def _resample(rng: Generator, log_weights: Array) -> tuple[Indices, Array]:
-    """Systematic ancestors within each row, as flat positions, and the log mean weight."""
-    rows, count = log_weights.shape
-    log_weights = np.where(np.isfinite(log_weights), log_weights, -1e300)
-    peak = log_weights.max(axis=1)
-    totals = np.exp(log_weights - peak[:, None]).cumsum(axis=1)
+def _quadratic(precision: Array, shift: Array, centre: Array, states: Array) -> Array:
+    slopes = shift - (states + centre) @ (0.5 * precision)
+    return np.asarray(np.einsum("ni,ni->n", slopes, states - centre))
+
+
+class _Move(NamedTuple):
+    """Equally weighted `states` (n, states) with their `ancestors`, and what was weighed."""
+
+    states: Array
+    ancestors: Indices
+    points: Array
+    log_weights: Array
+
+
+def _move(rng: Generator, filter: ParticleFilter, step: FilterStep, means: Array) -> _Move:
+    """One step of the auxiliary particle filter, from `means` (rows, particles, states)."""
+    flat, shape = means.reshape(-1, means.shape[2]), means.shape[:2]
+    look_ahead = np.reshape(filter.log_look_ahead(step, flat), shape)
+    parents = _resample(rng, look_ahead)
+    chosen = flat.take(parents, axis=0)
+    proposed = np.asarray(filter.propose(rng, step, chosen))
+    log_weights = np.reshape(filter.log_weight(step, chosen, proposed), shape)
+    kept = _resample(rng, log_weights)
+    weighed = (proposed, log_weights) if step.precision is None else (flat, look_ahead)
+    return _Move(proposed.take(kept, axis=0), parents[kept], *weighed)
+
+
+def _relative(log_weights: Array) -> Array:
+    log_weights = np.where(np.isfinite(log_weights), log_weights, _IMPOSSIBLE)
+    return np.asarray(np.exp(log_weights - log_weights.max(axis=1, keepdims=True)))
+
+
+def _resample(rng: Generator, log_weights: Array) -> Indices:
+    """Systematic ancestors within each row of (rows, particles), as flat positions."""
+    everyone, (rows, count) = np.arange(log_weights.size), log_weights.shape
+    if not log_weights.any():
+        return everyone
+    totals = _relative(log_weights).cumsum(axis=1)
     reached = (totals / totals[:, -1:] * count + rng.random((rows, 1))).astype(np.intp)
     children = np.minimum(reached, count)
     children[:, 1:] -= children[:, :-1].copy()
-    ancestors = np.repeat(np.arange(rows * count), children.ravel())
-    return ancestors, peak + np.log(totals[:, -1] / count)
-
-
-def _inherit(array: Array, ancestors: Indices) -> Array:
-    return array.reshape(len(ancestors), -1).take(ancestors, axis=0).reshape(array.shape)
+    return everyone.repeat(children.ravel())
 
 
 def run_filter(
@@ -123,18 +143,26 @@ def run_filter(
     values: Values,
     known: Array,
     particles: int,
+    built_in: ParticleFilter,
+    custom: ParticleFilter | None,
 ) -> Filtered:
     """Filter every stretch of `data`.
 
-    `known` (rows, states) is NaN, except where it gives all the initial states of a stretch.
+    A filter may drop any term that all particles share, so the predictive density takes only
+    ratios from the weights, and its level from the model, at the heaviest particle.
+
+    Args:
+        known: (rows, states). NaN, except where it gives all the initial states of a stretch.
+        built_in: The adapted filter if the model `can_adapt`, and else the bootstrap filter.
+            It weighs each row. Its methods broadcast, so it takes many rows at once.
+        custom: A user's filter, which then moves the particles, one row at a time.
     """
     size, lags = len(model.layout.states), model.dynamics.lags
-    proposal = (_Adapted if can_adapt(model) else _Bootstrap)(model, data, values)
-    covariates = model.lagged_covariates(data)
-    initial_mean = model.initial_moments[0]
-    initial_factor = (initial_states(model, np.eye(size)) - initial_mean).T
-    noise_factor = np.asarray(np.linalg.cholesky(values["dynamic_cov"]), dtype=np.float64)
-    result = Filtered(np.empty(len(data)), *np.empty((3, len(data), size)))
+    steps, covariates = _Steps(model, data, values), model.lagged_covariates(data)
+    (initial_mean, initial_cov), noise = model.initial_moments, values["dynamic_cov"]
+    covs = np.where(data.positions[:, None, None] < lags, initial_cov, noise)
+    log_ratios = np.empty(len(data))
+    centres, filtered, mean, heaviest = np.empty((4, len(data), size))
     # With the longest first, the stretches that are still running are always the leading ones.
     order = np.argsort(-data.lengths, kind="stable")
     starts, lengths = data.starts[order], data.lengths[order]
@@ -142,25 +170,47 @@ def run_filter(
     shocks = rng.standard_normal((len(data), size))
     picks = rng.integers(particles, size=lengths[0])
     transition = transition_of(model, values)
+
+    def inherit(places: Indices | slice, move: _Move) -> None:
+        if earlier := size * (lags - 1):
+            history = inputs[places].reshape(len(move.states), -1).take(move.ancestors, axis=0)
+            inputs[places, :, size : size * lags] = history[:, :earlier].reshape(
+                -1, particles, earlier
+            )
+        inputs[places, :, :size] = move.states.reshape(-1, particles, size)
+
     with np.errstate(over="ignore", invalid="ignore"):
         for position, pick in enumerate(picks.tolist()):
             rows = starts[lengths > position] + position
-            inputs = inputs[: len(rows)]
-            shape = (len(rows), particles, size)
+            inputs, cov = inputs[: len(rows)], covs[rows[0]]
             if position < lags:
-                means, factor = np.broadcast_to(initial_mean, shape), initial_factor
+                means = np.tile(initial_mean, (len(rows), particles, 1))
             else:
                 inputs[..., size * lags :] = covariates[rows - 1, None]
-                flat = inputs.reshape(-1, inputs.shape[2])
-                means, factor = transition(flat).reshape(shape), noise_factor
-            result.predicted[rows] = means[:, pick] + shocks[rows] @ factor.T
-            states, ancestors, result.log_density[rows] = proposal.update(rng, rows, means, factor)
+                means = transition(inputs.reshape(-1, inputs.shape[2]))
+                means = means.reshape(len(rows), particles, size)
+            centres[rows] = means[:, pick]
+            mover = custom if custom is not None and cov.any() else None  # None at a known start
+            for places in steps.alike(rows):
+                own = rows[places]
+                move = _move(rng, built_in, steps.at(own, cov, particles), means[places])
+                weights = _relative(move.log_weights)
+                log_ratios[own] = np.log(weights.sum(axis=1) / particles)
+                heaviest[own] = move.points[weights.argmax(1) + particles * np.arange(len(own))]
+                if mover is None:
+                    inherit(places, move)
+            if mover is not None:
+                for place in (slice(i, i + 1) for i in range(len(rows))):
+                    step = steps.at(rows[place], cov, particles)
+                    inherit(place, _move(rng, mover, step, means[place]))
+            states = inputs[..., :size]
             if position < lags:
-                states = np.where(np.isnan(known[rows, None]), states, known[rows, None])
+                np.copyto(states, known[rows, None], where=~np.isnan(known[rows, None]))
             # Another particle than the predicted one, which would tie the two draws together.
-            result.states[rows] = states[:, picks[position - 1]]
-            result.mean[rows] = states.mean(axis=1)
-            if earlier := size * (lags - 1):
-                inputs[..., size : size + earlier] = _inherit(inputs, ancestors)[..., :earlier]
-            inputs[..., :size] = states
-    return result
+            filtered[rows] = states[:, picks[position - 1]]
+            mean[rows] = np.einsum("rps->rs", states) / particles
+        log_density = log_ratios + steps.log_densities(heaviest, covs)
+    predicted = centres + shocks @ np.linalg.cholesky(noise).T
+    predicted[data.positions < lags] = initial_states(model, shocks[data.positions < lags])
+    log_density[~np.isfinite(log_density)] = _IMPOSSIBLE
+    return Filtered(log_density, predicted, filtered, mean)

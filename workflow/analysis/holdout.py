@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from gpssm.analysis.draws import observed
 from gpssm.analysis.new_data import Follows, centred_on
 from gpssm.data.panel import Panel
 from gpssm.data.screening import refuse_unusable, series_means
@@ -47,7 +48,7 @@ def split(panel: Panel, holdout: Any) -> tuple[Panel, Panel, Follows]:
             raise InputError(f"Without the held-out rows: {error}") from None
     if panel.options.center:
         is_centred = (panel.series_means != 0).any(axis=0)
-        uncentred = (panel.values + panel.series_means[panel.series_of_row])[~is_held]
+        uncentred = observed(panel)[~is_held]
         means = series_means(uncentred, panel.series_of_row[~is_held])
         panel = centred_on(panel, np.where(is_centred, means, 0.0))
     firsts = np.flatnonzero(

@@ -4,7 +4,14 @@ import numpy as np
 import xarray as xr
 from numpy.random import Generator
 
-from gpssm.analysis.draws import Seed, generator, in_data_units, over_time, posterior_values
+from gpssm.analysis.draws import (
+    Seed,
+    generator,
+    in_data_units,
+    observed,
+    over_time,
+    posterior_values,
+)
 from gpssm.analysis.prediction import measure
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.protocols import GaussianInformation
@@ -29,8 +36,8 @@ def impute(run: Run, *, draws: int | None = 200, seed: Seed = None) -> xr.DataAr
         y = measure(rng, model, values["states"], covariates, values)
         condition(rng, run, values, y)
         completed.append(y)
-    given = panel.values + panel.series_means[panel.series_of_row]
-    filled = np.where(run.data.observed, given, in_data_units(run, panel, np.array(completed)))
+    drawn = in_data_units(run, panel, np.array(completed))
+    filled = np.where(run.data.observed, observed(panel), drawn)
     return over_time(panel, filled, {"indicator": panel.indicators}, ["sample"])
 
 

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from gpssm.analysis.draws import posterior_values, with_named_states
 from gpssm.analysis.paths import iterate, mean_state
-from gpssm.analysis.transition import warn_if_outside
+from gpssm.analysis.transition import f_at, warn_if_outside
 from gpssm.framework.arrays import Array, require_count
 from gpssm.results.run import Run
+from gpssm.running.picking import pick_draws
 
 
 def companion_eigenvalues(slopes: Array) -> NDArray[np.complex128]:
@@ -59,6 +60,7 @@ def push_response(
 ) -> xr.DataArray:
     """The noise-free path after a push, less the path without it, as (sample, step, state)."""
     require_count("steps", steps, 1)
+    steps = int(steps)
     names = run.model.layout.states
     origin = with_named_states(run, mean_state(run), {} if start is None else start, "start")
     inputs = run.inputs(np.array([origin, origin]), covariates).copy()
@@ -71,3 +73,21 @@ def push_response(
         dims=("sample", "step", "state"),
         coords={"step": np.arange(steps + 1), "state": list(names)},
     )
+
+
+def curvature(run: Run) -> Array | None:
+    """For each state, the RMS of the mean f less its best linear map, over the noise's SD.
+
+    It is taken at the posterior mean states. None if they are too few to tell.
+    """
+    draws = pick_draws(run.draws, 100)
+    states = np.mean([values["states"] for values in draws], axis=0)
+    inputs = run.model.transitions(run.data, states)[0]
+    inputs = inputs[:: 1 + len(inputs) // 2000]
+    if len(inputs) < 3 * (inputs.shape[1] + 1):
+        return None
+    f = f_at(run, inputs, draws).mean(axis=0)
+    design = np.column_stack([inputs - inputs.mean(axis=0), np.ones(len(inputs))])
+    left = f - design @ np.linalg.lstsq(design, f, rcond=None)[0]
+    noise = run.draws["dynamic_cov"].mean(axis=(0, 1)).diagonal()
+    return np.asarray(np.sqrt((left**2).mean(axis=0) / noise))

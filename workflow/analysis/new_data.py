@@ -99,7 +99,7 @@ def read_new_data(run: Run, data: Any, continues: bool | None) -> NewData:
             "Check the labels, or pass continues=False."
         )
     follows = {}
-    for new, old in twins.items() if continues is not False else ():
+    for new, old in twins.items() if continues or continues is None else ():
         gap = _gap(fitted, old, panel, new) if has_clock else 0
         if gap is None and continues:
             raise InputError(

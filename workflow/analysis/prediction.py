@@ -15,6 +15,7 @@ from gpssm.analysis.draws import (
     prior_values,
     transition_of,
 )
+from gpssm.analysis.transition import f_at
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.errors import InputError
 from gpssm.framework.state_space import StateSpaceModel
@@ -25,38 +26,16 @@ Kind = Literal["smoothed", "one_step", "free"]
 
 def prior_transition(
     run: Run, points: Any, *, covariates: Any = None, draws: int = 50, seed: Seed = None
-) -> xr.DataArray:
+) -> Array:
     """Draws (sample, point, state) of f from its prior, in the fit's basis."""
-    inputs, drawn = run.inputs(points, covariates), prior_values(run, generator(seed), draws)
-    return xr.DataArray(
-        np.array([run.model.dynamics.transition(inputs, values) for values in drawn]),
-        dims=("sample", "point", "state"),
-        coords={"state": list(run.model.layout.states)},
-    )
+    return f_at(run, run.inputs(points, covariates), prior_values(run, generator(seed), draws))
 
 
-def prior_parameters(run: Run, *, draws: int = 1000, seed: Seed = None) -> xr.Dataset:
-    """Draws from the prior of each parameter that a summary lists."""
-    model = run.model
+def prior_parameters(run: Run, *, draws: int = 1000, seed: Seed = None) -> dict[str, Array]:
+    """Draws (sample, ...) from the prior of each parameter that a summary lists."""
     drawn = prior_values(run, generator(seed), draws)
-    return xr.Dataset(
-        {
-            name: xr.DataArray(
-                np.array([values[name] for values in drawn]),
-                dims=("sample", *parameter.dims),
-                coords={dim: list(labels) for dim, labels in parameter.coords.items()},
-            )
-            for name, parameter in (model.parameters | model.derived_parameters).items()
-            if parameter.summarised
-        }
-    )
-
-
-def observed(run: Run) -> xr.DataArray:
-    """The fitted data on their time grid, in their own units."""
-    panel = run.panel
-    values = panel.values + panel.series_means[panel.series_of_row]
-    return over_time(panel, values, {"indicator": panel.indicators})
+    listed = (name for name, variable in run.variables.items() if variable.listed.any())
+    return {name: np.array([values[name] for values in drawn]) for name in listed}
 
 
 def measure(

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gpssm.analysis.draws import chosen_draws
+from gpssm.analysis.draws import chosen_draws, posterior_values
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.covariance import ErrorCovariance
 from gpssm.framework.covariance_priors import HalfT
@@ -55,7 +55,7 @@ def prior_sensitivity(run: Run, *, draws: int | None = 2000) -> pd.DataFrame:
         for group in run.model.groups
         if any(member.summarised and member.free.any() for member in group.members)
     ]
-    posterior = [run.values(int(chain), int(draw)) for chain, draw in zip(*chosen, strict=True)]
+    posterior = posterior_values(run, draws)
     log_priors = np.array([[top_level_log_prior(g, v) for v in posterior] for g in groups])
     rows = {}
     for name, variable in run.variables.items() if groups else ():

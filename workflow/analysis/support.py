@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gpssm.analysis.draws import chosen_draws, position_of, posterior_values, spread_evenly
+from gpssm.analysis.draws import chosen_draws, midpoints, position_of, posterior_values
+from gpssm.analysis.transition import f_at
 from gpssm.framework.arrays import Array, Indices, Mask
 from gpssm.framework.errors import InputError
 from gpssm.results.run import Run
@@ -24,7 +25,7 @@ def visited_inputs(run: Run) -> Array:
     # In a long gap the states follow f, and tell nothing about it.
     informed = seen[targets] | seen[targets - 1]
     rows = np.flatnonzero(informed) if informed.any() else np.arange(len(targets))
-    rows = rows[spread_evenly(len(rows), _CLOUD_SIZE)]
+    rows = rows[midpoints(len(rows), _CLOUD_SIZE)]
     paths = run.draws["states"][chosen_draws(run, min(10, _CLOUD_SIZE // len(rows)))]
     return np.array([model.transitions(data, path)[0][rows] for path in paths])
 
@@ -93,7 +94,7 @@ class SupportedRegion:
         between = ~supported & (self.excess(inputs[:, : len(self.scale)]) <= _HULL_MARGIN)
         if between.any():
             points, draws = inputs[between], posterior_values(self._run, 40)
-            doubt = np.std([dynamics.transition(points, values) for values in draws], axis=0)
+            doubt = f_at(self._run, points, draws).std(axis=0)
             supported[between] = (doubt <= _LARGEST_DOUBT * self.scale).all(axis=1)
         return np.asarray(supported & dynamics.inside(inputs))
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpssm.analysis.draws import chosen_draws, position_of, posterior_values, spread_evenly
-from gpssm.analysis.slices import grid_over
+from gpssm.analysis.draws import chosen_draws, midpoints, position_of, posterior_values
+from gpssm.analysis.slices import Curve, grid_over
 from gpssm.analysis.support import nearness, spread_of, visited_inputs
 from gpssm.analysis.transition import warn_if_outside
 from gpssm.framework.arrays import Array
@@ -24,7 +24,7 @@ def _fitted_inputs(run: Run) -> Array:
 def _centred_terms(run: Run, inputs: Array, draws: int | None) -> dict[str, Array]:
     """Each term (sample, point, state) less its mean, and the sum of those means."""
     reference = _fitted_inputs(run)
-    both = np.vstack([inputs, reference[spread_evenly(len(reference), 2000)]])
+    both = np.vstack([inputs, reference[midpoints(len(reference), 2000)]])
     terms: dict[str, list[Array]] = {}
     for values in posterior_values(run, draws):
         parts = run.model.dynamics.contributions(both, values)
@@ -67,7 +67,7 @@ def term_inputs(run: Run) -> dict[str, tuple[str, ...]]:
     """The inputs that each term reads: those whose change changes it."""
     inputs, values = _fitted_inputs(run), run.values(0, 0)
     steps = 0.1 * np.diag(spread_of(inputs))
-    inputs = inputs[spread_evenly(len(inputs), 20)]
+    inputs = inputs[midpoints(len(inputs), 20)]
     before = run.model.dynamics.contributions(inputs, values)
     after = [run.model.dynamics.contributions(inputs + step, values) for step in steps]
     return {
@@ -82,11 +82,11 @@ def term_inputs(run: Run) -> dict[str, tuple[str, ...]]:
 
 def term_curve(
     run: Run, term: str, input: str, *, grid: Any = 101, draws: int | None = 200
-) -> xr.DataArray:
+) -> Curve:
     """One centred term (sample, point, state) along one input, with the rest at their means.
 
-    A plain name moves all lags of a variable together. A covariate's `grid`, and its
-    coordinate `value`, are in the data's units.
+    A plain name moves all lags of a variable together. A covariate's `grid` is in
+    the data's units.
     """
     model, lags = run.model, run.model.dynamics.lags
     variables = [*model.layout.states * lags, *model.dynamics_covariates * lags]
@@ -105,12 +105,4 @@ def term_curve(
     terms = _centred_terms(run, inputs, draws)
     position_of(term, list(terms), "term")
     support = nearness(visited[..., columns[:1]], inputs[:, columns[:1]])
-    return xr.DataArray(
-        terms[term],
-        dims=("sample", "point", "state"),
-        coords={
-            "value": ("point", along),
-            "support": ("point", support),
-            "state": list(model.layout.states),
-        },
-    )
+    return Curve(along, terms[term], support)

@@ -1,6 +1,5 @@
 """Draws of f at chosen points."""
 
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,8 +8,8 @@ import xarray as xr
 
 from gpssm.analysis.draws import posterior_values
 from gpssm.framework.arrays import Array, Values
-from gpssm.framework.errors import FitWarning
 from gpssm.results.run import Run
+from gpssm.results.sampling import warn
 
 
 def f_at(run: Run, inputs: Array, draws: Iterable[Values]) -> Array:
@@ -21,13 +20,12 @@ def f_at(run: Run, inputs: Array, draws: Iterable[Values]) -> Array:
 def warn_if_outside(run: Run, inputs: Array) -> None:
     """Tell the user of requested points at which f is not represented."""
     if outside := np.count_nonzero(~run.model.dynamics.inside(inputs)):
-        warnings.warn(
+        sentence = (
             f"{outside} of {len(inputs)} points lie outside the boundary of the basis, where "
             "the GP part of f is 0 and says nothing about the data. Points are on the model's "
-            "scale: use points near fit.posterior.states, or refit with a wider boundary.",
-            FitWarning,
-            stacklevel=4,
+            "scale: use points near fit.posterior.states, or refit with a wider boundary."
         )
+        warn([sentence])
 
 
 def transition(run: Run, points: Any, covariates: Any = None) -> xr.DataArray:

@@ -46,6 +46,7 @@ def compare_models(
             one file for each model, with its number appended.
     """
     named = dict(models) if isinstance(models, Mapping) else {}
+    named = {str(n) if isinstance(n, str) else n: each for n, each in named.items()}  # np.str_
     unfitted = {name: each for name, each in named.items() if isinstance(each, Model)}
     fits = {name: each for name, each in named.items() if isinstance(each, Fit)}
     if not named or len(named) not in (len(unfitted), len(fits)):

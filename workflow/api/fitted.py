@@ -24,7 +24,9 @@ from gpssm.modelling.model import Model
 from gpssm.results.diagnostics import summary_table
 from gpssm.results.posterior import posterior_dataset, stats_dataset
 from gpssm.results.run import Run
+from gpssm.results.sampling import extend
 from gpssm.samplers.sampler import GibbsSampler
+from gpssm.storage.fit_file import save
 
 
 class Fit:
@@ -112,9 +114,9 @@ class Fit:
         self, state: str, *, at: Any = None, covariates: Any = None, draws: int | None = 200
     ) -> pd.DataFrame:
         """`equilibria` of one state, the others held `at` values by name, or at their medians."""
-        return conditional_slice(
-            self._run, state, at=at, covariates=covariates, draws=draws
-        ).equilibria
+        return conditional_slice(self._run, state, at=at, covariates=covariates, draws=draws)[
+            1
+        ].table
 
     def basins(
         self, points: Any, covariates: Any = None, *, steps: int = 200, draws: int | None = 40
@@ -256,14 +258,10 @@ class Fit:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `gpssm.load`, ArviZ and xarray open."""
-        from gpssm.storage.fit_file import save
-
         save(self._run, path)
 
     def extend(self, draws: int, *, jobs: int | None = None, progress: bool = True) -> "Fit":
         """A new fit with `draws` more in each chain: exactly the draws of one longer run."""
-        from gpssm.results.sampling import extend
-
         return Fit(extend(self._run, draws, jobs=jobs, progress=progress))
 
     def _facts(self) -> dict[str, str]:

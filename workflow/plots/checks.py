@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from gpssm.analysis.densities import autocorrelations, density
-from gpssm.analysis.prediction import Kind, observed, predict, prior_transition
+from gpssm.analysis.draws import observed
+from gpssm.analysis.prediction import Kind, predict, prior_transition
 from gpssm.framework.arrays import Array, Indices
 from gpssm.plots.canvas import Canvas, chosen, label
 from gpssm.plots.labels import short_names
@@ -46,7 +47,7 @@ def predictive_check(
     run = run_of(fit)
     panel, positions = run.panel, run.data.positions
     picks, titles = chosen(columns, panel.indicators, "column"), short_names(panel.indicators)
-    values = panel.unpadded(observed(run).values)
+    values = observed(panel)
     simulated = predict(run, kind, prior=prior, draws=draws, seed=seed)["observations"].values
     replicas = np.where(np.isnan(values), np.nan, panel.unpadded(simulated))
     canvas = Canvas(2 * len(picks), columns=2, panel=(3.6, 1.55 if len(picks) > 1 else 2.4))
@@ -85,7 +86,7 @@ def prior_draws(
     for block, state, grid in zip(points, picks, grids, strict=True):
         block[:, state] = grid
     flat = points.reshape(-1, scene.size)
-    curves = prior_transition(scene.run, flat, covariates=covariates, draws=draws, seed=seed).values
+    curves = prior_transition(scene.run, flat, covariates=covariates, draws=draws, seed=seed)
     curves = curves.reshape(len(curves), *points.shape)
     simulated = predict(scene.run, "free", prior=True, draws=draws, seed=seed)["states"].values
     longest = scene.run.data.lengths.argmax()

@@ -8,7 +8,9 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gpssm.analysis.slices import Slice, conditional_slice
+from gpssm.analysis.dynamics_view import strongest_influence
+from gpssm.analysis.equilibria import Equilibria
+from gpssm.analysis.slices import Curve, conditional_slice
 from gpssm.framework.errors import InputError
 from gpssm.modelling.points import finite_array
 from gpssm.plots.canvas import Canvas, chosen, label
@@ -90,7 +92,7 @@ def slices(
         return transition(fit, covariates=covariates, level=level, draws=draws, ax=ax)
     cells = []
     for state in picks:
-        other = _strongest_influence(scene, state) if held is None else held
+        other = strongest_influence(scene, state) if held is None else held
         usual = np.quantile(scene.cloud[:, other], _LOW_MIDDLE_HIGH)
         for value in usual if values is None else finite_array(values, "values").ravel():
             cells.append(
@@ -118,7 +120,7 @@ def slices(
     return canvas.finish(handles, scene.note("conditional equilibria", rest, _lag_note(scene)))
 
 
-def _cut(scene: Scene, state: int, at: Mapping[str, float], draws: int) -> Slice:
+def _cut(scene: Scene, state: int, at: Mapping[str, float], draws: int) -> tuple[Curve, Equilibria]:
     name = scene.run.states[state]
     others = {other: value for other, value in at.items() if other != name}
     grid = scene.axis(state, 101)
@@ -127,34 +129,22 @@ def _cut(scene: Scene, state: int, at: Mapping[str, float], draws: int) -> Slice
     )
 
 
-def _draw_slice(ax: Axes, cut: Slice, level: float) -> list[Artist]:
-    grid = cut.curves["value"].values
-    handles = band(ax, grid, cut.curves.values, level, "mean of f")
+def _draw_slice(ax: Axes, cut: tuple[Curve, Equilibria], level: float) -> list[Artist]:
+    (grid, curves, support), found = cut
+    handles = band(ax, grid, curves, level, "mean of f")
     handles += ax.plot(grid, grid, "--", color=GREY, lw=1, zorder=2.6, label="no change")
-    veil(ax, cut.curves["support"].values, grid)
-    handles += mark_equilibria(ax, cut, cut.equilibria, 0, 0)
+    veil(ax, support, grid)
+    handles += mark_equilibria(ax, found, 0, 0)
     ax.set_xlim(grid[0], grid[-1])
     return handles
 
 
 def _sampled_steps(ax: Axes, scene: Scene) -> Artist:
-    states = scene.run.values(*scene.run.spread(1)[0])["states"]
+    states = scene.run.draws["states"][0, 0]
     before, after = scene.model.transitions(scene.run.data, states)
     stride = 1 + len(before) // 2000
     style: dict[str, Any] = {"ms": 3.5, "mew": 0, "alpha": 0.5, "color": VERMILION, "zorder": 1.5}
     return ax.plot(before[::stride], after[::stride], "o", label="steps in one draw", **style)[0]
-
-
-def _strongest_influence(scene: Scene, state: int) -> int:
-    """The other state whose range moves this one's f most, on average over the data."""
-    sample = scene.cloud[:: 1 + len(scene.cloud) // 50]
-    others = [other for other in range(scene.size) if other != state]
-    points = np.tile(sample, (len(others), 2, 1, 1))
-    for block, other in zip(points, others, strict=True):
-        block[..., other] = np.quantile(scene.cloud[:, other], [[0.1], [0.9]])
-    means = scene.transition(points.reshape(-1, scene.size), 20).mean(axis=0)
-    low, high = means[:, state].reshape(len(others), 2, -1).transpose(1, 0, 2)
-    return others[int(np.abs(high - low).mean(axis=1).argmax())]
 
 
 def _lag_note(scene: Scene) -> str:

@@ -59,14 +59,14 @@ def terms(
     for index, (axes, (term, name), curve) in enumerate(
         zip(canvas.axes, cells, curves, strict=True)
     ):
-        grid, values = curve["value"].values, curve.values
+        grid, values, support = curve
         axes.axhline(0, color=GREY, lw=0.6)
         for state in [state for state in picks if values[..., state].any()] or picks:
             words = f"on next {names[state]}"
             handles[state] = band(axes, grid, values[..., state], level, words, **nth_style(state))[
                 0
             ]
-        veil(axes, curve["support"].values, grid)
+        veil(axes, support, grid)
         axes.set_xlim(grid[0], grid[-1])
         is_first = index % canvas.columns == 0
         label(axes, x=short(name), y="contribution" * is_first, title=f"term: {short(term, 22)}")

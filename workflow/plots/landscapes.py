@@ -128,7 +128,7 @@ def basins(
     attractors = np.flatnonzero(shares.max(axis=0, initial=0) > 0)
     shares = np.column_stack([shares[:, attractors], (1 - shares.sum(axis=1)).clip(0, 1)])
     colours = [*(PALETTE[order % len(PALETTE)] for order in range(len(attractors))), "#BBBBBB"]
-    places = found.locations.values[attractors][:, [0] if scene.size == 1 else list(plane)]
+    places = found.locations[attractors][:, [0] if scene.size == 1 else list(plane)]
     names = [f"ends at ({', '.join(map(numeral, place))})" for place in places]
     names.append(_UNSETTLED if len(attractors) else "settles at no equilibrium")
     canvas = Canvas(panel=(5.6, 4.6 if scene.has_plane else 3.0), ax=ax)
@@ -144,14 +144,14 @@ def basins(
         veil(axes, scene.support(plane, points).reshape(len(y), len(x)), x, y)
         handles.append(_sampled_states(axes, scene.sample(plane)))
         across, up = (column % scene.size for column in plane)
-        handles += mark_equilibria(axes, found, found.table, across, up)
+        handles += mark_equilibria(axes, found, across, up)
         axes.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
         label(axes, x=scene.name(plane[0]), y=scene.name(plane[1]))
     else:
         x = starts[:, 0]
         axes.stackplot(x, shares.T, colors=colours, labels=names, alpha=0.7, lw=0)
         veil(axes, data_support(scene.run, starts, covariates=covariates), x)
-        handles += mark_equilibria(axes, found, found.table, 0, None)
+        handles += mark_equilibria(axes, found, 0, None)
         axes.set(xlim=(x[0], x[-1]), ylim=(-0.06, 1))
         label(axes, x=f"{scene.names[0]} at the start", y="probability")
     return canvas.finish(handles, scene.note(_cut_note(scene, "at their expected values")))

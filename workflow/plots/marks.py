@@ -12,7 +12,6 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from gpssm.analysis.equilibria import Equilibria
-from gpssm.analysis.slices import Slice
 from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
 
@@ -44,7 +43,7 @@ def require_level(level: Any) -> None:
 
 def percent(level: float) -> str:
     """An interval's level in words, such as "90%"."""
-    return f"{100 * level:g}%"
+    return f"{100 * float(level):g}%"
 
 
 def interval(draws: Array, level: float) -> Array:
@@ -107,15 +106,14 @@ def stroke(name: str, **style: Any) -> Line2D:
     return Line2D([], [], label=name, **style)
 
 
-def mark_equilibria(
-    ax: Axes, found: Equilibria | Slice, table: Any, x: int, y: int | None
-) -> list[Artist]:
+def mark_equilibria(ax: Axes, found: Equilibria, x: int, y: int | None) -> list[Artist]:
     """Equilibria with their 90% intervals: filled if stable, and paler the less probable.
 
     `x` and `y` are the states on the axes. Without `y` the marks lie on the line y = 0.
     """
     handles: list[Artist] = []
-    rows = zip(found.locations.values, found.intervals.values, table.index, strict=True)
+    table = found.table
+    rows = zip(found.locations, found.intervals, table.index, strict=True)
     for centre, ends, row in rows:
         is_stable, probability = table.at[row, "stable"] >= 0.5, table.at[row, "probability"]
         name = "stable equilibrium" if is_stable else "unstable equilibrium"

@@ -97,7 +97,7 @@ def priors(
     titles = short_names((element.label for element in elements), 40)
     handles: list[Artist] = []
     for axes, element, title in zip(canvas.axes, elements, titles, strict=True):
-        samples = {"prior": element.of(prior[element.name].values)}
+        samples = {"prior": element.of(prior[element.name])}
         if posterior:
             samples["posterior"] = element.of(run.draws[element.name]).ravel()
         handles = _densities(axes, samples)

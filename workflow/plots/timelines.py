@@ -13,7 +13,8 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from gpssm.analysis import forecasting
-from gpssm.analysis.prediction import Kind, observed, predict
+from gpssm.analysis.draws import observed
+from gpssm.analysis.prediction import Kind, predict
 from gpssm.data.panel import Panel
 from gpssm.framework.arrays import Array, Indices, require_count
 from gpssm.plots.canvas import PAGE_WIDTH, Canvas, chosen, label
@@ -34,10 +35,9 @@ def data(
         columns: The indicators or covariates to show; by default all.
         series: The labels of the series to show; by default all.
     """
-    run = run_of(fit)
-    panel = run.panel
+    panel = run_of(fit).panel
     names = (*panel.indicators, *panel.covariate_names)
-    values = np.hstack([panel.unpadded(observed(run).values), panel.covariates])
+    values = np.hstack([observed(panel), panel.covariates])
     picks, shown = chosen(columns, names, "column"), chosen(series, _labels(panel), "series")
     canvas = _stack(len(picks), 1, ax, "columns=")
     titles, times = short_names(names, 32), _times(panel, panel.ticks)
@@ -106,7 +106,7 @@ def predictions(
     run = run_of(fit)
     panel = run.panel
     predicted = panel.unpadded(predict(run, kind, draws=draws, seed=seed)["observations"].values)
-    values = panel.unpadded(observed(run).values)
+    values = observed(panel)
     sheet = _Sheet(panel, panel.indicators, columns, series, ax, "column")
     handles: list[Artist] = []
     for axes, column, _, rows in sheet:
@@ -143,7 +143,7 @@ def forecast(
     require_count("draws", draws, 1)
     if history is not None:
         require_count("history", history, 1)
-    each = -(-draws // run.settings.chains)
+    each = -(-int(draws) // run.settings.chains)
     future = forecasting.forecast(run, steps, covariates, draws=each, seed=seed)
     return draw_forecast(run, future.values, columns, series, history, level, ax)
 
@@ -160,11 +160,11 @@ def draw_forecast(
     """`forecast`, from draws (chain, draw, [series,] time, indicator) that are at hand."""
     panel, steps = run.panel, future.shape[-2]
     future = future.reshape(-1, len(panel.lengths), steps, len(panel.indicators))
-    values = panel.unpadded(observed(run).values)
+    values = observed(panel)
     sheet = _Sheet(panel, panel.indicators, columns, series, ax, "column")
     handles: list[Artist] = []
     for axes, column, number, rows in sheet:
-        rows = rows[-(history or max(3 * steps, 30)) :]
+        rows = rows[-(int(history or 0) or max(3 * steps, 30)) :]
         axes.plot(*sheet.broken(rows, values[rows, column]), color=INK, lw=0.7, label="_joined")
         handles = _dots(axes, sheet.times[rows], values[rows, column])
         ahead, paths = np.arange(1.0, steps + 1), future[:, number, :, column]

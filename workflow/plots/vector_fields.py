@@ -10,8 +10,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 
-from gpssm.analysis.support import data_support, spread_of
-from gpssm.framework.arrays import Array, require_count
+from gpssm.analysis.dynamics_view import expected_steps
+from gpssm.analysis.support import data_support
+from gpssm.framework.arrays import require_count
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import Canvas, chosen, label
 from gpssm.plots.marks import BLUE, GREY, ORANGE, band, mark_equilibria, stroke, veil
@@ -89,7 +90,7 @@ def _field(
     ax: Axes, scene: Scene, plane: tuple[int, int], count: int, paths: int, equilibria: bool
 ) -> list[Artist]:
     x, y, points = scene.grid(plane, count)
-    steps, support = _expected_steps(scene, plane, points), scene.support(plane, points)
+    steps, support = expected_steps(scene, plane, points), scene.support(plane, points)
     cell = np.array([x[1] - x[0], y[1] - y[0]])
     # One factor shortens all arrows, so that the long ones among the data span about a cell.
     lengths = np.hypot(*(steps / cell).T)
@@ -110,28 +111,11 @@ def _field(
     if equilibria:
         found = scene.equilibria
         across, up = (column % scene.size for column in plane)
-        handles += mark_equilibria(ax, found, found.table, across, up)
+        handles += mark_equilibria(ax, found, across, up)
     ax.set_xlim(x[0] - cell[0] / 2, x[-1] + cell[0] / 2)
     ax.set_ylim(y[0] - cell[1] / 2, y[-1] + cell[1] / 2)
     label(ax, x=scene.name(plane[0]), y=scene.name(plane[1]))
     return handles
-
-
-def _expected_steps(scene: Scene, plane: tuple[int, int], points: Array) -> Array:
-    """(points, 2): exact where the plane is the whole state space, and else a local average."""
-    if scene.size * scene.lags == 2:
-        starts = scene.completed(plane, points, follow=False)
-        return _steps(starts, scene.transition(starts).mean(axis=0))[:, plane]
-    starts, ends = scene.moves
-    width = 0.25 * spread_of(starts[:, plane])
-    distances = (((points[:, None] - starts[:, plane]) / width) ** 2).sum(axis=-1)
-    weights = np.exp(-0.5 * (distances - distances.min(axis=1, keepdims=True)))
-    return np.asarray(weights @ _steps(starts, ends)[:, plane] / weights.sum(axis=1, keepdims=True))
-
-
-def _steps(starts: Array, ends: Array) -> Array:
-    """The change in the states at every lag: each earlier value takes the next one's place."""
-    return np.asarray(np.hstack([ends, starts])[:, : starts.shape[1]] - starts)
 
 
 def _phase_line(ax: Axes, scene: Scene, equilibria: bool) -> list[Artist]:
@@ -145,7 +129,7 @@ def _phase_line(ax: Axes, scene: Scene, equilibria: bool) -> list[Artist]:
     handles.append(stroke("direction of flow", color=BLUE, marker=">", ms=5, ls=""))
     veil(ax, data_support(scene.run, grid[:, None], covariates=scene.covariates), grid)
     if equilibria:
-        handles += mark_equilibria(ax, scene.equilibria, scene.equilibria.table, 0, None)
+        handles += mark_equilibria(ax, scene.equilibria, 0, None)
     ax.set_xlim(grid[0], grid[-1])
     label(ax, x=scene.names[0], y="expected step")
     return handles

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpssm.analysis.comparison import ModelComparison
+from gpssm.analysis.linearisation import curvature
 from gpssm.plots.scene import Scene
 from gpssm.reporting.findings import FORECAST_STEPS, SETBACKS, Findings
 from gpssm.reporting.wording import chance, counted, listed, number, ranged
@@ -91,7 +92,7 @@ def _nonlinear(findings: Findings) -> list[str]:
     details = [f"{lacking} With your own measurement model and data options, run:", _HOW_TO_COMPARE]
     if run.has_model and getattr(run.model.dynamics, "is_linear", False):
         details.append("This model is linear by assumption, so its fit cannot tell.")
-    elif run.has_model and (ratios := findings.curvature) is not None:
+    elif run.has_model and (ratios := curvature(run)) is not None:
         state, most = int(ratios.argmax()), ", the most of any state" * (len(ratios) > 1)
         details.append(
             f"As a description, and no test: among the data, the fitted dynamics of "
@@ -174,8 +175,8 @@ def _places(findings: Findings, scene: Scene) -> list[str]:
     found, run = scene.equilibria, scene.run
     table, sentences = found.table, []
     for row in np.flatnonzero(table["probability"] >= 0.25)[:6].tolist():
-        about, centre = table.iloc[row], found.locations.values[row]
-        ends = zip(run.states, centre, found.intervals.values[row], strict=True)
+        about, centre = table.iloc[row], found.locations[row]
+        ends = zip(run.states, centre, found.intervals[row], strict=True)
         where = listed((f"{name} = {ranged(lo, mid, hi)}" for name, mid, (lo, hi) in ends), 6)
         units = [
             f"{run.panel.indicators[column]} = "

@@ -73,25 +73,6 @@ class Findings:
         ]
 
     @cached_property
-    def curvature(self) -> Array | None:
-        """For each state, the RMS of the mean f less its best linear map, over the noise's SD.
-
-        It is taken at the posterior mean states. None if they are too few to tell.
-        """
-        run = self.run
-        draws = [run.values(*pick) for pick in run.spread(100)]
-        states = np.mean([values["states"] for values in draws], axis=0)
-        inputs = run.model.transitions(run.data, states)[0]
-        inputs = inputs[:: 1 + len(inputs) // 2000]
-        if len(inputs) < 3 * (inputs.shape[1] + 1):
-            return None
-        f = np.mean([run.model.dynamics.transition(inputs, values) for values in draws], axis=0)
-        design = np.column_stack([inputs - inputs.mean(axis=0), np.ones(len(inputs))])
-        left = f - design @ np.linalg.lstsq(design, f, rcond=None)[0]
-        noise = run.draws["dynamic_cov"].mean(axis=(0, 1)).diagonal()
-        return np.asarray(np.sqrt((left**2).mean(axis=0) / noise))
-
-    @cached_property
     def anchors(self) -> dict[int, int]:
         """For each state that some indicator measures one to one, that indicator's position."""
         run = self.run

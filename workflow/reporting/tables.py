@@ -32,7 +32,7 @@ def _equilibria(findings: Findings) -> list[TextTable]:
     for clause, scene in findings.scenes.items():
         found, rows = scene.equilibria, []
         for row, (_, about) in enumerate(found.table.iterrows()):
-            pairs = zip(found.locations.values[row], found.intervals.values[row], strict=True)
+            pairs = zip(found.locations[row], found.intervals[row], strict=True)
             places = [ranged(lower, middle, upper) for middle, (lower, upper) in pairs]
             shares = [f"{about[name]:.2f}" for name in ("probability", "stable", "modulus")]
             rows.append([about["kind"], *places, *shares, number(about["period"])])

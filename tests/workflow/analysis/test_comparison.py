@@ -1,3 +1,4 @@
+import attrs
 import numpy as np
 import pandas as pd
 import pytest
@@ -104,6 +105,64 @@ def test_both_filters_match_the_kalman_filter_on_unequal_series(made, kind):
         own = result.sel(series=who).isel(time=slice(len(part)))
         np.testing.assert_allclose(own.log_density.fillna(0), exact.llf_obs, atol=0.06)
         np.testing.assert_allclose(own.state_mean, exact.filtered_state.T, atol=0.04)
+
+
+CALLS = []
+
+
+class Counting(gpssm.ParticleFilter):
+    """A wide proposal and a rough look-ahead, whose weights are off by a term for each call."""
+
+    def propose(self, rng, step, means):
+        CALLS.append(step.row)
+        return means + 1.3 * rng.standard_normal(means.shape) @ np.linalg.cholesky(step.cov).T
+
+    def log_look_ahead(self, step, means):
+        return 0.3 * step.log_likelihood(means) + 7
+
+    def log_weight(self, step, means, particles):
+        squares = np.vecdot((particles - means) @ np.linalg.inv(step.cov), particles - means)
+        ratio = -0.5 * squares * (1 - 1 / 1.3**2)
+        return step.log_likelihood(particles) + ratio - self.log_look_ahead(step, means) + 100
+
+
+def with_filter(fit, filter):
+    sampler = gpssm.GibbsSampler([gpssm.StatesBlock(filter=filter)])
+    return gpssm.Fit(attrs.evolve(fit._run, saved_sampler=sampler))
+
+
+@pytest.mark.parametrize("kind", [gpssm.CFA, OwnCFA])
+def test_a_users_filter_follows_new_data_and_matches_the_kalman_filter(made, kind):
+    parts = {"one": simulated(12, 1), "two": simulated(25, 2)}
+    frame = pd.concat(parts, names=["who"]).reset_index(level=0)
+    fit = with_filter(made(frame[:9], kind, series="who"), Counting())
+    CALLS.clear()
+    result = fit.filter(frame, particles=3000, seed=1)
+    assert CALLS.count(len(frame) - 1) == 20  # once in each draw
+    for who, part in parts.items():
+        exact = kalman(part.to_numpy(), MATRIX, NOISE, LOADINGS, ERRORS)
+        own = result.sel(series=who).isel(time=slice(len(part)))
+        np.testing.assert_allclose(own.log_density.fillna(0), exact.llf_obs, atol=0.06)
+        np.testing.assert_allclose(own.state_mean, exact.filtered_state.T, atol=0.04)
+    CALLS.clear()
+    gpssm.compare_models(frame, {"own": fit}, score_draws=3, seed=1)
+    assert CALLS.count(len(frame) - 1) == 3
+
+
+class KnowsItsRows(gpssm.BootstrapFilter):
+    def log_weight(self, step, means, particles):
+        return -np.square(particles[:, 0] - np.sin(step.row))
+
+
+class NeedsInformation(gpssm.AdaptedFilter):
+    pass
+
+
+@pytest.mark.parametrize(("kind", "own"), [(gpssm.CFA, KnowsItsRows), (OwnCFA, NeedsInformation)])
+def test_a_filter_that_cannot_serve_new_data_gives_way_to_ours(made, kind, own):
+    frame = simulated(12)
+    fit = made(frame, kind)
+    assert with_filter(fit, own()).filter(frame, seed=1).identical(fit.filter(frame, seed=1))
 
 
 def test_filtered_and_predicted_draws_have_the_kalman_moments(made):
@@ -226,7 +285,8 @@ def test_the_gp_gains_nothing_on_linear_data(series):
     frame = series(lambda x, theta: 0.7 * x, 1, 240, noise=0.5, error=0.2)
     result = gpssm.compare_models(frame, RIVALS, seed=1, score_draws=30, **SHORT)
     assert -result.table["difference"]["linear"] <= 2 * result.table["difference_se"]["linear"]
-    # One held-out excursion goes twice as far as the training data, where a GP must lose.
+    # The held-out data fall to −3.35, twice as far below zero as the training data (−1.75), and
+    # there a GP must lose. On the positive side they reach only 2.30.
     known = frame["x"][:180]
     is_familiar = frame["x"].shift().between(known.min(), known.max())[180:].to_numpy()
     gains = result.pointwise.sel(model="gp") - result.pointwise.sel(model="linear")

@@ -164,12 +164,11 @@ def test_conditional_equilibria_follow_the_held_state(made_fit, known_map):
     fit = made_fit(cloud("x", "y"), known_map(function=coupled))
     middle = fit.conditional_equilibria("x", at={"y": 0})
     np.testing.assert_allclose(middle["x"], [-WELL, 0, WELL], atol=1e-7)
-    high = conditional_slice(fit._run, "x", at={"y": 1}, grid=[0.0, 0.5, 9.0])
-    np.testing.assert_allclose(
-        high.equilibria["x"], [brentq(lambda x: np.tanh(2 * x + 1) - x, 0, 2)]
-    )
-    np.testing.assert_allclose(high.curves[0], np.tanh([1, 2, 19]))
-    assert (high.curves.support >= 0.5).values.tolist() == [True, True, False]
+    options = {"at": {"y": 1}, "covariates": None, "draws": None, "grid": [0.0, 0.5, 9.0]}
+    curve, found = conditional_slice(fit._run, "x", **options)
+    np.testing.assert_allclose(found.table["x"], [brentq(lambda x: np.tanh(2 * x + 1) - x, 0, 2)])
+    np.testing.assert_allclose(curve.draws[0], np.tanh([1, 2, 19]))
+    assert (curve.support >= 0.5).tolist() == [True, True, False]
     with pytest.raises(gpssm.InputError, match="no state 'q'"):
         fit.conditional_equilibria("x", at={"q": 0})
 

@@ -76,7 +76,7 @@ def test_each_analysis_serves_each_model(short_fit, diary, case):
     terms = fit.contributions(likeliest, draws=None).sum("term")
     np.testing.assert_allclose(terms, fit.transition(likeliest)[0], atol=1e-9)
     for term, inputs in term_inputs(fit._run).items():
-        assert all(term_curve(fit._run, term, name, draws=2).std() > 0 for name in inputs[:1])
+        assert all(term_curve(fit._run, term, name, draws=2).draws.std() > 0 for name in inputs[:1])
     assert prior_transition(fit._run, likeliest, seed=1).std() > 0
     assert "dynamic_cov" in prior_parameters(fit._run, draws=3, seed=1)
     assert fit.prior_sensitivity().index.tolist() == fit.summary().index.tolist()

@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 import gpssm
-from gpssm.analysis.prediction import observed, prior_parameters, prior_transition
+from gpssm.analysis.draws import observed
+from gpssm.analysis.prediction import prior_parameters, prior_transition
 
 TINY = 1e-18
 
@@ -140,7 +141,7 @@ def test_prior_predictions_use_the_prior(autoregression):
     assert abs(draws.mean()) < 0.12
     assert draws.var() == pytest.approx(1.5 + 0.3, rel=0.2)
     assert_moments(prior_transition(autoregression._run, [2.0], draws=2000, seed=1), [0], [4])
-    assert_moments(prior_parameters(autoregression._run, seed=1).theta, [0], [1])
+    assert_moments(prior_parameters(autoregression._run, seed=1)["theta"], [0], [1])
 
 
 def test_the_seed_fixes_the_draws(autoregression):
@@ -151,7 +152,7 @@ def test_the_seed_fixes_the_draws(autoregression):
 
 
 def test_observed_values_come_back_in_their_units(exact, people):
-    np.testing.assert_allclose(observed(exact._run).sel(series="b")[:5, 0], people["y"][8:])
+    np.testing.assert_allclose(observed(exact._run.panel)[:, 0], people["y"])
     assert exact.impute().sel(series="b")[:, 5:].isnull().all()
 
 

@@ -72,9 +72,9 @@ def test_a_covariates_curve_is_in_the_datas_units(made_fit, known_map, frame):
     curve = term_curve(
         made_fit(data, dynamics, standardize=True)._run, "f", "u", grid=[40, 60, 500]
     )
-    exact = (curve.value - data["u"][:-1].mean()) / data["u"].std()
-    np.testing.assert_allclose(curve[0, :, 0], exact)
-    assert curve.support.values.round().tolist() == [1, 1, 0]
+    exact = (curve.grid - data["u"][:-1].mean()) / data["u"].std()
+    np.testing.assert_allclose(curve.draws[0, :, 0], exact)
+    assert curve.support.round().tolist() == [1, 1, 0]
 
 
 def test_an_additive_gp_recovers_each_term(short_fit, series):
@@ -88,5 +88,5 @@ def test_an_additive_gp_recovers_each_term(short_fit, series):
     fit = short_fit(frame, model, standardize=False)
     (term,) = (name for name, inputs in term_inputs(fit._run).items() if inputs == ("y",))
     grid = np.linspace(-1, 1, 9)
-    curve = term_curve(fit._run, term, "y", grid=grid).sel(state="x").mean("sample")
+    curve = term_curve(fit._run, term, "y", grid=grid).draws[..., 0].mean(axis=0)
     np.testing.assert_allclose(curve, np.sin(2 * grid) - np.sin(2 * frame["y"]).mean(), atol=0.25)
