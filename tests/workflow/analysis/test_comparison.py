@@ -285,8 +285,8 @@ def test_the_gp_gains_nothing_on_linear_data(series):
     frame = series(lambda x, theta: 0.7 * x, 1, 240, noise=0.5, error=0.2)
     result = gpssm.compare_models(frame, RIVALS, seed=1, score_draws=30, **SHORT)
     assert -result.table["difference"]["linear"] <= 2 * result.table["difference_se"]["linear"]
-    # The held-out data fall to −3.35, twice as far below zero as the training data (−1.75), and
-    # there a GP must lose. On the positive side they reach only 2.30.
+    # The training data span −1.75 to 2.30. One held-out excursion falls to −3.35, about twice as
+    # far on the negative side, and there a GP must lose.
     known = frame["x"][:180]
     is_familiar = frame["x"].shift().between(known.min(), known.max())[180:].to_numpy()
     gains = result.pointwise.sel(model="gp") - result.pointwise.sel(model="linear")
