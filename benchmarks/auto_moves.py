@@ -6,26 +6,26 @@ python benchmarks/auto_moves.py
 import argparse
 from pathlib import Path
 
+import attrs
 import numpy as np
 from common import paper_case
 from systems import run_system
 
 import gpssm
+from gpssm.samplers.presets import choose_sampler
 
 
 def auto_without(*left_out, overrelaxed=True):
-    filter = gpssm.AdaptedFilter(particles="auto", resampler=gpssm.ConditionalSystematic())
-    blocks = [
-        gpssm.StatesBlock(filter=filter),
-        gpssm.SignFlipBlock(),
-        gpssm.ScaleBlock(frugal=True),
-        gpssm.NoiseSplitBlock(frugal=True),
-        gpssm.CollapsedHyperparametersBlock(steps=2),
-        gpssm.DynamicsBlock(),
-        gpssm.MeasurementNoiseBlock(overrelaxed=overrelaxed),
-        gpssm.LoadingsBlock(),
-    ]
-    return gpssm.GibbsSampler([block for block in blocks if not isinstance(block, left_out)])
+    """The preset's own blocks, taken from a model that leaves none of them idle."""
+    dynamics = gpssm.GPDynamics(basis=gpssm.HilbertBasis(size=4, boundary=4.0))
+    model = gpssm.StateSpaceModel.bind(dynamics, gpssm.CFA({"x": ["anchor", "other"]}))
+    return gpssm.GibbsSampler(
+        attrs.evolve(block, overrelaxed=overrelaxed)
+        if isinstance(block, gpssm.MeasurementNoiseBlock)
+        else block
+        for block in choose_sampler("auto", model).blocks
+        if not isinstance(block, left_out)
+    )
 
 
 def precisely_measured_wells(rng):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from gpssm.dynamics.features import Features
-from gpssm.dynamics.regression import Design
+from gpssm.dynamics.regression import DesignMatrix
 from gpssm.dynamics.terms import KernelTerm, Term
 from gpssm.framework._matrices import cholesky
 from gpssm.framework.arrays import Array, Values
@@ -34,10 +34,10 @@ class Equation:
         parts = [term.log_variances(values) for term in self.terms]
         return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0), *parts])
 
-    def design(self, inputs: Array) -> Design:
+    def design(self, inputs: Array) -> DesignMatrix:
         """The features of all terms."""
         blocks = [term.features(inputs) for term in self.terms]
-        return Design(blocks or [Features([np.empty((0, len(inputs)))])])
+        return DesignMatrix(blocks or [Features([np.empty((0, len(inputs)))])])
 
     def weights(self, values: Values, only: type = Term) -> Iterator[tuple[Any, Array]]:
         """Each term of the type `only`, with its weights W = Z S^½ as (outputs, functions)."""

@@ -10,12 +10,13 @@ import numpy as np
 from numpy.random import Generator
 
 from gpssm.dynamics.equations import Equation
+from gpssm.dynamics.exact import ExactDraw
 from gpssm.dynamics.hilbert import HilbertBasis
 from gpssm.dynamics.kernel_terms import KernelResolver, without_time
 from gpssm.dynamics.regression_dynamics import RegressionDynamics
 from gpssm.dynamics.terms import KernelTerm
 from gpssm.framework._matrices import cholesky
-from gpssm.framework.arrays import Array, Mask, Values
+from gpssm.framework.arrays import Array, Mask, Values, plain
 from gpssm.framework.basis import Basis
 from gpssm.framework.errors import InputError
 from gpssm.framework.kernel import Kernel, KernelExpression
@@ -52,7 +53,7 @@ class GPDynamics(RegressionDynamics):
 
     kernel: Any = None
     basis: Any = attrs.field(default=None, converter=_one_or_tuple)
-    mean: Any = "zero"
+    mean: Any = attrs.field(default="zero", converter=plain)
 
     is_linear = False
 
@@ -203,8 +204,6 @@ class GPDynamics(RegressionDynamics):
 
     def exact_transition(self, rng: Generator, values: Values) -> Callable[[Array], Array]:
         """See `ExactDynamics`. The linear terms are those of `values`."""
-        from gpssm.dynamics.exact import ExactDraw
-
         matrix, mean = self._matrix(values), self._mean_function()
         mixing = cholesky(values["dynamic_cov"]) if self.is_shared else np.eye(len(matrix))
         draws = [

@@ -11,7 +11,7 @@ import numpy as np
 from gpssm.dynamics._sines import waves
 from gpssm.dynamics.box_rules import Needs
 from gpssm.dynamics.features import Features
-from gpssm.framework.arrays import Array, Mask, frozen_numbers, require_count
+from gpssm.framework.arrays import Array, Mask, optional_numbers, require_count
 from gpssm.framework.basis import Basis
 from gpssm.framework.errors import InputError
 from gpssm.framework.kernel import Kernel
@@ -40,8 +40,8 @@ class HilbertBasis(Basis):
     """
 
     size: Any = attrs.field(default=None, converter=_sizes)
-    boundary: Any = attrs.field(default=None, converter=attrs.converters.optional(frozen_numbers))
-    centre: Any = attrs.field(default=None, converter=attrs.converters.optional(frozen_numbers))
+    boundary: Any = attrs.field(default=None, converter=optional_numbers)
+    centre: Any = attrs.field(default=None, converter=optional_numbers)
 
     def __attrs_post_init__(self) -> None:
         if self.boundary is not None and not np.all(np.asarray(self.boundary) > 0):

@@ -16,7 +16,7 @@ from gpssm.dynamics.features import Features
 from gpssm.framework.arrays import Array, Indices
 
 
-class Design:
+class DesignMatrix:
     """The features of all terms side by side.
 
     Args:
@@ -86,7 +86,7 @@ def _describe_factors(shapes: tuple[tuple[int, ...], ...]) -> Indices:
 class Regression:
     """A design and its targets, for which many prior variances can be tried."""
 
-    def __init__(self, design: Design, targets: Array) -> None:
+    def __init__(self, design: DesignMatrix, targets: Array) -> None:
         self.design, self.targets = design, targets
         if not design.among_points:
             self._cross, self._total = design.project(targets), targets @ targets.T
@@ -108,7 +108,7 @@ class WeightPosterior:
         scatter: targets K⁻¹ targetsᵀ.
     """
 
-    def __init__(self, design: Design, log_variances: Array, factor: Factor, scatter: Array):
+    def __init__(self, design: DesignMatrix, log_variances: Array, factor: Factor, scatter: Array):
         self.design, self.log_variances, self._factor = design, log_variances, factor
         self.log_det, self.scatter = factor.log_det, scatter
 

@@ -16,7 +16,7 @@ from gpssm.dynamics.linear_terms import LinearParts
 from gpssm.dynamics.regression import Regression
 from gpssm.dynamics.shared_equation import SharedPosterior, require_memory, weights_held
 from gpssm.dynamics.terms import KernelTerm, LinearTerm
-from gpssm.framework.arrays import Array, Values, as_names, require_count
+from gpssm.framework.arrays import Array, Values, as_names, plain, require_count
 from gpssm.framework.block import GibbsBlock
 from gpssm.framework.covariance import ErrorCovariance
 from gpssm.framework.dynamics import Dynamics
@@ -39,11 +39,11 @@ class RegressionDynamics(Dynamics):
     """
 
     noise: Any = attrs.field(default=None, converter=as_prior)
-    lags: int = 1
+    lags: int = attrs.field(default=1, converter=plain)
     covariates: tuple[str, ...] = attrs.field(default=(), converter=as_names)
     covariate_scale: Any = hyperparameter(None)
     coefficient_scale: Any = hyperparameter(None)
-    intercept: bool = False
+    intercept: bool = attrs.field(default=False, converter=plain)
     layout: Layout | None = attrs.field(default=None, repr=False)
 
     def __attrs_post_init__(self) -> None:

@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -101,13 +100,24 @@ class KernelTerm(Term):
         )
         size = 0 if basis.needs_tuning else basis.features(np.zeros((1, len(names)))).shape[1]
         super().__init__(label, columns, size, priors)
+        # Several blocks of one iteration ask for the variances at the same hyperparameters.
+        self._recent: dict[tuple[Any, ...], Array] = {}
 
     def log_variances(self, values: Values) -> Array:
-        entries = [
-            (name, np.asarray(values[name])[at].tolist()) for name, at in self.places.items()
-        ]
-        hashable = [(name, tuple(each) if type(each) is list else each) for name, each in entries]
-        return _log_variances(self, *hashable)
+        given = self.hyperparameters(values)
+        key = tuple([each if type(each) is float else each.tobytes() for each in given.values()])
+        if (found := self._recent.get(key)) is not None:
+            return found
+        found = np.array(self.basis.log_variances(self.kernel, given), dtype=float, order="C")
+        if found.shape != (self.size,):
+            raise InputError(
+                f"{type(self.basis).__name__} has {self.size} functions, but their log variances "
+                f"under {type(self.kernel).__name__} have the shape {found.shape}. "
+                "log_spectral_density and log_variances must return one number for each."
+            )
+        found.flags.writeable = False
+        self._recent = (self._recent if len(self._recent) < 16 else {}) | {key: found}
+        return found
 
     def features(self, inputs: Array) -> Features:
         points = inputs.take(self.columns, axis=1)
@@ -124,17 +134,3 @@ class KernelTerm(Term):
         is_current = still_holds(basis_type, "gradients", "features")
         gradients = (basis_type if is_current else Basis).gradients(self.basis, points)
         return np.asarray(weights @ gradients)
-
-
-@lru_cache(maxsize=64)  # Several blocks of one iteration ask at the same hyperparameters.
-def _log_variances(term: KernelTerm, *entries: tuple[str, Any]) -> Array:
-    given = {name: np.array(each) if type(each) is tuple else float(each) for name, each in entries}
-    found = np.array(term.basis.log_variances(term.kernel, given), dtype=float, order="C")
-    if found.shape != (term.size,):
-        raise InputError(
-            f"{type(term.basis).__name__} has {term.size} functions, but their log variances "
-            f"under {type(term.kernel).__name__} have the shape {found.shape}. "
-            "log_spectral_density and log_variances must return one number for each."
-        )
-    found.flags.writeable = False
-    return found

@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.math cimport M_PI, cbrt, log, sqrt
-from numpy.random cimport bitgen_t
 from numpy.random.c_distributions cimport (
     random_standard_gamma,
     random_standard_normal,
+    random_standard_normal_fill,
     random_standard_uniform,
 )
 
+include "doubles.pxi"
+include "random_bits.pxi"
 include "small_matrices.pxi"
 
 
@@ -20,8 +21,8 @@ def cholesky(matrix):
     cdef double[:, ::1] view = factor
     if view.shape[0] != view.shape[1]:
         raise ValueError("The matrix must be square.")
-    if view.shape[0] and not factor_in_place(&view[0, 0], view.shape[0]):
-        raise np.linalg.LinAlgError("A covariance matrix is not positive definite.")
+    if view.shape[0]:
+        _factor(&view[0, 0], view.shape[0])
     return factor
 
 
@@ -50,14 +51,15 @@ def inverse(matrix):
 
 def inverse_wishart(rng, double df, scale):
     """One draw of IW(df, scale), by Bartlett's decomposition."""
-    cdef bitgen_t *bits = _bits(rng)
+    cdef bitgen_t *bits = bits_of(rng)
     cdef double[:, ::1] factor = _scale_factor(df, scale)
     cdef Py_ssize_t size = factor.shape[0], i, j
     cdef double[:, ::1] bartlett = np.zeros((size, size))
-    for i in range(size):
-        bartlett[i, i] = sqrt(2 * random_standard_gamma(bits, (df - i) / 2))
-        for j in range(i):
-            bartlett[i, j] = random_standard_normal(bits)
+    with rng.bit_generator.lock:
+        for i in range(size):
+            bartlett[i, i] = sqrt(2 * random_standard_gamma(bits, (df - i) / 2))
+            for j in range(i):
+                bartlett[i, j] = random_standard_normal(bits)
     return _from_bartlett(factor, bartlett)
 
 
@@ -67,7 +69,7 @@ def overrelaxed_inverse_wishart(rng, double df, scale, current, double correlati
     The entries of Bartlett's factor are independent. Each takes a step of Adler's (1981)
     overrelaxation, which a `correlation` near -1 makes nearly a reflection about its centre.
     """
-    cdef bitgen_t *bits = _bits(rng)
+    cdef bitgen_t *bits = bits_of(rng)
     cdef double[:, ::1] factor = _scale_factor(df, scale)
     cdef double[:, ::1] whitener = cholesky(current)
     cdef Py_ssize_t size = factor.shape[0], i, j
@@ -79,17 +81,14 @@ def overrelaxed_inverse_wishart(rng, double df, scale, current, double correlati
     transpose_in_place(&root[0, 0], size)
     times_own_transpose(&root[0, 0], &whitener[0, 0], size)
     cdef double[:, ::1] bartlett = cholesky(whitener)
-    for i in range(size):
-        bartlett[i, i] = sqrt(
-            2 * _overrelaxed_gamma(bits, (df - i) / 2, bartlett[i, i] ** 2 / 2, correlation)
-        )
-        for j in range(i):
-            bartlett[i, j] = _overrelaxed_normal(bits, bartlett[i, j], correlation)
+    with rng.bit_generator.lock:
+        for i in range(size):
+            bartlett[i, i] = sqrt(
+                2 * _overrelaxed_gamma(bits, (df - i) / 2, bartlett[i, i] ** 2 / 2, correlation)
+            )
+            for j in range(i):
+                bartlett[i, j] = _overrelaxed_normal(bits, bartlett[i, j], correlation)
     return _from_bartlett(factor, bartlett)
-
-
-cdef bitgen_t *_bits(rng) except NULL:
-    return <bitgen_t *> PyCapsule_GetPointer(rng.bit_generator.capsule, "BitGenerator")
 
 
 cdef _scale_factor(double df, scale):
@@ -136,26 +135,66 @@ cdef double _overrelaxed_gamma(
     return proposal if log(random_standard_uniform(bits)) < log_ratio else current
 
 
+# A filter in Python calls the next two at every time point, so they use NumPy's C interface,
+# which costs a fraction of a memoryview.
+
 def normal_log_densities(residuals, cov):
-    """log N(residual; 0, cov) for each row of `residuals`."""
-    cdef const double[:, :] rows = np.asarray(residuals, dtype=np.float64)
-    cdef double[:, ::1] whitener = cholesky(cov)
-    cdef Py_ssize_t size = whitener.shape[0], n, i, j
+    """log N(residual; 0, cov) along the last axis of `residuals`."""
+    cdef cnp.ndarray rows = as_doubles(residuals), factor = _own_copy(cov, rows)
+    cdef cnp.ndarray result = cnp.PyArray_EMPTY(rows.ndim - 1, rows.shape, cnp.NPY_DOUBLE, 0)
+    cdef Py_ssize_t size = factor.shape[0], n, i, j
+    cdef double *whitener = numbers(factor)
     cdef double constant = -0.5 * size * log(2 * M_PI), total, score
-    if rows.shape[1] != size:
-        raise ValueError("The residuals and the covariance differ in their dimensions.")
+    _factor(whitener, size)
     for i in range(size):
-        constant -= log(whitener[i, i])
-    if size:
-        invert_lower(&whitener[0, 0], size)
-    result = np.empty(rows.shape[0])
-    cdef double[::1] densities = result
-    for n in range(rows.shape[0]):
+        constant -= log(whitener[i * size + i])
+    invert_lower(whitener, size)
+    for n in range(cnp.PyArray_SIZE(result)):
         total = 0
         for i in range(size):
             score = 0
             for j in range(i + 1):
-                score += whitener[i, j] * rows[n, j]
+                score += whitener[i * size + j] * numbers(rows)[n * size + j]
             total += score * score
-        densities[n] = constant - 0.5 * total
+        numbers(result)[n] = constant - 0.5 * total
     return result
+
+
+def normal_draws(rng, means, cov):
+    """One draw of N(mean, cov) along the last axis of `means`. If cov is 0, the means."""
+    cdef cnp.ndarray centres = as_doubles(means), factor = _own_copy(cov, centres)
+    cdef Py_ssize_t size = factor.shape[0], count = cnp.PyArray_SIZE(centres), n, i, j
+    cdef double *root = numbers(factor)
+    if not count or root[0] == 0:
+        return centres.copy()
+    _factor(root, size)
+    cdef cnp.ndarray result = cnp.PyArray_EMPTY(centres.ndim, centres.shape, cnp.NPY_DOUBLE, 0)
+    cdef double *draws = numbers(result)
+    cdef double total
+    cdef bitgen_t *bits = bits_of(rng)
+    with rng.bit_generator.lock:
+        random_standard_normal_fill(bits, count, draws)
+    for n in range(count // size):
+        for i in reversed(range(size)):  # From the last, as each needs the shocks before it.
+            total = 0
+            for j in range(i + 1):
+                total += root[i * size + j] * draws[n * size + j]
+            draws[n * size + i] = numbers(centres)[n * size + i] + total
+    return result
+
+
+cdef cnp.ndarray _own_copy(cov, cnp.ndarray rows):
+    """A copy of the covariance to work in, once it is known to fit the rows."""
+    cdef cnp.ndarray given = as_doubles(cov)
+    if not (
+        given.ndim == 2 and rows.ndim
+        and given.shape[0] == given.shape[1] == rows.shape[rows.ndim - 1]
+    ):
+        raise ValueError("The rows and the covariance differ in their dimensions.")
+    return cnp.PyArray_NewCopy(given, cnp.NPY_CORDER)
+
+
+cdef int _factor(double *matrix, Py_ssize_t size) except -1:
+    if not factor_in_place(matrix, size):
+        raise np.linalg.LinAlgError("A covariance matrix is not positive definite.")
+    return 0

@@ -15,10 +15,15 @@ Values: TypeAlias = Mapping[str, Array]
 """One value of each parameter, by name. A scalar has the shape `()`."""
 
 
+def plain(value: Any) -> Any:
+    """Turn a NumPy scalar into Python's own, and leave anything else as it is."""
+    return value.item() if isinstance(value, np.generic) else value
+
+
 def frozen_numbers(value: Any) -> Any:
     """Turn a number into a float and an array into nested tuples, which compare and hash."""
     try:
-        if isinstance(value, str | bool) or value is None:
+        if isinstance(value, str | bool | np.bool_) or value is None:
             raise TypeError
         array = np.asarray(value, dtype=float)
     except (TypeError, ValueError):
@@ -28,9 +33,14 @@ def frozen_numbers(value: Any) -> Any:
     return float(array) if array.ndim == 0 else tuple(frozen_numbers(row) for row in array)
 
 
+def optional_numbers(value: Any) -> Any:
+    """`frozen_numbers`, or None."""
+    return None if value is None else frozen_numbers(value)
+
+
 def as_names(value: str | Iterable[str]) -> tuple[str, ...]:
     """Read one name or several as a tuple without repeats."""
-    names = (value,) if isinstance(value, str) else tuple(str(name) for name in value)
+    names = (str(value),) if isinstance(value, str) else tuple(str(name) for name in value)
     for name in names:
         if names.count(name) > 1:
             raise InputError(f"The name {name!r} is listed twice. List it once.")

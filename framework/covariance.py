@@ -145,12 +145,8 @@ class ErrorCovariance(ParameterGroup):
     ) -> dict[str, Array]:
         """As `draw`, but Σ steps from its current value to the far side of its conditional."""
         scale, cov = self._prior_scale(values) + scatter, values[self.name].copy()
-        blocks = [
-            ((slice(i, i + 1), slice(i, i + 1)), self._single_df + _pick(counts, i))
-            for i in self.singles.tolist()
-        ]
-        joint = [(self._block, self._joint_df + _pick(counts, i)) for i in self.joint[:1].tolist()]
-        for block, df in (*blocks, *joint):
+        joint, singles = self._independent_blocks(counts)
+        for block, df in [(np.s_[i : i + 1, i : i + 1], df) for i, df in singles] + joint:
             cov[block] = overrelaxed_inverse_wishart(
                 rng, df, scale[block], cov[block], _OVERRELAXATION
             )
@@ -165,13 +161,17 @@ class ErrorCovariance(ParameterGroup):
         mixing[self._known] = 1.0
         return {self.mixing_name: mixing}
 
+    def _independent_blocks(self, counts: Any) -> tuple[list[Any], list[tuple[int, float]]]:
+        """The joint block if there is one, and each single variable, with its posterior's df."""
+        joint = [(self._block, self._joint_df + _pick(counts, i)) for i in self.joint[:1].tolist()]
+        return joint, [(i, self._single_df + _pick(counts, i)) for i in self.singles.tolist()]
+
     def _draw_matrix(self, rng: Generator, scale: Array, counts: Any) -> Array:
-        cov = self._fixed.copy()
-        if len(self.joint):
-            df = self._joint_df + _pick(counts, self.joint[0])
-            cov[self._block] = inverse_wishart(rng, df, scale[self._block])
-        for i in self.singles.tolist():
-            cov[i, i] = scale[i, i] / rng.chisquare(self._single_df + _pick(counts, i))
+        cov, (joint, singles) = self._fixed.copy(), self._independent_blocks(counts)
+        for block, df in joint:
+            cov[block] = inverse_wishart(rng, df, scale[block])
+        for i, df in singles:
+            cov[i, i] = scale[i, i] / rng.chisquare(df)
         return cov
 
     def log_prior(self, values: Values) -> float:

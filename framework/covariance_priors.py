@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from gpssm.framework._matrices import inverse, inverse_wishart, log_det
-from gpssm.framework.arrays import Array, as_covariance, frozen_numbers
+from gpssm.framework.arrays import Array, as_covariance, frozen_numbers, optional_numbers
 from gpssm.framework.errors import InputError
 from gpssm.framework.priors import Prior, Support, positive
 
@@ -37,9 +37,7 @@ class InverseWishart(Prior):
     """
 
     df: float | None = attrs.field(
-        default=None,
-        converter=attrs.converters.optional(frozen_numbers),
-        validator=attrs.validators.optional(positive),
+        default=None, converter=optional_numbers, validator=attrs.validators.optional(positive)
     )
     scale: Any = attrs.field(default=1.0, converter=frozen_numbers)
 

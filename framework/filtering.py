@@ -5,9 +5,11 @@ from collections.abc import Callable
 from typing import Any, Literal
 
 import attrs
+import numpy as np
 from numpy.random import Generator
 
-from gpssm.framework.arrays import Array, Indices, require_count
+from gpssm.framework._matrices import normal_draws, normal_log_densities
+from gpssm.framework.arrays import Array, Indices, plain, require_count
 from gpssm.framework.errors import InputError
 from gpssm.framework.measurement import Measurement
 
@@ -19,7 +21,7 @@ class Resampler(ABC):
 
     @abstractmethod
     def ancestors(self, rng: Generator, weights: Array, reference_ancestor: int) -> Indices:
-        """The ancestors of particles 1 to N − 1. Particle 0 is the reference.
+        """N − 1 ancestors, those of particles 1 to N − 1. Particle 0 is the reference.
 
         They must follow the conditional law, given `reference_ancestor`, of a scheme in which
         each of the N particles has the ancestor i with probability `weights[i]`.
@@ -30,11 +32,10 @@ class Resampler(ABC):
 class Multinomial(Resampler):
     """Each free particle draws its ancestor independently."""
 
+    _compiled_scheme = "multinomial"
+
     def ancestors(self, rng: Generator, weights: Array, reference_ancestor: int) -> Indices:
         return rng.choice(len(weights), size=len(weights) - 1, p=weights)
-
-    def _compiled_scheme(self) -> str:
-        return "multinomial"
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -55,6 +56,16 @@ class FilterStep:
     precision: Array | None
     shift: Array | None
 
+    def draw_transition(self, rng: Generator, means: Array) -> Array:
+        """One draw of N(mean, `cov`) for each row of `means`, as (particles, states)."""
+        return normal_draws(rng, means, self.cov)
+
+    def log_transition(self, means: Array, particles: Array) -> Array:
+        """log N(x; mean, `cov`), as (particles,). A known first state has 0 at its value."""
+        if self.cov[0, 0]:
+            return normal_log_densities(particles - means, self.cov)
+        return np.where((particles == means).all(axis=-1), 0.0, -np.inf)
+
 
 def _check_particles(owner: object, field: object, value: Any) -> None:
     if not (isinstance(value, str) and value == "auto"):
@@ -63,7 +74,7 @@ def _check_particles(owner: object, field: object, value: Any) -> None:
 
 @attrs.frozen(kw_only=True)
 class ParticleFilter(ABC):
-    """An auxiliary particle filter. A subclass supplies a proposal and two weights.
+    """An auxiliary particle filter. A subclass supplies `propose` and `log_weight`.
 
     In each method `means` is (particles, states): the transition mean of each particle's parent.
 
@@ -74,9 +85,14 @@ class ParticleFilter(ABC):
             "backward" (backward sampling) or "none".
     """
 
-    particles: int | Literal["auto"] = attrs.field(default=20, validator=_check_particles)
+    particles: int | Literal["auto"] = attrs.field(
+        default=20, converter=plain, validator=_check_particles
+    )
     resampler: Resampler = attrs.field(factory=Multinomial)
-    ancestors: Literal["sample", "backward", "none"] = "sample"
+    ancestors: Literal["sample", "backward", "none"] = attrs.field(
+        default="sample", converter=plain
+    )
+    _compiled_scheme = "none"
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.resampler, Resampler):
@@ -90,9 +106,9 @@ class ParticleFilter(ABC):
     def propose(self, rng: Generator, step: FilterStep, means: Array) -> Array:
         """One draw from the proposal q(x | mean) for each particle, as (particles, states)."""
 
-    @abstractmethod
     def log_look_ahead(self, step: FilterStep, means: Array) -> Array:
-        """A guess at log p(y | mean), which steers the choice of ancestors, as (particles,)."""
+        """A guess at log p(y | mean) that steers resampling, as (particles,). By default 0."""
+        return np.zeros(len(means))
 
     @abstractmethod
     def log_weight(self, step: FilterStep, means: Array, particles: Array) -> Array:

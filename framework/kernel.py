@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 
-from gpssm.framework.arrays import Array, as_names
+from gpssm.framework.arrays import Array, as_names, plain
 from gpssm.framework.errors import InputError
 from gpssm.framework.priors import Prior, as_prior
 from gpssm.framework.spectra import covariance_from_spectrum
@@ -98,7 +98,7 @@ class Kernel(KernelExpression):
     inputs: tuple[str, ...] | None = attrs.field(
         default=None, converter=attrs.converters.optional(as_names)
     )
-    per_input: bool = False
+    per_input: bool = attrs.field(default=False, converter=plain)
 
     def __init_subclass__(cls, **settings: Any) -> None:
         # One field without an annotation would make attrs ignore all annotated ones.

@@ -57,11 +57,11 @@ class Parameter(ParameterGroup):
         support: Support | None = None,
         summarised: bool = True,
     ) -> None:
-        self.name = name
-        self.coords = {dim: tuple(labels) for dim, labels in (coords or {}).items()}
+        self.name = str(name)
+        self.coords = {str(dim): tuple(labels) for dim, labels in (coords or {}).items()}
         self.dims = tuple(self.coords)
         self.shape = tuple(len(labels) for labels in self.coords.values())
-        self.summarised = summarised
+        self.summarised = bool(summarised)
         self.priors: tuple[Prior, ...] = ()
         self.free: Mask
         self.fixed: Array

@@ -3,14 +3,11 @@
 from abc import ABC
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import Any, ClassVar, Protocol, Self
 
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.layout import Layout
 from gpssm.framework.parameters import Parameter, ParameterGroup
-
-if TYPE_CHECKING:
-    from gpssm.framework.block import GibbsBlock
 
 
 @lru_cache(maxsize=1024)
@@ -21,7 +18,7 @@ def still_holds(cls: type, shortcut: str, *methods: str) -> bool:
     that its author knew.
     """
     for owner in cls.__mro__:
-        if shortcut in vars(owner):
+        if shortcut in vars(owner) and Protocol not in owner.__bases__:
             return True
         if any(method in vars(owner) for method in methods):
             return False
@@ -56,10 +53,10 @@ class ModelPart(ABC):
         """The value of each of the `derived_parameters`."""
         return {}
 
-    def blocks(self) -> Sequence["GibbsBlock"]:
-        """Gibbs blocks that this part brings. A sampler adds them for what it leaves out."""
+    def blocks(self) -> Sequence[Any]:
+        """Each `GibbsBlock` that this part brings. A sampler adds them for what it leaves out."""
         return ()
 
     def offers(self, protocol: type) -> bool:
-        """Whether a block may use this part through one of `gpssm.framework.protocols`."""
+        """Whether a block may use this part through a protocol, such as `GaussianInformation`."""
         return _offers(type(self), protocol, self._defining_method)

@@ -10,8 +10,9 @@ from numpy.random import Generator
 
 from gpssm.framework._matrices import cholesky
 from gpssm.framework._matrices import normal_log_densities as normal_log_densities
-from gpssm.framework.arrays import Array, as_covariance, frozen_numbers
+from gpssm.framework.arrays import Array, as_covariance, frozen_numbers, optional_numbers
 from gpssm.framework.errors import InputError
+from gpssm.framework.scipy_formulas import formula_of, from_formula
 
 Support: TypeAlias = Literal["positive", "real", "covariance"]
 LOG_TWO_PI = math.log(2 * math.pi)
@@ -100,10 +101,8 @@ class Normal(Prior):
     """
 
     mean: Any = attrs.field(default=0.0, converter=frozen_numbers)
-    var: Any = attrs.field(default=None, converter=attrs.converters.optional(frozen_numbers))
-    cov: Any = attrs.field(
-        default=None, converter=attrs.converters.optional(frozen_numbers), kw_only=True
-    )
+    var: Any = attrs.field(default=None, converter=optional_numbers)
+    cov: Any = attrs.field(default=None, converter=optional_numbers, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if self.cov is None:
@@ -152,16 +151,23 @@ class Normal(Prior):
 
 @attrs.frozen
 class ScipyPrior(Prior):
-    """A frozen SciPy distribution, held by name and arguments so that it can be saved."""
+    """A SciPy distribution, held in a form that can be saved.
 
-    distribution: str
-    arguments: tuple[float, ...] = attrs.field(converter=frozen_numbers)
+    A frozen distribution is a name with its `arguments`. A random variable has no arguments: it
+    is its formula, or else the user's own object.
+    """
+
+    distribution: Any
+    arguments: tuple[float, ...] = attrs.field(default=(), converter=frozen_numbers)
     _frozen: Any = attrs.field(init=False, eq=False, repr=False)
 
     @_frozen.default
     def _freeze(self) -> Any:
         from scipy import stats
 
+        if not self.arguments:
+            is_formula = isinstance(self.distribution, str)
+            return from_formula(self.distribution) if is_formula else self.distribution
         family = vars(stats).get(self.distribution)
         if not isinstance(family, stats.rv_continuous):
             raise InputError(
@@ -173,6 +179,9 @@ class ScipyPrior(Prior):
             raise InputError(f"SciPy's {self.distribution} refuses the arguments {self.arguments}.")
         return frozen
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ScipyPrior, (self.distribution, self.arguments)
+
     @property
     def support(self) -> Support:
         return "positive" if self._frozen.support()[0] >= 0 else "real"
@@ -181,7 +190,8 @@ class ScipyPrior(Prior):
         return float(self._frozen.logpdf(value))
 
     def draw(self, rng: Generator) -> float:
-        return float(self._frozen.rvs(random_state=rng))
+        frozen = self._frozen
+        return float(frozen.rvs(random_state=rng) if self.arguments else frozen.sample(rng=rng))
 
 
 def as_prior(value: Any) -> Any:
@@ -192,6 +202,10 @@ def as_prior(value: Any) -> Any:
         names = [*(value.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
         given = {"loc": 0.0, "scale": 1.0} | dict(zip(names, value.args, strict=False)) | value.kwds
         return ScipyPrior(value.dist.name, tuple(given[name] for name in names))
+    if hasattr(value, "ilogccdf") and not isinstance(value, type):
+        if type(value).__name__ in ("Normal", "StandardNormal"):  # Ours also serves for loadings.
+            return Normal(value.mean(), value.variance())
+        return ScipyPrior(formula_of(value))
     if isinstance(value, list | tuple) and any(hasattr(item, "support") for item in value):
         return tuple(as_prior(item) for item in value)
     return frozen_numbers(value)

@@ -1,4 +1,4 @@
-"""What only some parts can do. A block asks with `part.offers(protocol)`."""
+"""What only some parts can do. A part defines the methods; a block asks `part.offers(protocol)`."""
 
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
@@ -24,17 +24,18 @@ class Information(NamedTuple):
 class GaussianInformation(Protocol):
     """A measurement model that is linear and Gaussian in the states, given its latents."""
 
-    def information(self, data: Observations, values: Values) -> Information: ...
+    def information(self, data: Observations, values: Values) -> Information:
+        """What the observed values of each row say about its states. The states are not read."""
 
 
 class ConjugateNoise(Protocol):
     """A measurement model that can draw its noise parameters from their conditional."""
 
-    def noise_names(self) -> tuple[str, ...]: ...
+    def noise_names(self) -> tuple[str, ...]:
+        """The parameters that `draw_noise` returns."""
 
-    def draw_noise(
-        self, rng: Generator, data: Observations, values: Values
-    ) -> dict[str, Array]: ...
+    def draw_noise(self, rng: Generator, data: Observations, values: Values) -> dict[str, Array]:
+        """One draw, given the data and all other `values`, the states among them."""
 
 
 class OverrelaxedNoise(Protocol):
@@ -48,11 +49,11 @@ class OverrelaxedNoise(Protocol):
 class ConjugateLoadings(Protocol):
     """A measurement model that can draw its linear coefficients from their conditional."""
 
-    def loading_names(self) -> tuple[str, ...]: ...
+    def loading_names(self) -> tuple[str, ...]:
+        """The parameters that `draw_loadings` returns."""
 
-    def draw_loadings(
-        self, rng: Generator, data: Observations, values: Values
-    ) -> dict[str, Array]: ...
+    def draw_loadings(self, rng: Generator, data: Observations, values: Values) -> dict[str, Array]:
+        """One draw, given the data and all other `values`, the states among them."""
 
 
 class MeasurementMarginal(Protocol):

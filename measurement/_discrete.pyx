@@ -2,23 +2,19 @@
 
 import numpy as np
 
-from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.math cimport (
     INFINITY, M_PI, M_SQRT1_2, M_SQRT2, NAN, erfc, exp, expm1, fabs, floor, fmax, fmin, hypot,
     isfinite, lgamma, log, log1p, sqrt,
 )
-from numpy.random cimport bitgen_t
 from numpy.random.c_distributions cimport (
     random_standard_exponential, random_standard_normal, random_standard_uniform,
 )
 
+include "random_bits.pxi"
+
 cdef enum:
     MOST_TRIES = 10000  # Each try succeeds about half of the time, unless the numbers are absurd.
     MOST_NODES = 100000
-
-
-cdef bitgen_t *bits_of(rng) except NULL:
-    return <bitgen_t *> PyCapsule_GetPointer(rng.bit_generator.capsule, "BitGenerator")
 
 
 cdef const double[::1] checked(array, Py_ssize_t rows):
@@ -109,10 +105,11 @@ def ordinal_latents(rng, codes, means, double sd, thresholds):
     cdef double[::1] out = result
     cdef Py_ssize_t row
     cdef double low, high
-    for row in range(code.shape[0]):
-        low = (edge(cuts, code[row] - 1) - mean[row]) / sd
-        high = (edge(cuts, code[row]) - mean[row]) / sd
-        out[row] = mean[row] + sd * truncated_normal(bits, low, high) if low <= high else NAN
+    with rng.bit_generator.lock:
+        for row in range(code.shape[0]):
+            low = (edge(cuts, code[row] - 1) - mean[row]) / sd
+            high = (edge(cuts, code[row]) - mean[row]) / sd
+            out[row] = mean[row] + sd * truncated_normal(bits, low, high) if low <= high else NAN
     return result
 
 
@@ -233,6 +230,7 @@ def count_latents(rng, counts, means, double sd):
     result = np.empty(count.shape[0])
     cdef double[::1] out = result
     cdef Py_ssize_t row
-    for row in range(count.shape[0]):
-        out[row] = count_latent(bits, count[row], mean[row], sd)
+    with rng.bit_generator.lock:
+        for row in range(count.shape[0]):
+            out[row] = count_latent(bits, count[row], mean[row], sd)
     return result

@@ -6,12 +6,11 @@ The regressors r of a row are its states, followed by columns that never change.
 import numpy as np
 
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
-from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.math cimport M_PI, isnan, log
 from libc.string cimport memset
-from numpy.random cimport bitgen_t
 from numpy.random.c_distributions cimport random_standard_normal
 
+include "random_bits.pxi"
 include "small_matrices.pxi"
 
 
@@ -97,10 +96,6 @@ cdef const double[:, ::1] checked(array, Py_ssize_t rows, Py_ssize_t columns):
     return view
 
 
-cdef bitgen_t *bits_of(rng) except NULL:
-    return <bitgen_t *> PyCapsule_GetPointer(rng.bit_generator.capsule, "BitGenerator")
-
-
 cdef class PatternedRows:
     """The rows of a data set, grouped by which of their values are observed.
 
@@ -184,31 +179,32 @@ cdef class PatternedRows:
         cdef Scratch s = Scratch(self.size, self.width)
         cdef Py_ssize_t pattern, seen, n, k, row, i, j
         cdef double mean, rest
-        for pattern in range(self.patterns.shape[0]):
-            s.count = 0
-            for i in range(self.size):
-                if linked[i] and self.patterns[pattern, i]:
-                    s.add(i)
-            seen = s.count
-            for i in range(self.size):
-                if linked[i] and not self.patterns[pattern, i]:
-                    s.add(i)
-            n = s.count
-            if seen == 0 or seen == n:
-                continue
-            s.whiten(&cov[0, 0])
-            for k in range(self.bounds[pattern], self.bounds[pattern + 1]):
-                row = self.rows_in_order[k]
-                self.gather(&x[0, 0], row, s.regressors)
-                for i in range(n):
-                    j = s.order[i]
-                    mean = dot(&w[j, 0], s.regressors, self.width)
-                    if i < seen:
-                        s.errors[i] = y[row, j] - mean
-                    else:  # The whitened errors are independent standard normals.
-                        rest = random_standard_normal(bits) - dot(s.root + i * n, s.errors, i)
-                        s.errors[i] = rest / s.root[i * n + i]
-                        y[row, j] = mean + s.errors[i]
+        with rng.bit_generator.lock:
+            for pattern in range(self.patterns.shape[0]):
+                s.count = 0
+                for i in range(self.size):
+                    if linked[i] and self.patterns[pattern, i]:
+                        s.add(i)
+                seen = s.count
+                for i in range(self.size):
+                    if linked[i] and not self.patterns[pattern, i]:
+                        s.add(i)
+                n = s.count
+                if seen == 0 or seen == n:
+                    continue
+                s.whiten(&cov[0, 0])
+                for k in range(self.bounds[pattern], self.bounds[pattern + 1]):
+                    row = self.rows_in_order[k]
+                    self.gather(&x[0, 0], row, s.regressors)
+                    for i in range(n):
+                        j = s.order[i]
+                        mean = dot(&w[j, 0], s.regressors, self.width)
+                        if i < seen:
+                            s.errors[i] = y[row, j] - mean
+                        else:  # The whitened errors are independent standard normals.
+                            rest = random_standard_normal(bits) - dot(s.root + i * n, s.errors, i)
+                            s.errors[i] = rest / s.root[i * n + i]
+                            y[row, j] = mean + s.errors[i]
         return result
 
     def scatter(self, responses, states, coefficients):
@@ -298,8 +294,9 @@ def draw_normal(rng, precision, shift):
     for i in range(n):
         s.add(i)
     s.whiten(&given[0, 0])
-    for i in range(n):
-        s.errors[i] = dot(s.root + i * n, &draw[0], i + 1) + random_standard_normal(bits)
+    with rng.bit_generator.lock:
+        for i in range(n):
+            s.errors[i] = dot(s.root + i * n, &draw[0], i + 1) + random_standard_normal(bits)
     for i in range(n):
         draw[i] = 0
         for j in range(i, n):

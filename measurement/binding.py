@@ -1,6 +1,6 @@
 """From a factor model's options to its default priors and its parameter groups."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -20,9 +20,7 @@ from gpssm.measurement.coefficients import (
 )
 from gpssm.measurement.equations import Equations, MeasurementNoise
 from gpssm.measurement.items import Item, items_of
-
-if TYPE_CHECKING:
-    from gpssm.measurement.cfa import CFA
+from gpssm.measurement.options import FactorOptions
 
 
 class Bound(NamedTuple):
@@ -35,7 +33,7 @@ class Bound(NamedTuple):
     """The rough sd of each indicator, or of its y*."""
 
 
-def latent_spread(cfa: "CFA", layout: Layout) -> tuple[Array, Array]:
+def latent_spread(cfa: FactorOptions, layout: Layout) -> tuple[Array, Array]:
     """The rough mean and sd of each indicator, or of its y* if it is discrete."""
     spread = np.array([layout.indicator_spread.centres, layout.indicator_spread.scales])
     for name, family in cfa.families.items():
@@ -44,7 +42,7 @@ def latent_spread(cfa: "CFA", layout: Layout) -> tuple[Array, Array]:
     return spread[0], spread[1]
 
 
-def default_options(cfa: "CFA", layout: Layout) -> dict[str, Any]:
+def default_options(cfa: FactorOptions, layout: Layout) -> dict[str, Any]:
     """A value for each option that is still open, on the scale of the data."""
     centres, scales = latent_spread(cfa, layout)
     states, covariates = layout.state_spread, layout.covariate_spread
@@ -84,7 +82,7 @@ def _normal(means: Any, variances: Any) -> Normal:
     return Normal(tidy(means, 0.0), tidy(variances, 2.0))
 
 
-def _is_diagonal(cfa: "CFA") -> bool:
+def _is_diagonal(cfa: FactorOptions) -> bool:
     if cfa.noise is None or isinstance(cfa.noise, Prior):
         if cfa.diagonal is False and isinstance(cfa.noise, InverseGamma):
             raise InputError(
@@ -110,11 +108,11 @@ def _is_diagonal(cfa: "CFA") -> bool:
     return not correlated
 
 
-def _continuous(cfa: "CFA") -> list[int]:
+def _continuous(cfa: FactorOptions) -> list[int]:
     return [column for column, name in enumerate(cfa.indicators) if name not in cfa.families]
 
 
-def _continuous_intercepts(cfa: "CFA") -> Array:
+def _continuous_intercepts(cfa: FactorOptions) -> Array:
     """The intercepts of the continuous indicators, with NaN where free."""
     columns = _continuous(cfa)
     if cfa.intercepts is False:
@@ -127,7 +125,7 @@ def _continuous_intercepts(cfa: "CFA") -> Array:
     return with_numbers(mask, cfa.intercepts, "intercepts")
 
 
-def intercept_mask(cfa: "CFA") -> Array:
+def intercept_mask(cfa: FactorOptions) -> Array:
     """The intercepts of all indicators, with NaN where free."""
     mask = np.full(len(cfa.indicators), np.nan)
     mask[_continuous(cfa)] = _continuous_intercepts(cfa)
@@ -137,7 +135,7 @@ def intercept_mask(cfa: "CFA") -> Array:
     return mask
 
 
-def _intercepts(cfa: "CFA") -> NormalCoefficients:
+def _intercepts(cfa: FactorOptions) -> NormalCoefficients:
     mask, continuous = intercept_mask(cfa), _continuous(cfa)
     mean, cov = np.zeros(len(mask)), np.zeros((len(mask), len(mask)))
     rows = [row for row in continuous if np.isnan(mask[row])]
@@ -152,7 +150,7 @@ def _intercepts(cfa: "CFA") -> NormalCoefficients:
     return NormalCoefficients("intercepts", coords, mask, mean[free], cov[np.ix_(free, free)])
 
 
-def _coefficients(cfa: "CFA") -> CoefficientMatrix:
+def _coefficients(cfa: FactorOptions) -> CoefficientMatrix:
     coords = {"indicator": cfa.indicators, "state": cfa.states}
     moments = free_moments(cfa._mask, cfa.loadings, "loadings")
     groups = [NormalCoefficients("loadings", coords, cfa._mask, *moments)]
@@ -167,7 +165,7 @@ def _coefficients(cfa: "CFA") -> CoefficientMatrix:
     return CoefficientMatrix(groups)
 
 
-def build(cfa: "CFA", layout: Layout) -> Bound:
+def build(cfa: FactorOptions, layout: Layout) -> Bound:
     """The parameter groups and index arrays of a model in which no option is open."""
     families = {cfa.indicators.index(name): family for name, family in cfa.families.items()}
     known = {i: each.fixed_variance for i, each in families.items() if each.fixed_variance}

@@ -10,40 +10,26 @@ import numpy as np
 from numpy.random import Generator
 
 from gpssm.framework._matrices import cholesky
-from gpssm.framework.arrays import Array, Values, as_names
+from gpssm.framework.arrays import Array, Values
 from gpssm.framework.block import GibbsBlock
-from gpssm.framework.errors import InputError
 from gpssm.framework.layout import Layout
-from gpssm.framework.measurement import Measurement
 from gpssm.framework.observations import Observations
 from gpssm.framework.parameters import ParameterGroup
 from gpssm.framework.part import still_holds
-from gpssm.framework.priors import as_prior
 from gpssm.framework.protocols import Information, MeasurementMarginal
 from gpssm.measurement._gaussian import log_densities
 from gpssm.measurement.anchors import anchor_warnings, guess_states
 from gpssm.measurement.binding import Bound, build, default_options, intercept_mask
-from gpssm.measurement.coefficients import with_numbers
 from gpssm.measurement.equations import LATENTS
-from gpssm.measurement.family import Family, as_families, observed
-from gpssm.measurement.identification import anchors_of, require_identified
+from gpssm.measurement.family import observed
 from gpssm.measurement.items import DiscreteItemsBlock
+from gpssm.measurement.options import FactorOptions
 from gpssm.measurement.starts import guess_responses, starting_values
-from gpssm.measurement.structure import (
-    Structure,
-    as_structure,
-    indicators_of,
-    mask_of,
-    structure_of_mask,
-)
-
-
-def _as_intercepts(value: Any) -> Any:
-    return bool(value) if isinstance(value, bool | np.bool_ | None) else as_prior(value)
+from gpssm.measurement.structure import structure_of_mask
 
 
 @attrs.frozen(slots=False)
-class CFA(Measurement):
+class CFA(FactorOptions):
     """y = Λx + Γu + ν + ε with ε ~ N(0, Σ), for the states x and covariates u of one row.
 
     For an ordinal or count indicator the equation gives a latent y*, with an independent error.
@@ -63,34 +49,6 @@ class CFA(Measurement):
         families: `Ordinal()` or `Count()` for each indicator that is not continuous.
     """
 
-    structure: Structure = attrs.field(converter=as_structure)
-    loadings: Any = attrs.field(default=None, converter=as_prior, kw_only=True)
-    noise: Any = attrs.field(default=None, converter=as_prior, kw_only=True)
-    diagonal: bool | None = attrs.field(default=None, kw_only=True)
-    covariates: tuple[str, ...] = attrs.field(default=(), converter=as_names, kw_only=True)
-    covariate_effects: Any = attrs.field(default=None, converter=as_prior, kw_only=True)
-    intercepts: Any = attrs.field(default=False, converter=_as_intercepts, kw_only=True)
-    families: dict[str, Family] = attrs.field(
-        default=None, converter=as_families, hash=False, kw_only=True
-    )
-    layout: Layout | None = attrs.field(default=None, kw_only=True, repr=False)
-
-    def __attrs_post_init__(self) -> None:
-        require_identified(self._mask, self.states)
-        if not isinstance(self.diagonal, bool | None):
-            raise InputError(f"diagonal is {self.diagonal!r}. Give True, False or None.")
-        for name in self.families:
-            if name not in self.indicators:
-                raise InputError(
-                    f"families names {name!r}, which no state lists as an indicator. "
-                    f"The indicators are {', '.join(map(repr, self.indicators))}."
-                )
-        for name in self.covariates:
-            if name in self.indicators:
-                raise InputError(f"{name!r} is both an indicator and a covariate. Choose one.")
-        if self.covariate_effects is not None and not self.covariates:
-            raise InputError("covariate_effects needs covariates. Name their columns.")
-
     @classmethod
     def from_mask(
         cls,
@@ -107,14 +65,6 @@ class CFA(Measurement):
         return cls(structure_of_mask(mask, indicators, states), **options)
 
     @property
-    def states(self) -> tuple[str, ...]:
-        return tuple(state for state, _ in self.structure)
-
-    @cached_property
-    def indicators(self) -> tuple[str, ...]:
-        return indicators_of(self.structure)
-
-    @property
     def discrete(self) -> Mapping[str, Literal["count", "ordinal"]]:
         return {name: family.kind for name, family in self.families.items()}
 
@@ -122,15 +72,6 @@ class CFA(Measurement):
     def latents(self) -> tuple[str, ...]:
         is_latent_gaussian = still_holds(type(self), "information", "log_likelihood")
         return (LATENTS,) if self.families and is_latent_gaussian else ()
-
-    @cached_property
-    def _mask(self) -> Array:
-        return with_numbers(mask_of(self.structure), self.loadings, "loadings")
-
-    @cached_property
-    def _anchors(self) -> list[int]:
-        listed = [[self.indicators.index(name) for name, _ in each] for _, each in self.structure]
-        return anchors_of(self._mask, listed)
 
     @cached_property
     def _bound(self) -> Bound:
@@ -230,10 +171,7 @@ class CFA(Measurement):
     def overrelax_noise(
         self, rng: Generator, data: Observations, values: Values
     ) -> dict[str, Array]:
-        equations = self._bound.equations
-        completed = equations.completed(rng, data, values)
-        scatter, counts = completed.scatter(values), completed.design.counts
-        return equations.noise.overrelax(rng, scatter, counts, values)
+        return self._bound.equations.completed(rng, data, values).overrelax_noise(rng, values)
 
     def loading_names(self) -> tuple[str, ...]:
         return self._bound.equations.coefficients.names

@@ -174,3 +174,7 @@ class Completed(NamedTuple):
     def draw_noise(self, rng: Generator, values: Values) -> dict[str, Array]:
         """The error covariance, given the responses."""
         return self.equations.noise.draw(rng, self.scatter(values), self.design.counts, values)
+
+    def overrelax_noise(self, rng: Generator, values: Values) -> dict[str, Array]:
+        """A step to the far side of the conditional that `draw_noise` draws from."""
+        return self.equations.noise.overrelax(rng, self.scatter(values), self.design.counts, values)

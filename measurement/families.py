@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
-from gpssm.framework.arrays import Array, Indices, frozen_numbers
+from gpssm.framework.arrays import Array, Indices, frozen_numbers, optional_numbers
 from gpssm.framework.errors import InputError
 from gpssm.measurement._discrete import (
     count_latents,
@@ -24,15 +24,11 @@ BINARY_SCALE = math.sqrt(2)
 """The sd of a binary item's y*, if its state has the variance of its error."""
 
 
-def _optional_numbers(value: Any) -> Any:
-    return None if value is None else frozen_numbers(value)
-
-
 def _as_categories(value: Any) -> tuple[float, ...] | None:
     if value is None:
         return None
     is_count = isinstance(value, int | np.integer) and value <= MOST_CATEGORIES
-    categories = frozen_numbers(range(1, value + 1) if is_count else value)
+    categories = frozen_numbers(range(1, int(value) + 1) if is_count else value)
     if not (
         np.ndim(categories) == 1
         and 2 <= len(categories) <= MOST_CATEGORIES
@@ -63,9 +59,9 @@ class Ordinal(Family):
 
     kind = "ordinal"
     categories: Any = attrs.field(default=None, converter=_as_categories)
-    first: Any = attrs.field(default=None, converter=_optional_numbers)
-    last: Any = attrs.field(default=None, converter=_optional_numbers)
-    after: Any = attrs.field(default=None, converter=_optional_numbers)
+    first: Any = attrs.field(default=None, converter=optional_numbers)
+    last: Any = attrs.field(default=None, converter=optional_numbers)
+    after: Any = attrs.field(default=None, converter=optional_numbers)
 
     def __attrs_post_init__(self) -> None:
         if np.ndim(self.first) or np.ndim(self.last):

@@ -3,6 +3,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from gpssm.framework.arrays import Array, Indices
+from gpssm.framework.filtering import ParticleFilter
 from gpssm.framework.protocols import Information
 
 class Sweep:
@@ -19,8 +20,9 @@ class Sweep:
         initial_mean: Array,
         initial_cov: Array,
         information: Information | None,
+        log_likelihood: Callable[[int, Array], Array],
         particles: int,
         schemes: Sequence[str],
-        hooks: object,
+        filter: ParticleFilter,
     ) -> None: ...
     def run(self) -> Array: ...

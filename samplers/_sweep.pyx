@@ -1,8 +1,10 @@
 """One sweep of particle Gibbs over all series. Particle 0 is the reference.
 
-Each step of the filter is compiled, unless `hooks` has a Python function for it. Quadratic forms
+Each step of the filter is compiled, unless its scheme is "python". Quadratic forms
 are centred on the reference, so that states far from zero lose no precision.
 """
+
+from functools import partial
 
 import numpy as np
 
@@ -10,13 +12,15 @@ cimport cython
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
-from numpy.random cimport bitgen_t
 from numpy.random.c_distributions cimport random_standard_normal_fill
 
 from gpssm.framework._instruction_sets import level
 from gpssm.framework._matrices import cholesky, inverse
 from gpssm.framework.errors import InputError
+from gpssm.framework.filtering import FilterStep
 
+include "doubles.pxi"
+include "random_bits.pxi"
 include "small_matrices.pxi"
 include "transition.pxi"
 include "gains.pxi"
@@ -53,21 +57,37 @@ cdef class Sweep:
     cdef bint informed
     cdef bitgen_t *bits
     cdef gpssm_transition *compiled
-    cdef object rng, hooks, transition
+    cdef object rng, lock, filter, transition, log_likelihood, dynamic_cov, initial_cov
+    cdef object precision_arrays, shift_arrays  # As a `FilterStep` holds them.
+    cdef object step  # The `FilterStep` of the row that `step_row` names.
+    cdef Py_ssize_t step_row
     cdef const double[:, ::1] reference, covariates, shifts
     cdef const double[:, :, ::1] precisions
     cdef const Py_ssize_t[::1] patterns, starts
     cdef const double[::1] initial_mean
-    cdef double[:, :, ::1] matrices, particles, gain_store
-    cdef double[:, ::1] path, log_weights, work, window, means, chosen_means, shocks, vectors
-    cdef int64_t[:, ::1] ancestors, lineage
+    cdef const double[:, ::1] dynamic_root, initial_root, dynamic_precision, identity
+    cdef double[:, :, ::1] gain_store
+    cdef double[:, ::1] path
+    # One number for each state.
+    cdef double[::1] gradient, scaled_gradient, zeros
+    # The last axis of all that follow runs over the particles.
+    cdef double[:, :, ::1] particles
+    cdef double[:, ::1] log_weights, means, chosen_means, shocks
+    cdef double[:, ::1] window  # The inputs of f.
+    cdef double[:, ::1] joined_window, joined_means  # Once a future path is joined to each particle.
+    cdef double[::1] weights, cumulative_weights, thresholds  # Of the choice being made.
+    cdef int64_t[:, ::1] ancestors
+    cdef int64_t[::1] lineage
 
     def __cinit__(
         self, *, rng, reference, starts, covariates, Py_ssize_t lags, transition, dynamic_cov,
-        initial_mean, initial_cov, information, Py_ssize_t particles, schemes, hooks
+        initial_mean, initial_cov, information, log_likelihood, Py_ssize_t particles, schemes,
+        filter
     ):
-        self.rng, self.hooks, self.transition, self.level = rng, hooks, transition, level()
-        self.bits = <bitgen_t *> PyCapsule_GetPointer(rng.bit_generator.capsule, "BitGenerator")
+        self.rng, self.lock, self.bits = rng, rng.bit_generator.lock, bits_of(rng)
+        self.filter, self.transition, self.log_likelihood = filter, transition, log_likelihood
+        self.dynamic_cov, self.initial_cov = dynamic_cov, initial_cov
+        self.level, self.step_row = level(), -1
         self.proposal, self.look_ahead, self.weight, self.resampling, self.ancestry = [
             SCHEMES[name] for name in schemes
         ]
@@ -94,21 +114,25 @@ cdef class Sweep:
                 self.compiled.inputs == inputs and self.compiled.outputs == d,
                 "a transition that fits the states and covariates",
             )
-        initial_factor = cholesky(initial_cov) if initial_cov[0, 0] else initial_cov
-        self.matrices = np.array(
-            [cholesky(dynamic_cov), initial_factor, inverse(dynamic_cov), np.eye(d)]
-        )
+        self.dynamic_root, self.dynamic_precision = cholesky(dynamic_cov), inverse(dynamic_cov)
+        self.initial_root = cholesky(initial_cov) if initial_cov[0, 0] else np.zeros((d, d))
+        self.identity = np.eye(d)
         self.read_information(information)
         self.path = np.empty((rows, d))
         self.particles = np.empty((longest, d, self.stride))
         self.ancestors = np.empty((longest, self.stride), dtype=np.int64)
         self.log_weights = np.zeros((longest if self.ancestry == BACKWARD else 1, self.stride))
-        self.lineage = np.zeros((1, self.stride), dtype=np.int64)
-        self.window = np.zeros((2 * inputs, self.stride))
-        self.work = np.zeros((3 + 4 * d, self.stride))
-        self.means, self.chosen_means = self.work[3 : 3 + 2 * d], self.work[3 + 2 * d : 3 + 3 * d]
-        self.shocks = self.work[3 + 3 * d :]
-        self.vectors = np.zeros((3, d))
+        self.lineage = np.zeros(self.stride, dtype=np.int64)
+        # Slices of a few allocations, since a short series would notice one for each buffer.
+        cdef double[:, :, ::1] by_input = np.zeros((2, inputs, self.stride))
+        cdef double[:, :, ::1] by_state = np.zeros((4, d, self.stride))
+        cdef double[:, ::1] by_particle = np.zeros((3, self.stride))
+        self.window, self.joined_window = by_input[0], by_input[1]
+        self.means, self.joined_means = by_state[0], by_state[1]
+        self.chosen_means, self.shocks = by_state[2], by_state[3]
+        self.weights, self.cumulative_weights = by_particle[0], by_particle[1]
+        self.thresholds = by_particle[2]
+        self.gradient, self.scaled_gradient, self.zeros = np.zeros((3, d))
 
     cdef int read_information(self, information) except -1:
         cdef Py_ssize_t d = self.states, i, first
@@ -118,9 +142,15 @@ cdef class Sweep:
                 ADAPTED not in (self.proposal, self.look_ahead, self.weight), "Gaussian information"
             )
             return 0
-        self.precisions = np.ascontiguousarray(information.precisions, dtype=np.float64)
-        self.patterns = np.ascontiguousarray(information.pattern_of_row, dtype=np.intp)
-        self.shifts = np.ascontiguousarray(information.shifts, dtype=np.float64)
+        precisions, shifts = information.precisions, information.shifts
+        patterns = information.pattern_of_row
+        require(
+            (np.ndim(precisions), np.ndim(patterns), np.ndim(shifts)) == (3, 1, 2),
+            "information whose arrays are (patterns, states, states), (rows,) and (rows, states)",
+        )
+        self.precisions = self.precision_arrays = as_doubles(precisions)
+        self.patterns = np.ascontiguousarray(patterns, dtype=np.intp)
+        self.shifts = self.shift_arrays = as_doubles(shifts)
         require(
             self.precisions.shape[1] == self.precisions.shape[2] == self.shifts.shape[1] == d
             and self.patterns.shape[0] == self.shifts.shape[0] == self.reference.shape[0],
@@ -133,11 +163,14 @@ cdef class Sweep:
         for i in range(self.precisions.shape[0]):
             for first in range(2):
                 if not fill_gains(
-                    self.gains(i, first), &self.matrices[first, 0, 0], &self.precisions[i, 0, 0],
+                    self.gains(i, first), self.prior_root(first), &self.precisions[i, 0, 0],
                     &scratch[0], d
                 ):
                     raise np.linalg.LinAlgError("The proposal's covariance is not positive definite.")
         return 0
+
+    cdef inline double *prior_root(self, bint is_initial) noexcept nogil:
+        return <double *> (&self.initial_root[0, 0] if is_initial else &self.dynamic_root[0, 0])
 
     cdef inline Gains gains(self, Py_ssize_t pattern, bint is_initial) noexcept nogil:
         cdef double *start = &self.gain_store[pattern, is_initial, 0]
@@ -154,7 +187,7 @@ cdef class Sweep:
     def run(self):
         """The new states, as (rows, states)."""
         cdef Py_ssize_t series, t
-        with nogil:
+        with self.lock, nogil:
             for series in range(self.starts.shape[0]):
                 self.select(series)
                 for t in range(self.length):
@@ -186,14 +219,14 @@ cdef class Sweep:
         return &self.log_weights[t if self.ancestry == BACKWARD else 0, 0]
 
     cdef inline void find_gradient(self, Py_ssize_t row) noexcept nogil:
-        """g = h − J x at the reference, into vectors[1]. vectors[0] stays zero."""
+        """g = h − J x at the reference."""
         cdef Py_ssize_t r, c
         cdef double total
         for r in range(self.states):
             total = self.shifts[row, r]
             for c in range(self.states):
                 total -= self.precisions[self.patterns[row], r, c] * self.reference[row, c]
-            self.vectors[1, r] = total
+            self.gradient[r] = total
 
     cdef inline double *times_gradient(self, const double *matrix) noexcept nogil:
         """matrixᵀ g."""
@@ -202,14 +235,14 @@ cdef class Sweep:
         for r in range(self.states):
             total = 0
             for c in range(self.states):
-                total += matrix[c * self.states + r] * self.vectors[1, c]
-            self.vectors[2, r] = total
-        return &self.vectors[2, 0]
+                total += matrix[c * self.states + r] * self.gradient[c]
+            self.scaled_gradient[r] = total
+        return &self.scaled_gradient[0]
 
     cdef int predict(self, Py_ssize_t t) except -1 nogil:
         """Fill `window` with each particle's last states, and `means` with where they lead."""
         cdef Py_ssize_t d = self.states, lag, r, i
-        cdef int64_t *lineage = &self.lineage[0, 0]
+        cdef int64_t *lineage = &self.lineage[0]
         if t:
             memcpy(&self.window[0, 0], &self.particles[t - 1, 0, 0], 8 * d * self.stride)
         for lag in range(1, min(self.lags, t)):
@@ -218,7 +251,7 @@ cdef class Sweep:
                 for r in range(d):
                     self.window[lag * d + r, i] = self.particles[t - 1 - lag, r, lineage[i]]
         if t >= self.lags:
-            return self.evaluate(t, 0, 0)
+            return self.evaluate(t, &self.window[0, 0], &self.means[0, 0])
         for r in range(d):
             self.fill(&self.means[r, 0], self.initial_mean[r])
         return 0
@@ -228,54 +261,52 @@ cdef class Sweep:
         for i in range(self.stride):
             row[i] = value
 
-    cdef int evaluate(self, Py_ssize_t t, Py_ssize_t source, Py_ssize_t target) except -1 nogil:
-        """f for time t, from the rows of `window` at `source` into those of `means` at `target`."""
-        cdef Py_ssize_t first = source + self.states * self.lags, c
+    cdef int evaluate(self, Py_ssize_t t, double *window, double *means) except -1 nogil:
+        """f for time t, once the covariates are put after the states in `window`."""
+        cdef Py_ssize_t first = self.states * self.lags, c
         for c in range(self.covariates.shape[1]):
-            self.fill(&self.window[first + c, 0], self.covariates[self.first_row + t - 1, c])
-        if self.compiled != NULL:
-            self.compiled.evaluate(
-                self.compiled.context, &self.window[source, 0], &self.means[target, 0], self.count,
-                self.stride
-            )
-            return 0
-        return self.evaluate_in_python(source, target)
+            self.fill(window + (first + c) * self.stride, self.covariates[self.first_row + t - 1, c])
+        if self.compiled == NULL:
+            return self.evaluate_in_python(window, means)
+        self.compiled.evaluate(self.compiled.context, window, means, self.count, self.stride)
+        return 0
 
     cdef Py_ssize_t draw_parent(self, Py_ssize_t t, const double *future) except -1 nogil:
         """A particle at t − 1, by its weight and the density of `future` when joined to it."""
         cdef Py_ssize_t d = self.states, row = self.first_row + t, ahead, lag, r
-        cdef Py_ssize_t joined = self.window.shape[0] // 2
-        cdef double *weights = &self.work[0, 0]
+        cdef double *weights = &self.weights[0]
         memcpy(weights, self.weights_at(t - 1), 8 * self.stride)
         for ahead in range(max(0, self.lags - t), min(self.lags, self.length - t)):
             if ahead:
                 for lag in range(ahead):
                     for r in range(d):
                         self.fill(
-                            &self.window[joined + lag * d + r, 0], future[(row + ahead - 1 - lag) * d + r]
+                            &self.joined_window[lag * d + r, 0],
+                            future[(row + ahead - 1 - lag) * d + r]
                         )
                 memcpy(
-                    &self.window[joined + ahead * d, 0], &self.window[0, 0],
+                    &self.joined_window[ahead * d, 0], &self.window[0, 0],
                     8 * (self.lags - ahead) * d * self.stride
                 )
-                self.evaluate(t + ahead, joined, d)
+                self.evaluate(t + ahead, &self.joined_window[0, 0], &self.joined_means[0, 0])
             add_quadratic(
-                self.level, weights, &self.means[d if ahead else 0, 0], future + (row + ahead) * d,
-                &self.matrices[2, 0, 0], &self.vectors[0, 0], d, self.count, self.stride
+                self.level, weights, &self.joined_means[0, 0] if ahead else &self.means[0, 0],
+                future + (row + ahead) * d, &self.dynamic_precision[0, 0], &self.zeros[0], d,
+                self.count, self.stride
             )
         return self.draw_one(weights, t)
 
     cdef Py_ssize_t draw_one(self, double *weights, Py_ssize_t t) except -1 nogil:
-        cdef double level = self.accumulate(weights, t) * self.uniform()
+        cdef double threshold = self.accumulate(weights, t) * self.uniform()
         cdef Py_ssize_t passed = 0, i
         for i in range(self.count - 1):
-            passed += self.work[1, i] <= level
+            passed += self.cumulative_weights[i] <= threshold
         return passed
 
     cdef double accumulate(self, double *weights, Py_ssize_t t) except -1 nogil:
-        """Turn log weights into weights, put their running sums in work[1], and return the total."""
+        """Turn log weights into weights, fill `cumulative_weights`, and return the total."""
         cdef double total = 0
-        cdef double *sums = &self.work[1, 0]
+        cdef double *sums = &self.cumulative_weights[0]
         cdef Py_ssize_t i
         exponentiate(self.level, weights, self.count, self.stride)
         for i in range(self.count):
@@ -290,8 +321,8 @@ cdef class Sweep:
 
     cdef int resample(self, Py_ssize_t t, int64_t *ancestors) except -1 nogil:
         cdef Py_ssize_t row = self.first_row + t, kept = ancestors[0], i
-        cdef double *weights = &self.work[0, 0]
-        cdef double *levels = &self.work[2, 0]
+        cdef double *weights = &self.weights[0]
+        cdef double *thresholds = &self.thresholds[0]
         cdef Gains gains
         memcpy(weights, self.weights_at(t - 1), 8 * self.stride)
         if self.look_ahead == ADAPTED:
@@ -302,27 +333,27 @@ cdef class Sweep:
             )
         elif self.look_ahead == PYTHON:
             self.look_ahead_in_python(row, weights)
-        cdef double total = self.accumulate(weights, t), level, spacing
+        cdef double total = self.accumulate(weights, t), first, spacing
         if self.resampling == PYTHON:
             return self.resample_in_python(weights, total, ancestors)
         if self.resampling == MULTINOMIAL:
             for i in range(1, self.count):
-                levels[i] = total * self.uniform()
+                thresholds[i] = total * self.uniform()
         else:
-            level = self.work[1, kept] - weights[kept] * self.uniform()
+            first = self.cumulative_weights[kept] - weights[kept] * self.uniform()
             spacing = total / self.count
             for i in range(1, self.count):
-                levels[i] = level + i * spacing
-                levels[i] -= total if levels[i] >= total else 0
-        invert_cumulative(self.level, ancestors, levels, &self.work[1, 0], self.count)
+                thresholds[i] = first + i * spacing
+                thresholds[i] -= total if thresholds[i] >= total else 0
+        invert_cumulative(self.level, ancestors, thresholds, &self.cumulative_weights[0], self.count)
         ancestors[0] = kept
         return 0
 
     cdef int propose(self, Py_ssize_t t) except -1 nogil:
         cdef Py_ssize_t row = self.first_row + t, r
         cdef double *particles = &self.particles[t, 0, 0]
-        cdef double *shift = &self.vectors[0, 0]
-        cdef Gains gains = Gains(&self.matrices[3, 0, 0], NULL, &self.matrices[t < self.lags, 0, 0], NULL)
+        cdef double *shift = &self.zeros[0]
+        cdef Gains gains = Gains(<double *> &self.identity[0, 0], NULL, self.prior_root(t < self.lags), NULL)
         if self.proposal == PYTHON:
             memset(particles, 0, 8 * self.states * self.stride)
             return self.propose_in_python(row, particles)
@@ -347,7 +378,7 @@ cdef class Sweep:
         if self.weight == BOOTSTRAP and self.informed:
             add_quadratic(
                 self.level, weights, &self.particles[t, 0, 0], &self.reference[row, 0],
-                &self.precisions[self.patterns[row], 0, 0], &self.vectors[1, 0], self.states,
+                &self.precisions[self.patterns[row], 0, 0], &self.gradient[0], self.states,
                 self.count, self.stride
             )
             return 0
@@ -355,8 +386,8 @@ cdef class Sweep:
 
     cdef int draw_path(self) except -1 nogil:
         cdef Py_ssize_t t = self.length - 1, chosen, r
-        memcpy(&self.work[0, 0], self.weights_at(t), 8 * self.stride)
-        chosen = self.draw_one(&self.work[0, 0], t)
+        memcpy(&self.weights[0], self.weights_at(t), 8 * self.stride)
+        chosen = self.draw_one(&self.weights[0], t)
         for t in reversed(range(self.length)):
             for r in range(self.states):
                 self.path[self.first_row + t, r] = self.particles[t, r, chosen]
@@ -368,60 +399,118 @@ cdef class Sweep:
         return 0
 
     # Each call of Python is a function of its own. A `with gil` block inside a step would make
-    # Cython take the lock on every call, whether the block runs or not.
+    # Cython take the GIL on every call, whether the block runs or not.
 
-    cdef int evaluate_in_python(self, Py_ssize_t source, Py_ssize_t target) except -1 with gil:
-        inputs = self.as_rows(&self.window[source, 0], self.window.shape[0] // 2)
-        return self.from_rows(self.transition(inputs), &self.means[target, 0], "transition")
+    cdef int evaluate_in_python(self, double *window, double *means) except -1 with gil:
+        inputs = self.as_rows(window, self.window.shape[0])
+        return self.from_rows(self.unlocked(self.transition, (inputs,)), means, "transition")
 
     cdef int look_ahead_in_python(self, Py_ssize_t row, double *weights) except -1 with gil:
-        guess = self.hooks.log_look_ahead(row, self.as_rows(&self.means[0, 0], self.states))
-        return self.add_logs(guess, weights, "log_look_ahead")
+        means = self.as_rows(&self.means[0, 0], self.states)
+        logs = self.unlocked(self.filter.log_look_ahead, (self.step_at(row), means))
+        return self.add_logs(logs, weights, "log_look_ahead")
 
     cdef int propose_in_python(self, Py_ssize_t row, double *particles) except -1 with gil:
         means = self.as_rows(&self.chosen_means[0, 0], self.states)
-        return self.from_rows(self.hooks.propose(row, means), particles, "propose")
+        drawn = self.unlocked(self.filter.propose, (self.rng, self.step_at(row), means))
+        return self.from_rows(drawn, particles, "propose")
 
     cdef int weigh_in_python(self, Py_ssize_t row, double *drawn, double *weights) except -1 with gil:
         means = self.as_rows(&self.chosen_means[0, 0], self.states)
-        logs = self.hooks.log_weight(row, means, self.as_rows(drawn, self.states))
+        particles = self.as_rows(drawn, self.states)
+        logs = self.unlocked(self.filter.log_weight, (self.step_at(row), means, particles))
         return self.add_logs(logs, weights, "log_weight")
-
-    cdef object as_rows(self, const double *columns, Py_ssize_t width):
-        """A copy with a row for each particle, as Python methods take it."""
-        result = np.empty((self.count, width))
-        cdef double[:, ::1] rows = result
-        cdef Py_ssize_t i, c
-        for i in range(self.count):
-            for c in range(width):
-                rows[i, c] = columns[c * self.stride + i]
-        return result
-
-    cdef int from_rows(self, result, double *columns, str method) except -1:
-        cdef const double[:, :] rows = checked(result, (self.count, self.states), method)
-        cdef Py_ssize_t i, c
-        for i in range(self.count):
-            for c in range(self.states):
-                columns[c * self.stride + i] = rows[i, c]
-        return 0
-
-    cdef int add_logs(self, result, double *weights, str method) except -1:
-        cdef const double[:] logs = checked(result, (self.count,), method)
-        cdef Py_ssize_t i
-        for i in range(self.count):
-            weights[i] += logs[i]
-        return 0
 
     cdef int resample_in_python(
         self, double *weights, double total, int64_t *ancestors
     ) except -1 with gil:
-        result = self.hooks.ancestors(self.as_rows(weights, 1)[:, 0] / total, ancestors[0])
-        cdef const double[:] drawn = checked(result, (self.count - 1,), "ancestors")
+        shares = self.as_rows(weights, 1)[:, 0] / total
+        result = self.unlocked(self.filter.resampler.ancestors, (self.rng, shares, ancestors[0]))
+        cdef cnp.ndarray drawn = checked(result, self.count - 1, 0, "ancestors")
         cdef Py_ssize_t i
         for i in range(self.count - 1):
-            require(0 <= drawn[i] < self.count, "ancestors that are positions of particles")
-            ancestors[i + 1] = <int64_t> drawn[i]
+            require(0 <= numbers(drawn)[i] < self.count, "ancestors that are positions of particles")
+            ancestors[i + 1] = <int64_t> numbers(drawn)[i]
         return 0
+
+    cdef object unlocked(self, function, tuple arguments):
+        """Call a function that may itself draw from the generator, and so needs its lock."""
+        self.lock.release()
+        try:
+            return function(*arguments)
+        finally:
+            self.lock.acquire()
+
+    cdef object step_at(self, Py_ssize_t row):
+        cdef GaussianLikelihood gaussian
+        if row == self.step_row:
+            return self.step
+        if self.informed:
+            precision, shift = self.precision_arrays[self.patterns[row]], self.shift_arrays[row]
+            log_likelihood = gaussian = GaussianLikelihood.__new__(GaussianLikelihood)
+            gaussian.precision, gaussian.shift = precision, shift
+            gaussian.reference, gaussian.row = self.reference, row
+        else:
+            precision, shift, log_likelihood = None, None, partial(self.log_likelihood, row)
+        cov = self.initial_cov if row - self.first_row < self.lags else self.dynamic_cov
+        self.step_row, self.step = row, FilterStep(
+            row=row, cov=cov, log_likelihood=log_likelihood, precision=precision, shift=shift
+        )
+        return self.step
+
+    cdef cnp.ndarray as_rows(self, const double *columns, Py_ssize_t width):
+        """A copy with a row for each particle, as Python methods take it."""
+        cdef cnp.npy_intp[2] shape = [self.count, width]
+        cdef cnp.ndarray rows = cnp.PyArray_EMPTY(2, shape, cnp.NPY_DOUBLE, 0)
+        cdef Py_ssize_t i, c
+        for i in range(self.count):
+            for c in range(width):
+                numbers(rows)[i * width + c] = columns[c * self.stride + i]
+        return rows
+
+    cdef int from_rows(self, result, double *columns, str method) except -1:
+        cdef cnp.ndarray rows = checked(result, self.count, self.states, method)
+        cdef Py_ssize_t i, c
+        for i in range(self.count):
+            for c in range(self.states):
+                columns[c * self.stride + i] = numbers(rows)[i * self.states + c]
+        return 0
+
+    cdef int add_logs(self, result, double *weights, str method) except -1:
+        cdef cnp.ndarray logs = checked(result, self.count, 0, method)
+        cdef Py_ssize_t i
+        for i in range(self.count):
+            weights[i] += numbers(logs)[i]
+        return 0
+
+
+@cython.final
+cdef class GaussianLikelihood:
+    """One row's hᵀx − xᵀJx / 2, less its value at the reference, which spares it cancellation."""
+
+    cdef cnp.ndarray precision, shift
+    cdef const double[:, ::1] reference
+    cdef Py_ssize_t row
+
+    def __call__(self, states):
+        cdef cnp.ndarray points = as_doubles(states)
+        cdef Py_ssize_t d = self.reference.shape[1], n, r, c
+        if not points.ndim or points.shape[points.ndim - 1] != d:
+            raise InputError(
+                f"log_likelihood takes (particles, {d}), but got the shape {np.shape(points)}."
+            )
+        cdef cnp.ndarray result = cnp.PyArray_ZEROS(points.ndim - 1, points.shape, cnp.NPY_DOUBLE, 0)
+        cdef const double *centre = &self.reference[self.row, 0]
+        cdef const double *x
+        cdef double slope
+        for n in range(cnp.PyArray_SIZE(result)):
+            x = numbers(points) + n * d
+            for r in range(d):
+                slope = numbers(self.shift)[r]
+                for c in range(d):
+                    slope -= 0.5 * (x[c] + centre[c]) * numbers(self.precision)[c * d + r]
+                numbers(result)[n] += slope * (x[r] - centre[r])
+        return result
 
 
 cdef inline void gather(
@@ -442,8 +531,12 @@ cdef inline int require(bint holds, str need) except -1:
     return 0
 
 
-cdef object checked(result, tuple shape, str method):
-    array = np.asarray(result, dtype=np.float64)
-    if array.shape != shape:
-        require(False, f"`{method}` to return the shape {shape}, but it returned {array.shape}")
+cdef cnp.ndarray checked(result, Py_ssize_t rows, Py_ssize_t columns, str method):
+    """The result as (rows, columns), or as (rows,) if there are no columns."""
+    cdef cnp.ndarray array = as_doubles(result)
+    if array.ndim != (2 if columns else 1) or array.shape[0] != rows or (
+        columns and array.shape[1] != columns
+    ):
+        shape = tuple([rows, columns] if columns else [rows])
+        require(False, f"`{method}` to return the shape {shape}, but it returned {np.shape(array)}")
     return array

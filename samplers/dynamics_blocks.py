@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 from numpy.random import Generator
 
-from gpssm.framework.arrays import Array, Values, require_count
+from gpssm.framework.arrays import Array, Values, plain, require_count
 from gpssm.framework.block import GibbsBlock, Info
 from gpssm.framework.chain_state import ChainState
 from gpssm.framework.observations import Observations
@@ -29,7 +29,7 @@ class CollapsedHyperparametersBlock(GibbsBlock):
     A `DynamicsBlock` must follow it.
     """
 
-    steps: int = attrs.field(default=3, validator=check_steps)
+    steps: int = attrs.field(default=3, converter=plain, validator=check_steps)
 
     def updates(self, model: StateSpaceModel) -> Collection[str]:
         return hyperparameter_names(model)
@@ -70,7 +70,7 @@ class HyperparametersBlock(GibbsBlock):
     The weights pin the hyperparameters down, so this mixes far worse than the collapsed block.
     """
 
-    steps: int = attrs.field(default=3, validator=check_steps)
+    steps: int = attrs.field(default=3, converter=plain, validator=check_steps)
 
     def updates(self, model: StateSpaceModel) -> Collection[str]:
         return hyperparameter_names(model)

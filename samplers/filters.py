@@ -4,33 +4,24 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
+from gpssm.framework._matrices import normal_draws
 from gpssm.framework.arrays import Array
 from gpssm.framework.filtering import FilterStep, ParticleFilter
 from gpssm.framework.measurement import Measurement
 from gpssm.framework.protocols import GaussianInformation
 
 
-def _draw(rng: Generator, means: Array, cov: Array) -> Array:
-    if not cov.any():  # A known initial state.
-        return means
-    return np.asarray(means + rng.standard_normal(means.shape) @ np.linalg.cholesky(cov).T)
-
-
 @attrs.frozen(kw_only=True)
 class BootstrapFilter(ParticleFilter):
     """Proposes from the dynamics and weighs by the likelihood. It serves any measurement model."""
 
-    def propose(self, rng: Generator, step: FilterStep, means: Array) -> Array:
-        return _draw(rng, means, step.cov)
+    _compiled_scheme = "bootstrap"
 
-    def log_look_ahead(self, step: FilterStep, means: Array) -> Array:
-        return np.zeros(len(means))
+    def propose(self, rng: Generator, step: FilterStep, means: Array) -> Array:
+        return step.draw_transition(rng, means)
 
     def log_weight(self, step: FilterStep, means: Array, particles: Array) -> Array:
         return step.log_likelihood(particles)
-
-    def _compiled_scheme(self) -> str:
-        return "bootstrap"
 
 
 @attrs.frozen(kw_only=True)
@@ -40,9 +31,11 @@ class AdaptedFilter(ParticleFilter):
     It needs a measurement model that is linear and Gaussian in the states.
     """
 
+    _compiled_scheme = "adapted"
+
     def propose(self, rng: Generator, step: FilterStep, means: Array) -> Array:
         gradients, cov = _update(step, means)
-        return _draw(rng, means + gradients @ cov, cov)
+        return normal_draws(rng, means + gradients @ cov, cov)
 
     def log_look_ahead(self, step: FilterStep, means: Array) -> Array:
         gradients, cov = _update(step, means)
@@ -56,11 +49,9 @@ class AdaptedFilter(ParticleFilter):
             return None
         return (
             f"{type(self).__name__} needs a measurement model that is linear and Gaussian in the "
-            f"states, and {type(measurement).__name__} is not. Use BootstrapFilter()."
+            f"states, and {type(measurement).__name__} is not. Use BootstrapFilter(), or "
+            "give it the method `information` if it is."
         )
-
-    def _compiled_scheme(self) -> str:
-        return "adapted"
 
 
 def _update(step: FilterStep, means: Array) -> tuple[Array, Array]:

@@ -6,6 +6,7 @@ from typing import cast
 import attrs
 from numpy.random import Generator
 
+from gpssm.framework.arrays import plain
 from gpssm.framework.block import GibbsBlock, Info
 from gpssm.framework.chain_state import ChainState
 from gpssm.framework.observations import Observations
@@ -28,7 +29,7 @@ class MeasurementNoiseBlock(GibbsBlock):
             and where the measurement model can. The noise and the states then mix faster.
     """
 
-    overrelaxed: bool = False
+    overrelaxed: bool = attrs.field(default=False, converter=plain)
 
     def updates(self, model: StateSpaceModel) -> Collection[str]:
         if not model.measurement.offers(ConjugateNoise):

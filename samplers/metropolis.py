@@ -6,7 +6,7 @@ from functools import partial
 import attrs
 from numpy.random import Generator
 
-from gpssm.framework.arrays import Array, Values, as_names
+from gpssm.framework.arrays import Array, Values, as_names, plain
 from gpssm.framework.block import GibbsBlock, Info
 from gpssm.framework.chain_state import ChainState
 from gpssm.framework.observations import Observations
@@ -23,7 +23,7 @@ class MetropolisBlock(GibbsBlock):
     """
 
     names: tuple[str, ...] = attrs.field(converter=as_names)
-    steps: int = attrs.field(default=3, validator=check_steps, kw_only=True)
+    steps: int = attrs.field(default=3, converter=plain, validator=check_steps, kw_only=True)
 
     def updates(self, model: StateSpaceModel) -> Collection[str]:
         return self.names

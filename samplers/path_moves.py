@@ -7,22 +7,18 @@ is slow along directions in which all of these must change together. Each move h
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Collection
-from typing import ClassVar, TypeAlias, cast
+from typing import Any, ClassVar, NamedTuple, TypeAlias, cast
 
 import attrs
 import numpy as np
 from numpy.random import Generator
 
-from gpssm.framework.arrays import Array, Values
+from gpssm.framework.arrays import Array, Values, plain
 from gpssm.framework.block import GibbsBlock, Info
 from gpssm.framework.chain_state import ChainState
 from gpssm.framework.observations import Observations
 from gpssm.framework.protocols import ConjugateDynamics, ConjugateNoise, Rescalable
-from gpssm.framework.random_walk import (
-    NUMERICAL_FAILURES,
-    RandomWalk,
-    acceptance_probability,
-)
+from gpssm.framework.random_walk import NUMERICAL_FAILURES, RandomWalk, acceptance_probability
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.samplers.collapsed import Collapsed, Solved
 from gpssm.samplers.dynamics_blocks import check_steps
@@ -75,7 +71,7 @@ class SignFlipBlock(_PathMove):
             ten, chosen at random.
     """
 
-    warmup_only: bool = False
+    warmup_only: bool = attrs.field(default=False, converter=plain)
 
     def step(
         self, rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState
@@ -130,6 +126,20 @@ def _dynamics_ratio(
     )
 
 
+class _Drift(NamedTuple):
+    """How far the other blocks go along a move's direction in one iteration of warm-up."""
+
+    log_sizes: Any
+    """Where the move left each state; None before it first ran."""
+    squared_jumps: Any
+
+    def after(self, log_sizes: Array) -> "_Drift":
+        if self.log_sizes is None:
+            return self
+        jumps = np.minimum((log_sizes - self.log_sizes) ** 2, 10 * self.squared_jumps)
+        return _Drift(log_sizes, self.squared_jumps + 0.05 * (jumps - self.squared_jumps))
+
+
 @attrs.frozen(kw_only=True)
 class _PathWalk(_PathMove):
     """A random walk on a group of maps of the paths, with one number for each state.
@@ -140,8 +150,8 @@ class _PathWalk(_PathMove):
         frugal: Whether to run at fewer iterations where warm-up shows that the move gains little.
     """
 
-    steps: int = attrs.field(default=2, validator=check_steps)
-    frugal: bool = False
+    steps: int = attrs.field(default=2, converter=plain, validator=check_steps)
+    frugal: bool = attrs.field(default=False, converter=plain)
     _key: ClassVar[str]
 
     @abstractmethod
@@ -166,17 +176,16 @@ class _PathWalk(_PathMove):
         walk = RandomWalk(state, self._key, size, first_step=0.2, acceptance=0.234 + 0.2 / size)
         if not self.frugal:
             return self._walk(rng, model, data, state, walk)
-        # Other blocks move along the same direction too. Warm-up measures how far in one iteration.
-        last, drift = state.tuning.get(f"{self._key}:drift", (None, np.full(size, 1 / len(data))))
+        key, first = f"{self._key}:drift", _Drift(None, np.full(size, 1 / len(data)))
+        drift = _Drift(*state.tuning.get(key, first))
         info: Info = {"tried": 0, "accepted": 0}
-        if state.adapting and last is not None:
-            jumps = (self._log_sizes(model, data, state.values) - last) ** 2
-            drift = drift + 0.05 * (np.minimum(jumps, 10 * drift) - drift)
+        if state.adapting:
+            drift = drift.after(self._log_sizes(model, data, state.values))
         if rng.random() < _share_worth_running(walk, drift, state.adapting):
             state, info = self._walk(rng, model, data, state, walk)
         if state.adapting:
-            record = np.array([self._log_sizes(model, data, state.values), drift])
-            state = state.tuned({f"{self._key}:drift": record})
+            drift = drift._replace(log_sizes=self._log_sizes(model, data, state.values))
+            state = state.tuned({key: np.array(drift)})
         return state, info
 
     def _log_sizes(self, model: StateSpaceModel, data: Observations, values: Values) -> Array:
@@ -213,7 +222,7 @@ class _PathWalk(_PathMove):
         return walk.stored(state), {"tried": self.steps, "accepted": rate * self.steps}
 
 
-def _share_worth_running(walk: RandomWalk, drift: Array, adapting: bool) -> float:
+def _share_worth_running(walk: RandomWalk, drift: _Drift, adapting: bool) -> float:
     """A move costs about as much as the rest of an iteration, so it must step much further to pay.
 
     A higher bar would strand chains whose noise drifts towards zero only after warm-up.
@@ -222,7 +231,7 @@ def _share_worth_running(walk: RandomWalk, drift: Array, adapting: bool) -> floa
     """
     if walk.steps_learned_from < 60:
         return 1.0
-    pairs = zip(walk.variances, drift.tolist(), strict=True)
+    pairs = zip(walk.variances, drift.squared_jumps.tolist(), strict=True)
     gain = max(variance / (5 * others + 1e-100) for variance, others in pairs)
     return float(max(min(gain, 1.0) ** 6, 0.25 if adapting else 0.05))
 

@@ -16,11 +16,10 @@ class ConditionalSystematic(Resampler):
     that point 0 fell on the reference's ancestor, it is uniform on that ancestor's arc.
     """
 
+    _compiled_scheme = "systematic"
+
     def ancestors(self, rng: Generator, weights: Array, reference_ancestor: int) -> Indices:
         cumulative = np.cumsum(weights)
         first = cumulative[reference_ancestor] - weights[reference_ancestor] * rng.random()
         points = (first + np.arange(1, len(weights)) / len(weights)) % 1
         return np.asarray(np.searchsorted(cumulative[:-1], points, side="right"))
-
-    def _compiled_scheme(self) -> str:
-        return "systematic"

@@ -1,6 +1,7 @@
 """The Gibbs block for the latent states."""
 
 from collections.abc import Collection
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -45,23 +46,37 @@ class StatesBlock(GibbsBlock):
     def step(
         self, rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState
     ) -> tuple[ChainState, Info]:
-        particles = self.filter.particles
-        if particles == "auto":
-            particles = int(state.tuning.get("particles", _FIRST))
-        states = sweep(rng, model, data, state.values, self.filter, particles)
+        given = self.filter.particles
+        search = _ParticleSearch.of(state) if given == "auto" else _ParticleSearch(given)
+        states = sweep(rng, model, data, state.values, self.filter, search.particles)
         moved = states[:, 0] != state["states"][:, 0]
         rate = np.count_nonzero(moved) / len(moved)
-        if state.adapting and self.filter.particles == "auto":
-            state = _adapted(state, particles, rate)
-        info = {"update_rate": rate, "moved": moved, "particles": particles}
+        if state.adapting and given == "auto":
+            state = search.after(rate).stored(state)
+        info = {"update_rate": rate, "moved": moved, "particles": search.particles}
         return state.updated(states=states), info
 
 
-def _adapted(state: ChainState, particles: int, rate: float) -> ChainState:
-    """The share of states left unmoved falls about as 1 / N, which gives the N to try next."""
-    record = state.tuning.get("particles:record", np.zeros(2)) + np.array([1, 1 - rate])
-    if record[0] < _SWEEPS_BETWEEN_CHANGES:
-        return state.tuned({"particles:record": record})
-    wanted = particles * np.sqrt(record[1] / record[0] / _SHARE_LEFT_UNMOVED)
-    chosen = np.clip(4 * np.round(wanted / 4), _FEWEST, _MOST)  # Whole vectors of four.
-    return state.tuned({"particles:record": np.zeros(2), "particles": np.array(chosen)})
+class _ParticleSearch(NamedTuple):
+    """The number of particles on trial, its sweeps, and the sum of their shares left unmoved."""
+
+    particles: int
+    sweeps: float = 0.0
+    unmoved: float = 0.0
+
+    @classmethod
+    def of(cls, state: ChainState) -> "_ParticleSearch":
+        particles = int(state.tuning.get("particles", _FIRST))
+        return cls(particles, *state.tuning.get("particles:record", ()))
+
+    def stored(self, state: ChainState) -> ChainState:
+        record, particles = np.array([self.sweeps, self.unmoved]), np.array(float(self.particles))
+        return state.tuned({"particles:record": record, "particles": particles})
+
+    def after(self, update_rate: float) -> "_ParticleSearch":
+        """The share of states left unmoved falls about as 1 / N, which gives the N to try next."""
+        sweeps, unmoved = self.sweeps + 1, self.unmoved + (1 - update_rate)
+        if sweeps < _SWEEPS_BETWEEN_CHANGES:
+            return _ParticleSearch(self.particles, sweeps, unmoved)
+        wanted = self.particles * np.sqrt(unmoved / sweeps / _SHARE_LEFT_UNMOVED)
+        return _ParticleSearch(min(max(4 * round(wanted / 4), _FEWEST), _MOST))  # Whole vectors.

@@ -31,10 +31,15 @@ from .framework.layout import Layout as Layout
 from .framework.measurement import Measurement as Measurement
 from .framework.observations import Observations as Observations
 from .framework.parameters import Parameter as Parameter
+from .framework.parameters import ParameterGroup as ParameterGroup
 from .framework.priors import InverseGamma as InverseGamma
 from .framework.priors import LogNormal as LogNormal
 from .framework.priors import Normal as Normal
 from .framework.priors import Prior as Prior
+from .framework.protocols import ConjugateLoadings as ConjugateLoadings
+from .framework.protocols import ConjugateNoise as ConjugateNoise
+from .framework.protocols import GaussianInformation as GaussianInformation
+from .framework.protocols import Information as Information
 from .framework.state_space import StateSpaceModel as StateSpaceModel
 from .kernels.additive import Additive as Additive
 from .kernels.stationary import Matern as Matern

@@ -12,7 +12,7 @@ import gpssm
 from gpssm.dynamics._cholesky import factor_among_points, factor_among_weights
 from gpssm.dynamics._sines import SineSeries, waves
 from gpssm.dynamics.features import Features
-from gpssm.dynamics.regression import Design, Regression
+from gpssm.dynamics.regression import DesignMatrix, Regression
 from gpssm.framework import _instruction_sets
 
 on_every_instruction_set = pytest.mark.parametrize("instructions", _instruction_sets.available())
@@ -81,7 +81,7 @@ def assert_both_forms_match_dense_algebra(rng, blocks, log_variances, outputs):
     targets = rng.standard_normal((outputs, phi.shape[1]))
     kernel = np.eye(phi.shape[1]) + (phi.T * np.exp(log_variances)) @ phi
     for among_points in (False, True):
-        posterior = Regression(Design(blocks, among_points), targets).given(log_variances)
+        posterior = Regression(DesignMatrix(blocks, among_points), targets).given(log_variances)
         assert posterior.log_det == pytest.approx(np.linalg.slogdet(kernel)[1], abs=1e-8)
         expected = targets @ np.linalg.solve(kernel, targets.T)
         np.testing.assert_allclose(posterior.scatter, expected, atol=1e-8)
@@ -113,7 +113,9 @@ def test_matrices_large_enough_for_lapack_give_the_same_evidence():
 @pytest.mark.parametrize("log_variance", [np.nan, np.inf, 3000.0])
 @pytest.mark.parametrize("among_points", [False, True])
 def test_variances_that_overflow_raise_rather_than_give_nan(log_variance, among_points):
-    regression = Regression(Design([Features([np.ones((2, 3))])], among_points), np.ones((1, 3)))
+    regression = Regression(
+        DesignMatrix([Features([np.ones((2, 3))])], among_points), np.ones((1, 3))
+    )
     with pytest.raises(np.linalg.LinAlgError):
         regression.given(np.array([0.0, log_variance]))
 

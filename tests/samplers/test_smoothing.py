@@ -1,5 +1,6 @@
 """Linear models against statsmodels' Kalman smoother, with gaps, covariates, series and lags."""
 
+import attrs
 import numpy as np
 import pytest
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
@@ -37,13 +38,13 @@ def smoothed(y, lags):
     return result.smoothed_state[:2].T, np.diagonal(result.smoothed_state_cov)[:, :2]
 
 
-def largest_score(filter, lags, coefficients=COEFFICIENTS):
+def largest_score(filter, lags, coefficients=COEFFICIENTS, measurement=None):
     """Many copies of the series are swept from zero until they have forgotten it."""
     model = gpssm.StateSpaceModel.bind(
         gpssm.LinearDynamics(
             coefficients=coefficients[:, : 2 * lags], noise=DYNAMIC_COV, lags=lags
         ),
-        gpssm.CFA.from_mask(LOADINGS, noise=NOISE),
+        measurement or gpssm.CFA.from_mask(LOADINGS, noise=NOISE),
         gpssm.Normal(0, 1),
     )
     starts = (10 * np.arange(COPIES)[:, None] + [0, 6]).ravel()
@@ -71,6 +72,47 @@ def largest_score(filter, lags, coefficients=COEFFICIENTS):
 )
 def test_sweeps_converge_to_the_kalman_smoother(filter, lags):
     assert largest_score(filter, lags) < 4.5  # 240 scores in all: a false alarm in 600.
+
+
+@attrs.frozen
+class OwnGaussian(gpssm.Measurement):
+    """The same measurement, written with public names alone."""
+
+    assumed_noise: float = 1.0
+    states, indicators = ("a", "b"), ("p", "q", "r")
+
+    def log_likelihood(self, y, states, covariates, values):
+        raise AssertionError("The adapted filter needs only the information.")
+
+    simulate = starting_states = log_likelihood
+
+    def information(self, data, values):
+        patterns, pattern_of_row = data.patterns
+        gains = np.zeros((len(patterns), 3, 2))
+        for gain, seen in zip(gains, patterns, strict=True):
+            noise = self.assumed_noise * NOISE[np.ix_(seen, seen)]
+            gain[seen] = np.linalg.solve(noise, LOADINGS[seen])
+        shifts = np.einsum("ni,nij->nj", np.nan_to_num(data.y), gains[pattern_of_row])
+        return gpssm.Information(LOADINGS.T @ gains, pattern_of_row, shifts)
+
+
+def test_a_users_gaussian_measurement_reaches_the_smoother_through_the_adapted_filter():
+    assert largest_score(AdaptedFilter(particles=8), 1, measurement=OwnGaussian()) < 4.5
+    assert largest_score(AdaptedFilter(particles=8), 1, measurement=OwnGaussian(1.4)) > 4.5
+
+
+def test_a_part_offers_a_protocol_whose_methods_go_with_its_likelihood():
+    protocol, changed = gpssm.GaussianInformation, {"log_likelihood": lambda *_: 0}
+
+    def offers(*bases, **methods):
+        return type("Own", bases, methods)().offers(protocol)
+
+    assert offers(OwnGaussian)
+    assert offers(OwnGaussian, protocol)
+    assert offers(OwnGaussian, information=lambda *_: None, **changed)
+    assert not offers(OwnGaussian, **changed)
+    named_only = type("Own", (gpssm.ConjugateNoise, OwnGaussian), {})
+    assert not named_only().offers(gpssm.ConjugateNoise)
 
 
 def test_the_comparison_sees_a_slightly_wrong_second_lag():

@@ -1,3 +1,5 @@
+import sys
+
 import attrs
 import numpy as np
 import pytest
@@ -5,11 +7,11 @@ from dynamics_cases import DYNAMICS
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference_sweep import reference_sweep
+from scipy import stats
 
 import gpssm
 from gpssm import AdaptedFilter, BootstrapFilter, ConditionalSystematic, Multinomial
 from gpssm.framework import _instruction_sets
-from gpssm.framework.protocols import Information
 from gpssm.samplers.sweeping import sweep
 
 MEASUREMENT = gpssm.CFA({"a": ["p", "q"], "b": ["r"]}, noise=gpssm.InverseWishart(8, 4.0))
@@ -68,6 +70,47 @@ def test_an_overridden_weight_is_called_and_matches_its_compiled_copy(base, meth
         run(*arguments, base())
     )
     assert len(calls) == {"log_look_ahead": 9, "log_weight": 12}[method]
+
+
+class Plain(gpssm.ParticleFilter):
+    def propose(self, rng, step, means):
+        return step.draw_transition(rng, means)
+
+    def log_weight(self, step, means, particles):
+        return step.log_likelihood(particles)
+
+
+def test_the_default_look_ahead_is_zero_and_costs_no_python_call():
+    arguments, calls = case(DYNAMICS["lags"]), []
+    sys.setprofile(lambda frame, *_: calls.append(frame.f_code.co_name))
+    try:
+        path = run(*arguments, Plain())
+    finally:
+        sys.setprofile(None)
+    assert "log_weight" in calls
+    assert "log_look_ahead" not in calls
+    assert run(*arguments, counting(Plain, "log_look_ahead", [])()).tolist() == path.tolist()
+
+
+def step_with(cov):
+    return gpssm.FilterStep(row=0, cov=cov, log_likelihood=None, precision=None, shift=None)
+
+
+def test_a_step_gives_the_transitions_density_and_draws():
+    cov, means = np.array([[2, 0.9], [0.9, 1]]), np.arange(10.0).reshape(2, 5).T
+    drawn = step_with(cov).draw_transition(np.random.default_rng(0), means)
+    shocks = np.random.default_rng(0).standard_normal((5, 2))
+    assert drawn == pytest.approx(means + shocks @ np.linalg.cholesky(cov).T)
+    expected = stats.multivariate_normal(cov=cov).logpdf(drawn - means)
+    assert step_with(cov).log_transition(means, drawn) == pytest.approx(expected)
+    with pytest.raises(ValueError, match="differ in their dimensions"):
+        step_with(cov).draw_transition(np.random.default_rng(0), means.T)
+
+
+def test_the_transition_into_a_known_state_is_a_point():
+    step, means = step_with(np.zeros((2, 2))), np.ones((2, 2))
+    assert step.draw_transition(np.random.default_rng(0), means).tolist() == means.tolist()
+    assert step.log_transition(means, np.array([[1, 1], [1, 2]])).tolist() == [0, -np.inf]
 
 
 def test_an_overridden_resampler_and_transition_are_called():
@@ -140,7 +183,7 @@ def test_values_of_the_wrong_shape_raise_rather_than_crash(changes):
 def test_information_that_points_outside_its_arrays_is_refused():
     class Wrong(gpssm.CFA):
         def information(self, data, values):
-            return Information(np.eye(2)[None], np.full(12, 3), np.zeros((12, 2)))
+            return gpssm.Information(np.eye(2)[None], np.full(12, 3), np.zeros((12, 2)))
 
     with pytest.raises(gpssm.InputError, match="a precision for each row"):
         run(*case(DYNAMICS["plain"], 0, Wrong(MEASUREMENT.structure)))
