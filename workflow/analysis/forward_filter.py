@@ -42,7 +42,7 @@ class _Steps:
     def __init__(self, model: StateSpaceModel, data: Observations, values: Values) -> None:
         self.model, self.data, self.values = model, data, values
         self.covariates, self.information = model.measurement_covariates(data), None
-        self.patterns: Indices = data.observed.any(axis=1).astype(np.intp)
+        self.patterns = np.asarray(data.observed.any(axis=1), dtype=np.intp)
         if can_adapt(model):
             self.information = cast(GaussianInformation, model.measurement).information(
                 data, values
