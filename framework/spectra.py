@@ -13,14 +13,29 @@ _LOG_RADII = np.linspace(math.log(1e-5), math.log(1e5), 4001)
 def spectral_shells(
     log_density: Callable[[Array], Array], dimension: int, lengthscale: float
 ) -> tuple[Array, Array]:
-    """Radii in frequency space, and the variance of f that the shell at each one carries."""
-    radii = np.exp(_LOG_RADII) / lengthscale
-    omega = np.zeros((len(radii), dimension))
-    omega[:, 0] = radii
+    """Rising radii in frequency space, and the variance of f that the shell at each one carries.
+
+    A shell in which the density has a narrow peak, or an edge, is split into thinner ones.
+    """
     sphere = 2 * math.pi ** (dimension / 2) / math.gamma(dimension / 2)
-    step = _LOG_RADII[1] - _LOG_RADII[0]
-    shells = np.exp(log_density(omega) + dimension * np.log(radii))
-    return radii, shells * step * sphere / (2 * math.pi) ** dimension
+    logs, step, radii, shells = _LOG_RADII, _LOG_RADII[1] - _LOG_RADII[0], np.empty(0), np.empty(0)
+    for splits_left in range(5, -1, -1):
+        around = np.exp([logs - step, logs, logs + step]) / lengthscale
+        omega = np.outer(around, np.eye(dimension)[0])
+        below, here, above = log_density(omega).reshape(3, -1) + dimension * np.log(around)
+        masses = np.exp(here) * step
+        with np.errstate(all="ignore"):
+            # A parabola through the three logs peaks at most an eighth of its bend above them.
+            bend = np.abs(2 * here - below - above)
+            matters = np.exp(here + bend / 8) * step > 1e-5 * (shells.sum() + masses.sum())
+        split = (bend > 0.005) & matters & (splits_left > 0)
+        radii, shells = np.append(radii, around[1, ~split]), np.append(shells, masses[~split])
+        if not split.any():
+            break
+        step /= 5
+        logs = np.add.outer(logs[split], step * np.arange(-2, 3)).ravel()
+    order = radii.argsort()
+    return radii[order], shells[order] * sphere / (2 * math.pi) ** dimension
 
 
 def covariance_from_spectrum(

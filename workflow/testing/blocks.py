@@ -8,19 +8,20 @@ from numpy.random import Generator
 
 from gpssm.dynamics.gp import GPDynamics
 from gpssm.dynamics.hilbert import HilbertBasis
-from gpssm.framework.arrays import Values, require_count
+from gpssm.framework.arrays import Array, Values, require_count
 from gpssm.framework.block import GibbsBlock
 from gpssm.framework.chain_state import ChainState
 from gpssm.framework.covariance_priors import InverseWishart
 from gpssm.framework.errors import InputError
 from gpssm.framework.priors import LogNormal, Normal
+from gpssm.framework.random_walk import Unconstrained
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.kernels.stationary import SquaredExponential
 from gpssm.measurement.cfa import CFA
 from gpssm.modelling.model import Model
 from gpssm.samplers.presets import choose_sampler
 from gpssm.testing.assertions import called, require, require_instance, same
-from gpssm.testing.joint import JointDistribution, bound, joint_test
+from gpssm.testing.joint import JointDistribution, joint_test, pilot_tuning
 
 
 def small_dynamics() -> GPDynamics:
@@ -46,7 +47,8 @@ def check_block(
 
     It must change what it declares, write into no array, adapt only in warm-up, and take
     its randomness from the Generator. It then goes through the joint test of `check_sampler`,
-    with no other block but those that redraw what it integrates out.
+    with no other block but those that redraw what it integrates out. A block that takes small
+    steps is repeated up to seven times in each iteration.
 
     Args:
         block: It runs even if it is marked `warmup_only`.
@@ -65,10 +67,7 @@ def check_block(
         structure = {"x1": ["y1", "y2"], "x2": ["y3", "y4"]}
         measurement = CFA(structure, loadings=Normal(0.5, 1.0), noise=InverseWishart(scale=4.0))
         model = Model(dynamics=small_dynamics(), measurement=measurement, initial=Normal(0.0, 1.0))
-    joint, name = (
-        JointDistribution(bound(model), length, series, missing, seed),
-        type(block).__name__,
-    )
+    joint, name = JointDistribution(model, length, series, missing, seed), type(block).__name__
     if need := block.unmet_need(joint.model):
         raise InputError(f"{name} cannot serve this model. {need}")
     if not set(block.updates(joint.model)) & set(joint.model.unknowns):
@@ -78,15 +77,42 @@ def check_block(
         )
     blocks = [block, *_redrawing(block, joint.model)]
     _check_contract(block, joint)
+    tuning = pilot_tuning(joint, blocks, iterations)
+    travels = _travels(joint, blocks, tuning, min(iterations // 30, 40))
+    # A dropped Jacobian shifts the logs by half their squared jump, so small jumps need repeating.
+    enough = [np.argmax(each >= min(0.15, 0.6 * each[-1])) + 1 for each in travels.values()]
+    parameters = joint.model.parameters
+    joint.nudged = [key for key in travels if key != "states" and parameters[key].support != "real"]
     return joint_test(
         joint,
-        blocks,
-        chains=max(iterations // 6, 100),
+        blocks * (int(max(enough, default=7)) | 1),  # An even number of flips would cancel.
+        tuning,
+        chains=max(int(iterations) // 6, 100),
         iterations=iterations,
         fault=f"{name} does not leave the posterior invariant",
         advice="Check its conditional distribution, or its acceptance ratio with the prior and "
         "any Jacobian, and that it declares what it integrates out.",
     )
+
+
+def _travels(
+    joint: JointDistribution, blocks: list[GibbsBlock], tuning: Values, chains: int
+) -> dict[str, Array]:
+    """For what moves, the mean squared distance after 1 to 7 steps; in logs, where positive."""
+    vectors = {name: Unconstrained([each]) for name, each in joint.model.parameters.items()}
+    points: dict[str, list[Array]] = {name: [] for name in ("states", *vectors)}
+    for _ in range(chains):
+        data, values = joint.draw()
+        for step in range(8):
+            if step:
+                values = dict(joint.stepped(blocks, data, ChainState(values, tuning=tuning)).values)
+            for name, path in points.items():
+                path.append(vectors[name].pack(values) if name in vectors else values[name])
+    paths = {
+        name: np.reshape(path, (chains, 8, -1)) for name, path in points.items() if path[0].size
+    }
+    jumps = {name: np.square(each[:, 1:] - each[:, :1]).clip(max=2) for name, each in paths.items()}
+    return {name: each.mean(axis=(0, 2)) for name, each in jumps.items() if each.any()}
 
 
 def _redrawing(block: GibbsBlock, model: StateSpaceModel) -> list[GibbsBlock]:

@@ -1,6 +1,7 @@
 """The check for a model of the dynamics."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import attrs
 import numpy as np
@@ -50,11 +51,18 @@ def check_dynamics(
     """
     require_instance(dynamics, Dynamics)
     rng = np.random.default_rng(seed)
-    model = _smallest(rng, dynamics) if states is None else _around(rng, dynamics, as_names(states))
+    names = None if states is None else as_names(states)
+    model, *larger = _fitting(rng, dynamics) if names is None else [_around(rng, dynamics, names)]
     bound = model.bind()
     for _ in range(3):
         inputs = rng.uniform(-1.5, 1.5, (11, len(bound.input_names)))
         _check_methods(bound, inputs, bound.draw_prior(rng))
+    for bound in (each.bind() for each in larger[:1]):  # With one state, a transpose cannot show.
+        inputs, values = rng.uniform(-1.5, 1.5, (11, len(bound.input_names))), bound.draw_prior(rng)
+        with suppress(ValueError, IndexError):  # Its Jacobian may be meant for fewer states.
+            slopes = bound.dynamics.jacobian(inputs, values)
+            if np.shape(slopes) == (11, len(bound.layout.states), inputs.shape[1]):
+                _check_slopes(bound, inputs, values)
     return check_sampler(model, length=dynamics.lags + 3, iterations=iterations, seed=seed)
 
 
@@ -68,10 +76,14 @@ def _around(rng: Generator, dynamics: Dynamics, states: Sequence[str]) -> Model:
     return attrs.evolve(model, dynamics=bound.dynamics.tuned(inputs, []))
 
 
-def _smallest(rng: Generator, dynamics: Dynamics) -> Model:
+def _fitting(rng: Generator, dynamics: Dynamics) -> list[Model]:
+    """Models with the fewest states that the dynamics accept, and with two if it takes one."""
     refusals: list[Exception] = []
-    misshapen = []
+    fitting: list[Model] = []
+    misshapen: list[Model] = []
     for count in range(1, 7):
+        if fitting and count > 2:
+            break
         try:
             model = _around(rng, dynamics, [f"x{i + 1}" for i in range(count)])
             bound = model.bind()
@@ -80,32 +92,34 @@ def _smallest(rng: Generator, dynamics: Dynamics) -> Model:
         except (ValueError, IndexError) as error:
             refusals.append(error)
             continue
-        if np.shape(result) == (11, count):
-            return model
-        misshapen.append(model)
-    if misshapen:
-        return misshapen[0]
+        (fitting if np.shape(result) == (11, count) else misshapen).append(model)
+    if fitting or misshapen:
+        return fitting or misshapen[:1]
     raise InputError(
         f"{type(dynamics).__name__} does not run with states named x1, x2, …. Name its states "
         f"with states=[...]. With one state it raised: {refusals[0]}"
     ) from refusals[0]
 
 
-def _check_methods(model: StateSpaceModel, inputs: Array, values: Values) -> None:
-    def transition(rows: Array) -> Array:
-        return dynamics.transition(rows, values)
+def _check_slopes(model: StateSpaceModel, inputs: Array, values: Values) -> None:
+    label = f"{type(model.dynamics).__name__}.jacobian"
+    slopes = called(label, model.dynamics.jacobian, inputs, values)
+    shape = (len(inputs), len(model.layout.states), inputs.shape[1])
+    shaped(label, slopes, shape, "rows by states by inputs")
+    require_slopes(
+        label, slopes, lambda x: model.dynamics.transition(x, values), "transition", inputs
+    )
 
+
+def _check_methods(model: StateSpaceModel, inputs: Array, values: Values) -> None:
     dynamics, name = model.dynamics, type(model.dynamics).__name__
     shape = (len(inputs), len(model.layout.states))
     label = f"{name}.transition"
     means = shaped(
         label, called(label, dynamics.transition, inputs, values), shape, "rows by states"
     )
-    require_rowwise(label, transition, inputs)
-    label = f"{name}.jacobian"
-    slopes = called(label, dynamics.jacobian, inputs, values)
-    shaped(label, slopes, (*shape, inputs.shape[1]), "rows by states by inputs")
-    require_slopes(label, slopes, transition, "transition", inputs)
+    require_rowwise(label, lambda rows: dynamics.transition(rows, values), inputs)
+    _check_slopes(model, inputs, values)
     label = f"{name}.contributions"
     terms = called(label, dynamics.contributions, inputs, values)
     require(close(sum(terms.values()), means), f"The terms of {label} do not add up to transition.")

@@ -15,7 +15,7 @@ from gpssm.samplers.states import StatesBlock
 from gpssm.testing.assertions import called, require, require_instance, shaped
 from gpssm.testing.linear_examples import ONE_STATE, TWO_STATES, LinearExample
 from gpssm.testing.resampling import check_resampler
-from gpssm.testing.z_scores import drift_scores, judged, mean_scores
+from gpssm.testing.z_scores import drift_scores, judged, named_scores
 
 _PROPOSALS = 40_000
 _COMPILED_LAYERS = ("gpssm.framework.", "gpssm.samplers.")
@@ -55,16 +55,12 @@ def check_filter(
     rng = np.random.default_rng(seed)
     check_resampler(rng, filter.resampler, share=1 / 3)
     _check_weights(rng, filter, share=1 / 3)
-    return check_sweep(rng, attrs.evolve(filter, particles=particles), paths, share=1 / 3)
+    return check_sweep(rng, attrs.evolve(filter, particles=particles), int(paths), share=1 / 3)
 
 
 def _check_weights(rng: Generator, filter: ParticleFilter, *, share: float) -> None:
-    scores: dict[str, float] = {}
-    for example in (ONE_STATE, TWO_STATES):
-        scores |= _weighted_moments(rng, filter, example)
     judged(
-        list(scores),
-        np.array(list(scores.values())),
+        _weighted_moments(rng, filter, ONE_STATE) | _weighted_moments(rng, filter, TWO_STATES),
         fault=f"The weights of {type(filter).__name__} do not suit its proposal",
         advice="log_weight must be log p(y | x) + log N(x; mean, cov) − log q(x | mean) − "
         "log_look_ahead(mean), where q is the density that propose draws from.",
@@ -96,18 +92,16 @@ def _weighted_moments(
     centres = (pulls + shift) @ posterior_cov
     evidence = np.exp(0.5 * ((pulls + shift) * centres - pulls * parents).sum(axis=1))
     errors = np.linalg.solve(np.linalg.cholesky(posterior_cov), (draws - centres[which]).T)
-    named = {}
+    named, shares = {}, evidence / evidence.sum()
     for i, parent in enumerate(parents.round(2).tolist()):
-        named[f"the total weight at the mean {parent}"] = (which == i) - evidence[
-            i
-        ] / evidence.sum()
+        named[f"the total weight at the mean {parent}"] = (which == i) - shares[i]
     for i in range(size):
         named[f"the weighted mean of state {i + 1}"] = errors[i]
         named[f"the weighted variance of state {i + 1}"] = errors[i] ** 2 - 1
         for j in range(i):
             named["the weighted covariance of the states"] = errors[i] * errors[j]
-    scores = mean_scores(np.column_stack(list(named.values())) * weights[:, None] / weights.mean())
-    return {f"with {example.name}, {name}": z for name, z in zip(named, scores, strict=True)}
+    weights /= weights.mean()
+    return named_scores({f"with {example.name}, {key}": weights * named[key] for key in named})
 
 
 def _one_step(
@@ -128,7 +122,7 @@ def check_sweep(
     rng: Generator, filter: ParticleFilter, paths: int, *, share: float
 ) -> pd.DataFrame:
     """One sweep of exact smoother draws must keep their first and second moments."""
-    names, scores = [], []
+    scores: dict[str, float] = {}
     for example in (ONE_STATE, TWO_STATES):
         data, values = example.stacked(rng, paths)
         swept, _ = StatesBlock(filter=filter).step(rng, example.model(), data, ChainState(values))
@@ -138,11 +132,10 @@ def check_sweep(
             f"A sweep with {type(filter).__name__} never leaves the reference path.",
         )
         labels, moments = _moments(example, before)
-        names += [f"with {example.name}, {label}" for label in labels]
-        scores.append(drift_scores(moments, _moments(example, after)[1], 0.0))
+        drifts = drift_scores(moments, _moments(example, after)[1], 0.0)
+        scores.update(zip((f"with {example.name}, {each}" for each in labels), drifts, strict=True))
     return judged(
-        names,
-        np.concatenate(scores),
+        scores,
         fault=f"A sweep with {type(filter).__name__} and {filter.particles} particles does not "
         "leave the exact smoother invariant",
         advice="No method may favour a position, or let a particle's draw or weight depend on "

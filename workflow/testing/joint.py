@@ -11,15 +11,17 @@ from gpssm.framework.block import GibbsBlock
 from gpssm.framework.chain_state import ChainState
 from gpssm.framework.errors import InputError
 from gpssm.framework.observations import Observations
-from gpssm.framework.random_walk import NUMERICAL_FAILURES
-from gpssm.framework.state_space import StateSpaceModel
+from gpssm.framework.random_walk import NUMERICAL_FAILURES, Unconstrained, require_support
 from gpssm.modelling.model import Model
 from gpssm.samplers.presets import choose_sampler
 from gpssm.samplers.sampler import GibbsSampler
 from gpssm.testing.joint_quantities import JointDraw, pivots, rank_features, raw_quantities
-from gpssm.testing.z_scores import drift_scores, judged
+from gpssm.testing.z_scores import drift_scores, judged, mean_scores
 
 _PILOT_STEPS = 5
+_DOUBT = 1.4
+"""A score within this of its limit calls for more chains."""
+_NUDGE = 0.05
 
 
 def check_sampler(
@@ -47,7 +49,8 @@ def check_sampler(
         length: Rows in each series. Short series give more power.
         series: The number of series.
         missing: The share of values that are missing. One row is then wholly empty too.
-        iterations: Iterations of the sampler, over all chains. Power grows as the root.
+        iterations: Iterations of the sampler, over all chains. Power grows as the root. While
+            a score is near its limit they are doubled, at most twice.
         warmup_blocks: Whether blocks that are marked `warmup_only` run too.
         seed: The same seed gives the same result.
 
@@ -58,11 +61,13 @@ def check_sampler(
         AssertionError: Some quantities drift from their prior distribution. It names them.
     """
     require_count("iterations", iterations, 200)
-    joint = JointDistribution(bound(model), length, series, missing, seed)
+    joint = JointDistribution(model, length, series, missing, seed)
     blocks = choose_sampler(sampler, joint.model).blocks
+    blocks = tuple(block for block in blocks if warmup_blocks or not block.warmup_only)
     return joint_test(
         joint,
-        [block for block in blocks if warmup_blocks or not block.warmup_only],
+        blocks,
+        pilot_tuning(joint, blocks, iterations),
         chains=round(2 * math.sqrt(iterations)),
         iterations=iterations,
         fault="The sampler does not leave the posterior invariant",
@@ -70,32 +75,25 @@ def check_sampler(
     )
 
 
-def bound(model: Model) -> StateSpaceModel:
-    """The model as blocks receive it, with default priors on the unit scale."""
-    if not isinstance(model, Model):
-        raise InputError(f"The model is {model!r}. Give a gpssm.Model.")
-    result = model.bind()
-    if result.dynamics.needs_tuning:
-        raise InputError(
-            "This check simulates from the basis, so the basis must be fixed. Give one such as "
-            "HilbertBasis(size=6, boundary=4.0)."
-        )
-    return result
-
-
 class JointDistribution:
     """Exact draws of parameters, states and data, for fixed covariates and gaps."""
 
-    def __init__(
-        self, model: StateSpaceModel, length: int, series: int, missing: float, seed: int
-    ) -> None:
+    def __init__(self, given: Model, length: int, series: int, missing: float, seed: int) -> None:
+        if not isinstance(given, Model):
+            raise InputError(f"The model is {given!r}. Give a gpssm.Model.")
+        model = given.bind()
+        if model.dynamics.needs_tuning:
+            raise InputError(
+                "This check simulates from the basis, so the basis must be fixed. Give one such as "
+                "HilbertBasis(size=6, boundary=4.0)."
+            )
         require_count("length", length, model.dynamics.lags + 1)
         require_count("series", series, 1)
         require_count("seed", seed, 0)
         if not 0 <= missing < 1:
             raise InputError(f"missing is {missing!r}. Give a share of at least 0 and below 1.")
         self.model, self.rng = model, np.random.default_rng(seed)
-        rows = length * series
+        length, rows = int(length), int(length) * int(series)
         gaps = np.zeros((rows, len(model.layout.indicators)))
         if missing:
             gaps.flat[self.rng.permutation(gaps.size)[: math.ceil(missing * gaps.size)]] = np.nan
@@ -106,6 +104,8 @@ class JointDistribution:
             starts=np.arange(0, rows, length),
         )
         self.points = self._fixed_points()
+        self.nudged: list[str] = []
+        """The positive parameters and covariances whose conditional density is probed too."""
         self._covariates = model.measurement_covariates(self.design)
 
     def _fixed_points(self) -> Array:
@@ -134,7 +134,28 @@ class JointDistribution:
         vars(data).update(positions=design.positions, patterns=design.patterns)
         return data, {**values, **latents}
 
-    def record(self, data: Observations, fresh: Observations, values: Values) -> JointDraw:
+    @np.errstate(all="ignore")  # As in a fit, a proposal may overflow and be rejected.
+    def stepped(
+        self, blocks: Sequence[GibbsBlock], data: Observations, state: ChainState
+    ) -> ChainState:
+        """The state after one step of each block."""
+        for block in blocks:
+            try:
+                state, _ = block.step(self.rng, self.model, data, state)
+            except NUMERICAL_FAILURES as error:
+                raise AssertionError(
+                    f"{type(block).__name__} failed on simulated data ({error}), with states of "
+                    f"up to {np.abs(state['states']).max():.3g}. Either a block is wrong, or the "
+                    "priors are too wide to simulate from: try tighter ones, or a shorter length."
+                ) from error
+            if floats := [k for k, v in state.values.items() if type(v) is not np.ndarray]:
+                state = state.updated({name: np.asarray(state[name], float) for name in floats})
+        return state
+
+    @np.errstate(all="ignore")
+    def record(
+        self, data: Observations, fresh: Observations, values: Values, *, probed: bool = True
+    ) -> JointDraw:
         """What the test needs of one draw."""
         states, likelihood = values["states"], self.model.measurement.log_likelihood
         inputs = np.concatenate([self.model.transitions(self.design, states)[0], self.points])
@@ -145,12 +166,43 @@ class JointDistribution:
             values,
         )
         own, other = log_liks.reshape(2, -1).sum(axis=1).tolist()
-        return JointDraw(values, self.model.dynamics.transition(inputs, values), own, other)
+        transition = self.model.dynamics.transition(inputs, values)
+        return JointDraw(
+            values, transition, own, other, self._pulls(data, values) if probed else {}
+        )
+
+    def _pulls(self, data: Observations, values: Values) -> dict[str, float]:
+        """How far each of `nudged` lies above its conditional, as a bounded score.
+
+        Barker's rule accepts a small stretch as often as its inverse, so the mean is zero. This
+        shows a shift that is small beside the prior, where the conditional is much narrower.
+        """
+        pulls, here = {}, self.model.log_joint(data, values) if self.nudged else 0.0
+        for name in self.nudged:
+            parameter, sign = self.model.parameters[name], 1 if self.rng.random() < 0.5 else -1
+            value = values[name] * np.where(parameter.free, math.exp(sign * _NUDGE), 1.0)
+            gain = sign * _NUDGE * Unconstrained([parameter]).size - here
+            try:
+                require_support(self.model.log_prior(there := {**values, name: np.asarray(value)}))
+                gain += self.model.log_joint(data, there)
+            except NUMERICAL_FAILURES:
+                gain = -math.inf
+            pulls[name] = -sign * math.tanh(gain / 2)
+        return pulls
+
+
+def pilot_tuning(joint: JointDistribution, blocks: Sequence[GibbsBlock], iterations: int) -> Values:
+    """Walks with their first, cautious steps would barely move, and so hide a wrong target."""
+    tuning: Values = {}
+    for _ in range(min(iterations // 50, 15) * (2 if joint.model.measurement.latents else 1)):
+        tuning = _chain(joint, blocks, _PILOT_STEPS, tuning, adapting=True)[1]
+    return tuning
 
 
 def joint_test(
     joint: JointDistribution,
     blocks: Sequence[GibbsBlock],
+    tuning: Values,
     *,
     chains: int,
     iterations: int,
@@ -160,30 +212,43 @@ def joint_test(
     """Run `chains` chains of the blocks, and judge them against independent draws."""
     # New data come with new latents, so those of the last block are read only in a second pass.
     passes = 2 if joint.model.measurement.latents else 1
-    blocks, steps = [*blocks] * passes, math.ceil(iterations / (passes * chains))
-    with np.errstate(all="ignore"):  # As in a fit, a proposal may overflow and be rejected.
-        # Walks with their first, cautious steps would barely move, and so hide a wrong target.
-        tuning: Values = {}
-        for _ in range(min(iterations // 50, 15)):
-            tuning = _chain(joint, blocks, _PILOT_STEPS, tuning, adapting=True)[1]
-        draws = [draw for _ in range(chains) for draw in _chain(joint, blocks, steps, tuning)[0]]
-    in_chains = len(draws)
-    for _ in range(max(iterations // 4, 100)):
-        data, values = joint.draw()
-        draws.append(joint.record(data, data, values))
+    blocks, steps = [*blocks] * passes, math.ceil(int(iterations) / (passes * chains))
+    paths: list[list[JointDraw]] = []
+    exact: list[JointDraw] = []
+    for more in (1, 1, 2):
+        paths += [_chain(joint, blocks, steps, tuning)[0] for _ in range(more * chains)]
+        for _ in range(more * max(int(iterations) // 4, 100)):
+            data, values = joint.draw()
+            exact.append(joint.record(data, data, values, probed=False))
+        table = judged(_scores(joint, paths, exact), fault=fault, advice=advice, share=1 / 3)
+        if (table["z"].abs() < table["limit"] - _DOUBT).all():
+            break
+    return table
 
+
+def _scores(
+    joint: JointDistribution, paths: list[list[JointDraw]], exact: list[JointDraw]
+) -> dict[str, float]:
     def by_chain(columns: Array) -> tuple[Array, Array]:
-        paths = columns[:in_chains].reshape(chains, steps + 1, -1)
-        return paths[:, 0], paths[:, 1:].mean(axis=1)
+        chains = columns[: len(draws)].reshape(len(paths), len(paths[0]), -1)
+        return chains[:, 0], chains[:, 1:].mean(axis=1)
 
-    ranks = rank_features(*raw_quantities(joint.model, joint.design, joint.points, draws))
-    exact = ranks.columns[in_chains:]
-    centred = pivots(joint.model, joint.design, draws[:in_chains])
-    scores = [
-        drift_scores(*by_chain(ranks.columns), exact.mean(axis=0), exact.var(axis=0) / len(exact)),
-        drift_scores(*by_chain(centred.columns), 0.0),
-    ]
-    return judged(ranks.names + centred.names, np.concatenate(scores), fault=fault, advice=advice)
+    draws = [draw for path in paths for draw in path]
+    ranks = rank_features(*raw_quantities(joint.model, joint.design, joint.points, draws + exact))
+    before, after = by_chain(ranks.columns)
+    prior = np.concatenate([before, ranks.columns[len(draws) :]])
+    drifts = drift_scores(before, after, prior.mean(axis=0), prior.var(axis=0) / len(prior))
+    scores = dict(zip(ranks.names, drifts, strict=True))
+    names, columns = pivots(joint.model, joint.design, draws)
+    scores.update(zip(names, drift_scores(*by_chain(columns), 0.0), strict=True))
+    for name in joint.nudged:
+        before, after = by_chain(np.array([draw.pulls[name] for draw in draws]))
+        # Exact draws fail too where the parameter has no density, as on a simplex. The added
+        # variance stands for the rare nudges that cross a bound of the prior.
+        if abs(mean_scores(before)[0]) < 4:
+            label = f"{name}, relative to its conditional distribution,"
+            scores[label] = drift_scores(before, after, 0.0, len(paths) ** -2)[0]
+    return scores
 
 
 def _chain(
@@ -198,17 +263,7 @@ def _chain(
     draws = []
     for step in range(steps + 1):
         state = ChainState(values, tuning=tuning, adapting=adapting)
-        for block in blocks if step else ():
-            try:
-                state, _ = block.step(joint.rng, joint.model, data, state)
-            except NUMERICAL_FAILURES as error:
-                raise AssertionError(
-                    f"{type(block).__name__} failed on simulated data ({error}), with states of "
-                    f"up to {np.abs(state['states']).max():.3g}. Either a block is wrong, or the "
-                    "priors are too wide to simulate from: try tighter ones, or a shorter length."
-                ) from error
-            if floats := [k for k, v in state.values.items() if type(v) is not np.ndarray]:
-                state = state.updated({name: np.asarray(state[name], float) for name in floats})
+        state = joint.stepped(blocks if step else (), data, state)
         fresh, values = joint.with_new_data(state.values)
         draws.append(joint.record(data, fresh, state.values))
         data, tuning = fresh, state.tuning if adapting else tuning

@@ -23,6 +23,7 @@ class JointDraw(NamedTuple):
     log_lik: float
     fresh_log_lik: float
     """The log likelihood of other data, simulated from the same values."""
+    pulls: dict[str, float]
 
 
 class Quantities(NamedTuple):

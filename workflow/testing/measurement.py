@@ -1,7 +1,7 @@
 """The check for a measurement model."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -9,15 +9,24 @@ from numpy.random import Generator
 
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.measurement import Measurement
+from gpssm.framework.observations import Observations
 from gpssm.framework.priors import Normal
+from gpssm.framework.protocols import GaussianInformation
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.modelling.model import Model
-from gpssm.testing.assertions import called, require, require_instance, require_rowwise, shaped
+from gpssm.testing.assertions import (
+    called,
+    close,
+    require,
+    require_instance,
+    require_rowwise,
+    shaped,
+)
 from gpssm.testing.blocks import small_dynamics
 from gpssm.testing.joint import check_sampler
-from gpssm.testing.z_scores import judged, mean_scores
+from gpssm.testing.z_scores import judged, named_scores
 
-_ROWS = 3000
+_ROWS = 8000
 
 
 class _Source(NamedTuple):
@@ -31,7 +40,8 @@ def check_measurement(
     """Check a measurement model: its methods, their agreement, and sampling with it.
 
     Rows are simulated from two values of the states, or of one parameter. By Bayes' rule,
-    `log_likelihood` must give the right odds on which of the two each row came from.
+    `log_likelihood` must give the right odds on which of the two each row came from. So it
+    may leave out only terms that are free of both the states and the parameters.
 
     Args:
         measurement: With whatever it would read off data, such as categories, given.
@@ -56,8 +66,8 @@ def check_measurement(
         for name, column in _surprises(rng, bound.measurement, first, second).items()
     }
     judged(
-        list(named),
-        mean_scores(np.column_stack(list(named.values()))),
+        # A few rows' worth of variance stands for rare rows that the sample happens to lack.
+        named_scores(named, further_variance=8 / _ROWS**2),
         fault=f"{type(measurement).__name__}.log_likelihood disagrees with simulate",
         advice="Both must describe one distribution. Check for a variance used as a standard "
         "deviation, a term left out that depends on a parameter, and how NaN is skipped.",
@@ -92,6 +102,17 @@ def _check_methods(rng: Generator, model: StateSpaceModel) -> None:
         f"{name}.starting_states returns the shape {np.shape(guess)}. It must return "
         f"{states.shape}: rows by states.",
     )
+    if part.offers(GaussianInformation) and not part.latents:
+        data = Observations(y, covariates=rng.standard_normal((rows, len(model.layout.covariates))))
+        read = model.measurement_covariates(data)
+        precisions, patterns, shifts = cast(GaussianInformation, part).information(data, values)
+        slopes = shifts - np.einsum("nij,nj->ni", np.asarray(precisions)[patterns], states) / 2
+        at_states, at_zero = (part.log_likelihood(y, x, read, values) for x in (states, 0 * states))
+        require(
+            close((slopes * states).sum(axis=1), at_states - at_zero, 1e-6),
+            f"{name}.information disagrees with log_likelihood, which must be hᵀx − xᵀJx / 2 plus "
+            "a term free of x. Check J and h, also in rows with missing values.",
+        )
 
 
 def _rivals(rng: Generator, model: StateSpaceModel) -> Iterator[tuple[str, _Source, _Source]]:
@@ -116,16 +137,28 @@ def _rivals(rng: Generator, model: StateSpaceModel) -> Iterator[tuple[str, _Sour
 def _surprises(
     rng: Generator, part: Measurement, first: _Source, second: _Source
 ) -> dict[str, Array]:
+    """Columns whose mean is zero, as p₁ · p₂ / (p₁ + p₂) is the same from either source.
+
+    For sources that are close, the first is the score, whose mean a wrong constant shifts.
+    """
     covariates = rng.standard_normal((_ROWS, len(part.covariates)))
-    sources = (first, second)
-    one, other = (part.simulate(rng, each.states, covariates, each.values) for each in sources)
-    is_second = rng.random(_ROWS) < 0.5
-    y = np.where(is_second[:, None], other, one)
-    y[rng.random(y.shape) < 0.15] = np.nan
-    one, other = (part.log_likelihood(y, each.states, covariates, each.values) for each in sources)
-    lean = np.tanh((other - one) / 2)
-    excess = lean - np.where(is_second, 1, -1)
-    # Where the sources barely overlap, a few rare rows carry all the variance, and a sample
-    # without them would look biased. So only rows that leave some doubt count.
-    excess *= np.abs(lean) < 0.96
-    return {"the odds on the change": excess, "the likelihood's confidence": excess * lean}
+    gaps = np.where(rng.random((_ROWS, len(part.indicators))) < 0.15, np.nan, 0.0)
+    odds = confidence = np.zeros(_ROWS)
+    for sign, source in ((1, first), (-1, second)):
+        y = part.simulate(rng, source.states, covariates, source.values) + gaps
+        with np.errstate(all="ignore"):
+            one, other = (part.log_likelihood(y, x, covariates, at) for x, at in (first, second))
+            lean = np.tanh((other - one) / 2)
+        require(
+            np.isnan(lean).mean() < 0.05,
+            f"{type(part).__name__}.log_likelihood is not finite for rows that simulate draws.",
+        )
+        # Where the sources barely overlap, a few rare rows carry all the variance, and a sample
+        # without them would look biased. So only rows that leave some doubt count.
+        excess = np.where(np.abs(lean) < 0.9, lean + sign, 0.0)
+        odds, confidence = odds + excess, confidence + excess * np.nan_to_num(lean)
+    levels = np.tanh(np.hstack([first.states, covariates])).T
+    named = {"the odds on the change": odds, "the likelihood's confidence": confidence}
+    for name, level in zip((*part.states, *part.covariates), levels, strict=True):
+        named[f"the slope of the odds on {name}"] = odds * level
+    return named

@@ -7,7 +7,7 @@ from numpy.random import Generator
 from gpssm.framework.arrays import Array, Indices
 from gpssm.framework.filtering import Resampler
 from gpssm.testing.assertions import called, require
-from gpssm.testing.z_scores import judged, mean_scores
+from gpssm.testing.z_scores import judged, named_scores
 
 _WEIGHTS = ((0.7, 0.3), (0.15, 0.5, 0.35), (0.3, 0.05, 0.0, 0.4, 0.25))
 _DRAWS = 2000
@@ -57,8 +57,7 @@ def check_resampler(rng: Generator, resampler: Resampler, *, share: float) -> No
             named[f"{where} the reference's chance of the ancestor {i}"] = excess[:, i]
         named[f"{where} the number of the reference's siblings"] = (excess * shares).sum(axis=1)
     judged(
-        list(named),
-        mean_scores(np.column_stack(list(named.values()))),
+        named_scores(named),
         fault=f"{label} does not draw the free ancestors given the reference's",
         advice="The reference must look like any other particle: draw the others independently, "
         "or from the scheme's conditional law given reference_ancestor.",

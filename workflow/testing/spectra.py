@@ -13,19 +13,26 @@ from gpssm.framework.errors import InputError
 from gpssm.framework.kernel import Kernel, KernelExpression
 from gpssm.framework.part import still_holds
 from gpssm.framework.priors import Prior
-from gpssm.framework.spectra import covariance_from_spectrum, spectral_shells
+from gpssm.framework.spectra import covariance_from_spectrum
 from gpssm.kernels.stationary import SquaredExponential
 from gpssm.testing.assertions import (
     called,
-    close,
     require,
     require_instance,
     require_rowwise,
     require_slopes,
+    same,
     shaped,
+)
+from gpssm.testing.spectral_integrals import (
+    climbed,
+    product_variance,
+    radial_variance,
+    sampled_variance,
 )
 
 _AMPLITUDES_AND_LENGTHSCALES = ((1.0, 1.0), (1.7, 1.0), (0.6, 2.3))
+_UNDERFLOW = -500.0
 
 
 def check_kernel(
@@ -38,8 +45,8 @@ def check_kernel(
     """Check a kernel's spectral density, for each number of inputs.
 
     It must be even, stay a number at high frequencies, integrate to amplitude², and stretch
-    with the lengthscale. What the kernel says of itself in `covariance` and `is_separable`
-    must agree with it.
+    with the lengthscale, though it may keep a period of its own where the inputs share one
+    lengthscale. What the kernel says of itself in `covariance` and `is_separable` must agree.
 
     Args:
         kernel: A kernel, or a sum whose terms are checked in turn.
@@ -60,7 +67,7 @@ def check_kernel(
             require_count("Each of dimensions", dimension, 1)
             for amplitude, lengthscale in _AMPLITUDES_AND_LENGTHSCALES:
                 values = _hyperparameters(rng, term, amplitude, lengthscale)
-                _check_density(rng, term, dimension, values, covariance)
+                _check_density(rng, term, int(dimension), values, covariance)
 
 
 def _hyperparameters(
@@ -75,6 +82,7 @@ def _hyperparameters(
     return values
 
 
+@np.errstate(all="ignore")
 def _check_density(
     rng: Generator,
     kernel: Kernel,
@@ -82,9 +90,11 @@ def _check_density(
     values: dict[str, Any],
     intended: Callable[..., Array] | None,
 ) -> None:
-    def density(omega: Array) -> Array:
-        with np.errstate(divide="ignore", under="ignore"):
-            return kernel.log_spectral_density(omega, **values)
+    def density(omega: Array, **changes: float) -> Array:
+        return kernel.log_spectral_density(omega, **values | changes)
+
+    def scaled(omega: Array) -> Array:
+        return density(omega / lengthscale) - dimension * math.log(lengthscale)
 
     label = f"{type(kernel).__name__}.log_spectral_density"
     settings = ", ".join(f"{name} = {value:.3g}" for name, value in values.items())
@@ -94,29 +104,41 @@ def _check_density(
     logs = shaped(label, called(label, density, omega), (9,), "one for each frequency", log=True)
     shaped(f"At high frequencies {label}", density(1e3 * omega), (9,), "as ever", log=True)
     require_rowwise(label, density, omega)
-    require(close(density(-omega), logs), f"{label} must give ω and −ω the same value.")
+    # Peaks may lie far from zero, with nothing but underflow between them.
+    ends = climbed(rng, scaled, dimension)
+    near = ends + rng.standard_normal(ends.shape) * np.exp(rng.uniform(-2, 3, (len(ends), 1)))
+    omega, logs = near / lengthscale, density(near / lengthscale)
+    require(_agree(density(-omega), logs), f"{label} must give ω and −ω the same value.")
 
-    on_axis = np.linalg.norm(omega, axis=1, keepdims=True) * np.eye(dimension)[0]
-    is_isotropic = close(density(on_axis), logs)
-    total = (_radial_variance if is_isotropic else _grid_variance)(density, dimension, lengthscale)
+    axes = np.eye(dimension)
+    is_isotropic = _agree(density(np.linalg.norm(omega, axis=1, keepdims=True) * axes[0]), logs)
+    factors = sum(scaled(np.where(axis, near, ends[0])) for axis in axes)
+    is_product = _agree(factors - (dimension - 1) * scaled(ends[:1]), scaled(near))
+    if is_isotropic:
+        total, error = radial_variance(scaled, dimension), 0.0
+    elif is_product:
+        total, error = product_variance(scaled, ends[0]), 0.0
+    else:
+        total, error = sampled_variance(rng, scaled, ends)
     require(
-        abs(total / variance - 1) < 0.01,
+        abs(total - variance) < 0.01 * variance + 5 * error,
         f"{where}, {label} gives f the variance {total:.4g}, which is {total / variance:.4g} "
         "times amplitude². Check the density's constant, and how it depends on d = "
-        "omega.shape[1]: k(0) = (2π)^−d ∫ S(ω) dω, over angular frequencies, must be amplitude².",
+        "omega.shape[1]: k(0) = (2π)^−d ∫ S(ω) dω, over angular frequencies, must be amplitude². "
+        "If the kernel is not meant for this many inputs, pass dimensions=.",
     )
-    stretched = kernel.log_spectrum(
-        omega, values | {"lengthscale": np.full(dimension, lengthscale)}
-    )
+    # Beside a very short lengthscale, a period or any other scale of the kernel's own vanishes.
+    shrink = 1.0 if kernel.per_input or isinstance(kernel.lengthscale, tuple) else 1e-8
+    short = density(omega / shrink, lengthscale=lengthscale * shrink)
+    unit = density(near / shrink, lengthscale=shrink) + dimension * math.log(lengthscale)
     require(
-        close(stretched, logs, 1e-6),
+        _agree(scaled(near), density(near, lengthscale=1.0)) or _agree(short, unit, 1e-3),
         f"{where}, {label} does not stretch with the lengthscale ρ. It must have the form "
         "ρ^d S(ρω), as k depends on distance / ρ.",
     )
     if kernel.is_separable() and still_holds(type(kernel), "is_separable", "log_spectral_density"):
-        factors = sum(density(omega * axis) for axis in np.eye(dimension))
         require(
-            close(factors - (dimension - 1) * density(0 * omega), logs, 1e-6),
+            is_product,
             f"{where}, {label} is no product with a factor for each input, though is_separable() "
             "says so. Let is_separable return False.",
         )
@@ -138,27 +160,16 @@ def _check_density(
             )
 
 
+def _agree(first: Array, second: Array, tolerance: float = 1e-6) -> bool:
+    """Whether two log densities are the same, wherever either is clear of underflow."""
+    return np.allclose(first.clip(_UNDERFLOW), second.clip(_UNDERFLOW), tolerance, tolerance)
+
+
 def _covariance(kernel: Kernel, distance: Array, dimension: int, values: dict[str, Any]) -> Array:
     """As exact simulation takes it: a parent's formula does not hold for a child's density."""
     if still_holds(type(kernel), "covariance", "log_spectral_density"):
         return kernel.covariance(distance, dimension, **values)
     return Kernel.covariance(kernel, distance, dimension, **values)
-
-
-def _radial_variance(
-    density: Callable[[Array], Array], dimension: int, lengthscale: float
-) -> float:
-    shells = spectral_shells(density, dimension, lengthscale)[1]
-    # Beyond the last shell a power law goes on as a geometric series.
-    ratio = shells[-1] / shells[-2] if shells[-2] > shells[-1] else 0.0
-    return float(shells.sum() + shells[-1] * ratio / (1 - ratio))
-
-
-def _grid_variance(density: Callable[[Array], Array], dimension: int, lengthscale: float) -> float:
-    nodes, step = np.linspace(-11, 11, min(2000, round(7e5 ** (1 / dimension))), retstep=True)
-    grid = np.stack(np.meshgrid(*[nodes] * dimension), axis=-1).reshape(-1, dimension)
-    volumes = (np.cosh(grid) * step / (2 * math.pi * lengthscale)).prod(axis=1)
-    return float(np.exp(density(np.sinh(grid) / lengthscale)) @ volumes)
 
 
 def check_basis(
@@ -173,7 +184,8 @@ def check_basis(
     """Check a basis: its shapes, its gradients, and the covariance that it rebuilds.
 
     Σⱼ variance(wⱼ) φⱼ(x) φⱼ(x′) must be close to k(x − x′) for at least one lengthscale, at
-    points within a lengthscale of the centre.
+    points within a lengthscale of the centre. A basis whose variances ignore the lengthscale, as
+    those of penalised splines do, stands for no kernel and is spared this.
 
     Args:
         basis: One that needs tuning is tuned for a lengthscale of 1.
@@ -218,6 +230,8 @@ def check_basis(
     }
     best = min(misses, key=lambda lengthscale: misses[lengthscale][0])
     error, ratio = misses[best]
+    if same(log_variances, basis.log_variances(kernel, values | {"lengthscale": 2.0})):
+        best, error = 0.1, 0.0
     require(
         error < tolerance,
         f"{name} rebuilds {type(kernel).__name__} in d = {inputs} inputs for no lengthscale. It "

@@ -1,6 +1,6 @@
 """From independent replicates to z-scores, and from many z-scores to one verdict."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -34,6 +34,12 @@ def mean_scores(replicates: Array, *, further_variance: Array | float = 0.0) -> 
     return np.asarray(np.sign(plain) * np.where(tail > 1e-300, -special.ndtri(tail), smaller))
 
 
+def named_scores(named: Mapping[str, Array], further_variance: float = 0.0) -> dict[str, float]:
+    """`mean_scores` of named columns."""
+    scores = mean_scores(np.column_stack(list(named.values())), further_variance=further_variance)
+    return dict(zip(named, scores.tolist(), strict=True))
+
+
 def drift_scores(
     before: Array, after: Array, expected: Array | float, variance: Array | float = 0.0
 ) -> Array:
@@ -44,19 +50,21 @@ def drift_scores(
     """
     centred = before - before.mean(axis=0)
     spread = (centred * centred).sum(axis=0)
-    slope = np.clip((centred * after).sum(axis=0) / np.maximum(spread, _ROUNDING), 0, 1)
+    slope = np.clip((centred * after).sum(axis=0) / np.maximum(spread, _ROUNDING), -1, 1)
     residuals = after - expected - slope * (before - expected)
     return mean_scores(residuals, further_variance=(1 - slope) ** 2 * variance)
 
 
 def judged(
-    names: Sequence[str], scores: Array, *, fault: str, advice: str, share: float = 1.0
+    named: Mapping[str, float], *, fault: str, advice: str, share: float = 1.0
 ) -> pd.DataFrame:
     """The table of `z` and `limit` by quantity, or an AssertionError that names the worst.
 
     `share` is the part of the false-alarm rate that these tests may spend between them.
     """
-    limit = -float(special.ndtri(share * FALSE_ALARM_RATE / (2 * len(names))))
+    names, scores = list(named), np.array(list(named.values()))
+    tests = int(np.count_nonzero(scores.round(4))) or 1  # What never moves raises no false alarm.
+    limit = -float(special.ndtri(share * FALSE_ALARM_RATE / (2 * tests)))
     table = pd.DataFrame({"z": scores, "limit": limit}, index=pd.Index(names, name="quantity"))
     sizes = np.where(np.isnan(scores), np.inf, np.abs(scores))
     failed = [i for i in np.argsort(-sizes, kind="stable") if sizes[i] > limit]
@@ -65,7 +73,7 @@ def judged(
     lines = [f"  {names[i]} {_direction(scores[i])}" for i in failed[:6]]
     if len(failed) > 6:
         lines.append(f"  and {len(failed) - 6} more")
-    chance = f"Chance allows |z| up to {limit:.1f} in these {len(names)} tests."
+    chance = f"Chance allows |z| up to {limit:.1f} in these {tests} tests."
     raise AssertionError("\n".join([f"{fault}:", *lines, f"{chance} {advice}"]))
 
 

@@ -1,66 +1,10 @@
-import math
-
-import attrs
 import numpy as np
 import pytest
 from scipy import stats
+from zoo.blocks import LINEAR, Conjugate
 
 import gpssm
 from gpssm.testing import check_block, check_sampler
-
-LINEAR = gpssm.Model(
-    dynamics=gpssm.LinearDynamics(coefficients=[[0.7]], noise=gpssm.InverseGamma(3, 2)),
-    measurement=gpssm.CFA({"x": ["y"]}, noise=1.0),
-    initial=gpssm.Normal(0, 1),
-)
-
-
-def sum_of_squares(model, data, state):
-    inputs, targets = model.transitions(data, state["states"])
-    return len(inputs), ((targets - 0.7 * inputs) ** 2).sum()
-
-
-@attrs.frozen
-class Conjugate(gpssm.GibbsBlock):
-    extra_df: int = 0
-    warmup_only: bool = False
-
-    def updates(self, model):
-        return ["dynamic_cov"]
-
-    def step(self, rng, model, data, state):
-        count, squares = sum_of_squares(model, data, state)
-        variance = (4 + squares) / rng.chisquare(6 + count + self.extra_df)
-        return state.updated(dynamic_cov=np.array([[variance]])), {}
-
-
-@attrs.frozen
-class LogWalk(gpssm.GibbsBlock):
-    jacobian: bool = True
-
-    def updates(self, model):
-        return ["dynamic_cov"]
-
-    def step(self, rng, model, data, state):
-        count, squares = sum_of_squares(model, data, state)
-        old = state["dynamic_cov"].item()
-        new = old * math.exp(rng.normal())
-        power = 4 + count / 2 - self.jacobian
-        log_ratio = power * math.log(old / new) + (2 + squares / 2) * (1 / old - 1 / new)
-        is_taken = math.log(rng.random()) < log_ratio
-        return state.updated(dynamic_cov=np.array([[new if is_taken else old]])), {}
-
-
-@pytest.mark.parametrize("block", [Conjugate(), LogWalk()], ids=repr)
-def test_a_right_block_passes(block):
-    table = check_block(block, LINEAR, iterations=1500)
-    assert "dynamic_cov[x, x]" in table.index
-
-
-@pytest.mark.parametrize("block", [Conjugate(extra_df=1), LogWalk(jacobian=False)], ids=repr)
-def test_df_off_by_one_and_a_dropped_jacobian_are_rejected(block):
-    with pytest.raises(AssertionError, match=r"(?s)does not leave the posterior.*dynamic_cov"):
-        check_block(block, LINEAR)
 
 
 @pytest.mark.parametrize(
@@ -134,6 +78,14 @@ def test_warm_up_blocks_are_tested_on_request():
     check_sampler(LINEAR, sampler, iterations=400)
     with pytest.raises(AssertionError, match="dynamic_cov"):
         check_sampler(LINEAR, sampler, iterations=400, warmup_blocks=True)
+
+
+def test_numpy_scalars_give_the_same_table_as_pythons():
+    given = {"length": 100, "series": 2, "missing": 0.25, "iterations": 200, "seed": 3}
+    kinds = (np.int8, np.uint64, np.float32, np.uint8, np.int64)
+    scalars = {name: kind(given[name]) for name, kind in zip(given, kinds, strict=True)}
+    block = gpssm.DynamicsBlock()
+    assert check_block(block, LINEAR, **scalars).equals(check_block(block, LINEAR, **given))
 
 
 def test_one_seed_gives_one_table():

@@ -28,4 +28,4 @@ def test_what_never_moves_scores_zero():
 
 def test_a_score_that_is_not_a_number_fails():
     with pytest.raises(AssertionError, match="b is not a number"):
-        judged(["a", "b"], np.array([0.0, np.nan]), fault="Wrong", advice="Mend it.")
+        judged({"a": 0.0, "b": np.nan}, fault="Wrong", advice="Mend it.")
