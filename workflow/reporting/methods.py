@@ -12,7 +12,8 @@ from gpssm import __version__
 from gpssm.framework.priors import Prior
 from gpssm.reporting.wording import counted, listed
 from gpssm.results.run import Run, Unavailable
-from gpssm.running.description import describe, own_classes
+from gpssm.running.description import describe
+from gpssm.running.registry import REGISTRY
 
 _FIXABLE = {"noise", "amplitude", "lengthscale", "coefficients", "loadings", "initial"}
 _FIXABLE |= {"covariate_scale", "coefficient_scale", "covariate_effects"}
@@ -109,9 +110,8 @@ def _settings(node: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...
 def _has_prior(node: Any) -> bool:
     if isinstance(node, list):
         return any(map(_has_prior, node))
-    return isinstance(node, dict) and issubclass(
-        own_classes().get(node.get("part", ""), object), Prior
-    )
+    entry = REGISTRY.get(node.get("part", "")) if isinstance(node, dict) else None
+    return entry is not None and issubclass(entry.kind, Prior)
 
 
 def _is_setting(node: Any, name: str) -> bool:

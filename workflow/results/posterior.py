@@ -4,25 +4,26 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from xarray.backends import BackendArray
-from xarray.core import indexing
 
 from gpssm.data.panel import Panel
 from gpssm.framework.arrays import Array
+from gpssm.results.lazy import copied_on_demand
 from gpssm.results.run import Run
 
 _LARGEST_COPY_BYTES = 64 * 2**20
 
 
 def posterior_dataset(run: Run) -> xr.Dataset:
-    """A view of the draws, with `chain` and `draw` first. No large array is copied."""
+    """A copy of the draws, with `chain` and `draw` first. Large arrays are copied when read."""
     dims = ("chain", "draw", *run.panel.dims, "state")
-    states = xr.Variable(dims, _padded(run.panel, run.draws["states"]))
-    return parameter_dataset(run).assign(states=states)
+    states = xr.Variable(dims, _own_copy(run.draws["states"], run.panel))
+    parameters = parameter_dataset(run)
+    copies = {name: (each.dims, _own_copy(each.to_numpy())) for name, each in parameters.items()}
+    return parameters.assign(copies).assign(states=states)
 
 
 def parameter_dataset(run: Run) -> xr.Dataset:
-    """The posterior without the states, but with their coordinates."""
+    """A view of the posterior without the states, but with their coordinates."""
     chains, draws = run.draws["log_lik"].shape
     coords = {"chain": np.arange(chains), "draw": np.arange(draws), "state": list(run.states)}
     arrays: dict[str, Any] = {}
@@ -53,32 +54,11 @@ def stats_dataset(run: Run) -> xr.Dataset:
             coords |= run.panel.coords()
         elif means.ndim > 1:
             arrays[name] = (("chain", *(f"{name}_dim_{i}" for i in range(means.ndim - 1))), means)
-    return xr.Dataset(arrays, coords=coords)
+    return xr.Dataset(arrays, coords=coords).copy(deep=True)
 
 
-def _padded(panel: Panel, states: Array) -> Any:
-    if np.ptp(panel.lengths) == 0 or states.nbytes <= _LARGEST_COPY_BYTES:
-        return panel.padded(states)
-    return indexing.LazilyIndexedArray(_PaddedOnDemand(panel, states))
-
-
-class _PaddedOnDemand(BackendArray):
-    """The states of unequal series. Only the part that is asked for is copied and padded."""
-
-    def __init__(self, panel: Panel, states: Array) -> None:
-        self._states = states
-        self._rows = panel.padded(np.arange(states.shape[2], dtype=float)[:, None])[..., 0]
-        self.shape = (*states.shape[:2], *self._rows.shape, states.shape[3])
-        self.dtype = states.dtype
-
-    def __getitem__(self, key: Any) -> Any:
-        basic = indexing.IndexingSupport.BASIC
-        return indexing.explicit_indexing_adapter(key, self.shape, basic, self._read)
-
-    def _read(self, key: tuple[Any, ...]) -> Array:
-        chain, draw, series, time, state = key
-        rows = np.asarray(self._rows[series, time])
-        paths = self._states[chain, draw]
-        result = paths.take(np.nan_to_num(rows).astype(np.intp), axis=-2)
-        result[..., np.isnan(rows), :] = np.nan
-        return np.asarray(result[..., state])
+def _own_copy(array: Array, panel: Panel | None = None) -> Any:
+    """What the user may change freely. With a panel, its rows are padded to (series, time)."""
+    if array.nbytes > _LARGEST_COPY_BYTES:
+        return copied_on_demand(array, panel)
+    return np.array(panel.padded(array) if panel else array)

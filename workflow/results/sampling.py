@@ -27,11 +27,18 @@ from gpssm.running import tuning
 from gpssm.running.chain import Position, Stage, first_position
 from gpssm.running.checkpoint import Checkpoint
 from gpssm.running.collector import ChainCollector
-from gpssm.running.fingerprints import fingerprints
+from gpssm.running.description import describe, users_names
+from gpssm.running.digests import Outline
+from gpssm.running.fingerprints import fingerprints, format_1_fingerprints
 from gpssm.running.memory import require_room
 from gpssm.running.runner import Runner
 from gpssm.samplers.presets import choose_sampler
 from gpssm.samplers.sampler import GibbsSampler
+
+_UNCHECKED = (
+    "gpssm 0.1.0 wrote this checkpoint, so edits to the constants and globals of your own {} are "
+    "unchecked. If you have made any, delete the checkpoint and run again."
+)
 
 
 @attrs.frozen(kw_only=True)
@@ -103,9 +110,17 @@ def sample(panel: Panel, model: Model, options: SamplingOptions) -> Run:
         variables_of(bound)  # A clash of names is refused now, and not after the run.
         journal = None
         if checkpoint is not None:
-            marks = fingerprints(panel, untuned, stage.sampler, settings)
-            journal = Checkpoint(checkpoint, marks, settings.seed, any_seed=options.seed is None)
+            names = ("chains", "draws", "warmup", "thin", "standardize")
+            sizes: dict[str, Outline] = {name: str(getattr(settings, name)) for name in names}
+            marks, old = (
+                make(panel, model=untuned, sampler=stage.sampler) | sizes
+                for make in (fingerprints, format_1_fingerprints)
+            )
+            any_seed = options.seed is None
+            journal = Checkpoint(checkpoint, marks, settings.seed, any_seed=any_seed, format_1=old)
             settings = attrs.evolve(settings, seed=stack.enter_context(journal).seed)
+            if journal.is_format_1 and (own := users_names(describe((bound, stage.sampler)))):
+                warn([_UNCHECKED.format(", ".join(own))])
         notes = tuple(bound.dynamics.notes())
         warn([*panel.notes, *notes])
         pilots = 2 * tuning.pilot_iterations(stage.warmup) if untuned.dynamics.needs_tuning else 0

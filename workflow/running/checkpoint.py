@@ -1,7 +1,8 @@
 """A file that only grows, from which a killed run resumes.
 
 After `_MAGIC` come records, each with its length and CRC-32 before it. The first is JSON with the
-seed and the fingerprints. Each later one is a segment of one chain.
+seed and the fingerprints. Each later one is a segment of one chain. Format 1 differs only in how
+its fingerprints were made.
 """
 
 import contextlib
@@ -14,16 +15,19 @@ import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from time import monotonic, sleep
-from typing import Self
+from typing import Any, BinaryIO, Self
 
+from gpssm import __version__
 from gpssm.framework.errors import InputError
 from gpssm.running.chain import Segment
+from gpssm.running.digests import Outline, differences
 from gpssm.running.records import pack_position, unpack_position
 
-_MAGIC = b"gpssm checkpoint 1\n"
+_MAGIC, _MAGIC_1 = b"gpssm checkpoint 2\n", b"gpssm checkpoint 1\n"
 _FRAME = struct.Struct("<QI")  # length, CRC-32
 _SEGMENT = struct.Struct("<IId")  # pilot, chain, seconds
 _SECONDS_BETWEEN_SYNCS = 5.0
+_RELEASE = "version of gpssm"
 
 
 class CheckpointMismatchError(InputError):
@@ -40,15 +44,17 @@ class Checkpoint:
         fingerprints: What must be the same to resume, each under a name that a user knows.
         seed: The seed, if the file has none yet.
         any_seed: Whether the file's own seed may replace `seed`.
+        format_1: The fingerprints to use if the file has format 1, as `is_format_1` then says.
     """
 
     def __init__(
         self,
         path: str | os.PathLike[str],
-        fingerprints: Mapping[str, str],
+        fingerprints: Mapping[str, Outline],
         seed: int,
         *,
         any_seed: bool,
+        format_1: Mapping[str, Outline] | None = None,
     ) -> None:
         self.path, self.seed = Path(path).expanduser(), seed
         self._offsets: dict[int, list[int]] = {}
@@ -60,7 +66,7 @@ class Checkpoint:
         try:
             with self._explained():
                 self._lock()
-                self._open(fingerprints, any_seed)
+                self._open(fingerprints, format_1 or {}, any_seed)
         except BaseException:
             self._file.close()
             raise
@@ -75,10 +81,7 @@ class Checkpoint:
         """The segments that the file held for one stage, in their order."""
         for offset in self._offsets.pop(pilot, []):
             self._file.seek(offset)
-            record = self._read() or b""
-            _, chain, seconds = _SEGMENT.unpack_from(record)
-            position, draws = unpack_position(record[_SEGMENT.size :])
-            yield Segment(chain=chain, position=position, draws=draws, seconds=seconds)
+            yield _segment(_read(self._file) or b"")
 
     def append(self, pilot: int, segment: Segment) -> None:
         """Add one segment."""
@@ -89,49 +92,50 @@ class Checkpoint:
                 os.fsync(self._file.fileno())
                 self._synced = monotonic()
 
-    def _open(self, fingerprints: Mapping[str, str], any_seed: bool) -> None:
+    def _open(
+        self, fingerprints: Mapping[str, Outline], format_1: Mapping[str, Outline], any_seed: bool
+    ) -> None:
         self._file.seek(0)
-        if not _MAGIC.startswith(self._file.read(len(_MAGIC))):
+        magic = self._file.read(len(_MAGIC))
+        if not (_MAGIC.startswith(magic) or _MAGIC_1.startswith(magic)):
             raise InputError(
                 f"'{self.path}' exists, and is no checkpoint of this version of gpssm. It was "
                 "left as it is. Name another file for checkpoint=."
             )
-        header = self._read()
+        header = _read(self._file)
+        self.is_format_1 = magic == _MAGIC_1 and header is not None
         if header is None:  # a new file, or one that was cut off before it held anything
             self._file.truncate(0)
-            facts = {"seed": self.seed, "fingerprints": fingerprints}
+            facts = {"seed": self.seed, "fingerprints": {**fingerprints, _RELEASE: __version__}}
             self._write(_MAGIC + _framed(json.dumps(facts).encode()))
             return
         facts = json.loads(header)
+        saved, marks = facts["fingerprints"], format_1 if self.is_format_1 else fingerprints
         changed = [
-            key for key in fingerprints if facts["fingerprints"].get(key) != fingerprints[key]
+            _named(key, paths)
+            for key in marks
+            if (paths := differences(saved.get(key), marks[key]))
         ]
         changed += [] if any_seed or facts["seed"] == self.seed else ["seed"]
+        if changed and saved[_RELEASE] != __version__:
+            changed.append(
+                f"release (gpssm {saved[_RELEASE]} wrote it and can finish it, and gpssm.load "
+                "reads its draws)"
+            )
         if changed:
             error = CheckpointMismatchError(
                 f"The checkpoint '{self.path}' is from a run with other data or settings (it "
                 f"differs in: {', '.join(changed)}). It was left as it is. Repeat the earlier "
-                "call to resume it, or delete it to start afresh."
+                "call to resume it, read its draws with gpssm.load, or delete it to start afresh."
             )
             error.differences = changed
             raise error
         self.seed = facts["seed"]
         end = self._file.tell()
-        while record := self._read():
+        while record := _read(self._file):
             self._offsets.setdefault(_SEGMENT.unpack_from(record)[0], []).append(end)
             end = self._file.tell()
         self._file.truncate(end)  # What follows was cut off or damaged, and is drawn again.
-
-    def _read(self) -> bytes | None:
-        """The next record; None if it is not whole."""
-        frame = self._file.read(_FRAME.size)
-        if len(frame) < _FRAME.size:
-            return None
-        length, crc = _FRAME.unpack(frame)
-        if not 0 < length <= os.fstat(self._file.fileno()).st_size - self._file.tell():
-            return None
-        record = self._file.read(length)
-        return record if zlib.crc32(record) == crc else None
 
     def _write(self, content: bytes) -> None:
         rest = memoryview(content)
@@ -163,6 +167,44 @@ class Checkpoint:
                 f"Cannot write the checkpoint '{self.path}': {cause}, and run again: whatever it "
                 "holds is unharmed, and the run resumes from there."
             ) from error
+
+
+def is_checkpoint(path: Path) -> bool:
+    """Whether the file starts as a checkpoint that we can read."""
+    with path.open("rb") as file:
+        return file.read(len(_MAGIC)) in (_MAGIC, _MAGIC_1)
+
+
+def read_checkpoint(path: Path) -> tuple[dict[str, Any], list[Segment]]:
+    """The seed and the fingerprints, and the segments after the pilots. Nothing is written."""
+    with path.open("rb") as file:
+        file.seek(len(_MAGIC))
+        facts = json.loads(_read(file) or "{}")
+        records = iter(lambda: _read(file) if facts else None, None)
+        return facts, [_segment(each) for each in records if not _SEGMENT.unpack_from(each)[0]]
+
+
+def _named(key: str, paths: Sequence[str]) -> str:
+    places = ", ".join(dict.fromkeys(path.lstrip(". ") for path in paths[:4] if path))
+    return f"{key} ({places})" if places else key
+
+
+def _segment(record: bytes) -> Segment:
+    _, chain, seconds = _SEGMENT.unpack_from(record)
+    position, draws = unpack_position(record[_SEGMENT.size :])
+    return Segment(chain=chain, position=position, draws=draws, seconds=seconds)
+
+
+def _read(file: BinaryIO) -> bytes | None:
+    """The next record; None if it is not whole."""
+    frame = file.read(_FRAME.size)
+    if len(frame) < _FRAME.size:
+        return None
+    length, crc = _FRAME.unpack(frame)
+    if not 0 < length <= os.fstat(file.fileno()).st_size - file.tell():
+        return None
+    record = file.read(length)
+    return record if zlib.crc32(record) == crc else None
 
 
 def _framed(record: bytes) -> bytes:

@@ -1,16 +1,14 @@
 """Marks that change when settings or a user's code do, and are the same in every process."""
 
 import contextlib
-import dis
 import functools
 import hashlib
-import itertools
 import json
 import os
 import sys
 import sysconfig
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from types import CodeType, FunctionType, MemberDescriptorType, MethodType, ModuleType
 from typing import Any, TypeAlias
 
@@ -18,12 +16,17 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from gpssm.running.description import attributes_of
+from gpssm.running.registry import as_saved, entries_of, saved_name
+from gpssm.running.writes import instructions, written_names
+
 Outline: TypeAlias = "str | dict[str, Outline]"
 """A hash, or the outlines of a value's pieces by name. It is plain JSON."""
 
-_LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
-_MUTATORS = {"append", "extend", "add", "update", "setdefault", "pop", "clear", "insert", "remove"}
+_LIBRARY_FOLDERS = (sysconfig.get_path("stdlib"), "site-packages", "dist-packages")
 _MOST_NAMED_ITEMS = 32
+CODE = " code"
+"""Ends the path of a function whose own code differs."""
 
 
 def digest(value: Any) -> str:
@@ -31,19 +34,25 @@ def digest(value: Any) -> str:
     return _hash(json.dumps(outline(value)))
 
 
-def outline(value: Any, _above: tuple[int, ...] = ()) -> Outline:
+def outline(value: Any, _seen: set[int] | None = None) -> Outline:
     """As `digest`, but piece by piece, so that `differences` can name a change."""
     value = value.item() if isinstance(value, np.generic) else value
     if value is None or isinstance(value, int | float | complex | str | bytes | range):
         return _hash(repr(value))
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
         return _hash(f"{value.dtype} {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()}")
-    if id(value) in _above:
-        return "itself"
-    pieces = {name: outline(piece, (*_above, id(value))) for name, piece in _pieces(value).items()}
+    seen = _seen or set()
+    if id(value) in seen:
+        return _hash(getattr(value, "__name__", "itself"))
     if isinstance(value, set | frozenset):
-        return _hash(json.dumps(sorted(map(json.dumps, pieces.values()))))
-    is_whole = isinstance(value, CodeType) or len(pieces) > _MOST_NAMED_ITEMS
+        return _hash(json.dumps(sorted(json.dumps(outline(each, {*seen})) for each in value)))
+    seen.add(id(value))
+    pieces = {name: outline(piece, seen) for name, piece in _pieces(value).items()}
+    # A helper is followed once only, or the paths through a user's package would multiply.
+    if not (isinstance(value, FunctionType) and "<" not in value.__qualname__):
+        seen.remove(id(value))
+    is_long = isinstance(value, Collection) and len(pieces) > _MOST_NAMED_ITEMS
+    is_whole = is_long or isinstance(value, CodeType)
     return _hash(json.dumps(pieces)) if is_whole else pieces
 
 
@@ -72,7 +81,7 @@ def _pieces(value: Any) -> dict[str, Any]:
             return {"": pd.DataFrame(value).to_csv()}
         case Mapping():
             return {f"[{_key(key)}]": item for key, item in value.items()}
-        case list() | tuple() | set() | frozenset() | deque():
+        case list() | tuple() | deque():
             return {f"[{i}]": item for i, item in enumerate(value)}
         case os.PathLike():
             return {"": os.fspath(value)}
@@ -88,8 +97,10 @@ def _pieces(value: Any) -> dict[str, Any]:
             return {"": value.func}
         case FunctionType() if _is_users(value.__globals__.get("__name__")):
             return _function_pieces(value)
-        case type() | ModuleType():
-            return {"": value.__name__} | (_class_pieces(value) if isinstance(value, type) else {})
+        case ModuleType():
+            return {"": value.__name__}
+        case type():
+            return _class_pieces(value)
     if name := getattr(value, "__qualname__", None):  # A library's function, or its wrapper.
         return {" name": name, "": getattr(value, "__wrapped__", None)}
     if hasattr(value, "dist") and hasattr(value, "kwds"):  # A frozen SciPy distribution.
@@ -106,59 +117,54 @@ def _is_users(module: str | None) -> bool:
     if (module or "").partition(".")[0] in ("gpssm", *sys.builtin_module_names):
         return False
     source = getattr(sys.modules.get(module or ""), "__file__", None) or ""
-    return module == "__main__" or not source.startswith(_LIBRARY_FOLDERS)
+    return module == "__main__" or not any(folder in source for folder in _LIBRARY_FOLDERS)
 
 
 def _attributes(value: Any) -> dict[str, Any]:
     kind = type(value)
-    if attrs.has(kind) and not _is_users(kind.__module__):
-        return {
-            field.alias: getattr(value, field.name) for field in attrs.fields(kind) if field.init
-        }
-    slots = [name for name, member in _members(kind, everyone=True) if _is_slot(member)]
-    names = sorted({*slots, *getattr(value, "__dict__", ())})
-    caches = (
-        _written(member for _, member in _members(kind)) if _is_users(kind.__module__) else names
-    )
-    found = {
-        name: getattr(value, name, None)
-        for name in names
-        if not (name.startswith("_") and name in caches)
-        and not isinstance(getattr(kind, name, None), functools.cached_property)
-    }
-    text = "" if found or _is_users(kind.__module__) else repr(value)  # such as a date or a Decimal
-    return found or ({"text": text} if text and "0x" not in text else {})
+    if _is_users(kind.__module__):
+        caches = {name for name in _written_by(kind) if str(name).startswith("_")}
+        held = attributes_of(value)
+        own = {name: held[name] for name in sorted(held.keys() - caches)}
+        return as_saved(kind, own)
+    if attrs.has(kind):
+        fields = (field for field in attrs.fields(kind) if field.init)
+        return as_saved(kind, {field.alias: getattr(value, field.name) for field in fields})
+    public = {name: item for name, item in attributes_of(value).items() if name[0] != "_"}
+    return public or ({} if "0x" in repr(value) else {"text": repr(value)})  # such as a date
 
 
-def _is_slot(member: Any) -> bool:
-    return isinstance(member, MemberDescriptorType)
-
-
-def _members(kind: type, *, everyone: bool = False) -> Iterator[tuple[str, Any]]:
-    """What the user wrote in a class and its bases, without what Python and libraries added."""
+def _members(kind: type) -> Iterator[tuple[str, str, Any]]:
+    """(class, name, member) for what the user wrote, without what Python and libraries added."""
     for owner in kind.__mro__:
-        for name, member in sorted(vars(owner).items()):
-            is_added = name.startswith(("__", "_abc_")) and name != "__call__"
-            if not is_added and (everyone or _is_users(owner.__module__)):
-                yield name, member
+        for name, member in sorted(vars(owner).items()) if _is_users(owner.__module__) else ():
+            is_added = name.startswith(("__", "_abc_")) or isinstance(member, MemberDescriptorType)
+            if name == "__call__" or not is_added:
+                yield owner.__name__, name, member
+
+
+def _written_by(kind: type) -> set[Any]:
+    methods = (member for _, name, member in _members(kind) if not name.startswith("set"))
+    return written_names(getattr(method, "fget", method) for method in methods)
 
 
 def _class_pieces(kind: type) -> dict[str, Any]:
-    members = list(_members(kind))
-    counters = _written(member for _, member in members)
-    pieces: dict[str, Any] = {}
-    for name, member in members:
-        if name not in counters and not _is_slot(member):
-            key = f".{kind.__name__}.{name}"
-            while key in pieces:  # A base's method is still reached through super().
-                key += "'"
-            pieces[key] = getattr(member, "__func__", member)
-    return pieces
+    counters = _written_by(kind)
+    revisions = {
+        name: each.revision for name, each in entries_of(kind).items() if each.revision > 1
+    }
+    members = {
+        f".{owner}.{name}": getattr(member, "__func__", member)
+        for owner, name, member in _members(kind)
+        if name not in counters
+    }
+    name = saved_name(kind) or kind.__name__
+    return {"": name} | {f" revision of {each}": n for each, n in revisions.items()} | members
 
 
 def _function_pieces(function: FunctionType) -> dict[str, Any]:
     code, scope = function.__code__, function.__globals__
-    steps, written = list(_steps(code)), _written([function])
+    steps, written = list(instructions(code)), written_names([function])
     names = sorted({step.argval for step in steps if step.opname == "LOAD_GLOBAL"} & scope.keys())
     read = {name: scope[name] for name in names}
     for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
@@ -171,50 +177,4 @@ def _function_pieces(function: FunctionType) -> dict[str, Any]:
         elif isinstance(value, dict):
             read[name] = {key: item for key, item in value.items() if (name, key) not in written}
     pieces = {f".{name}": value for name, value in read.items() if name not in written}
-    return {"": code, " defaults": (function.__defaults__, function.__kwdefaults__)} | pieces
-
-
-def _steps(code: CodeType) -> Iterator[dis.Instruction]:
-    yield from dis.get_instructions(code)
-    for inner in code.co_consts:
-        if isinstance(inner, CodeType):
-            yield from _steps(inner)
-
-
-def _written(functions: Iterable[Any]) -> set[Any]:
-    """The names, or (name, key), that this code changes as it runs: counters and caches."""
-    found: set[Any] = set()
-    for function in functions:
-        function = function.fget if isinstance(function, property) else function
-        if not isinstance(function, FunctionType) or function.__name__.startswith("set"):
-            continue
-        steps = list(_steps(function.__code__))
-        for i, step in enumerate(steps):
-            if step.opname in ("STORE_ATTR", "STORE_DEREF", "STORE_GLOBAL"):
-                found.add(step.argval)
-            elif step.opname in ("LOAD_ATTR", "LOAD_METHOD") and step.argval in _MUTATORS:
-                found.update(_shared_name(steps[i - 1]))
-            elif step.opname == "STORE_SUBSCR":
-                found.update(_subscripted(steps[:i], step))
-            elif step.argval in ("__setattr__", "setattr"):
-                found.update(
-                    each.argval for each in steps[i : i + 4] if each.opname == "LOAD_CONST"
-                )
-    return found
-
-
-def _shared_name(step: dis.Instruction) -> list[str]:
-    return [step.argval] if step.opname in ("LOAD_ATTR", "LOAD_DEREF", "LOAD_GLOBAL") else []
-
-
-def _subscripted(earlier: list[dis.Instruction], store: dis.Instruction) -> list[Any]:
-    """The target of `name[key] = …`, which starts at the same place in the source as the store."""
-    for target, key in reversed(list(itertools.pairwise(earlier))):
-        if _shared_name(target) and _start(target) == _start(store):
-            is_constant = key.opname == "LOAD_CONST" and target.opname != "LOAD_ATTR"
-            return [(target.argval, key.argval) if is_constant else target.argval]
-    return []
-
-
-def _start(step: dis.Instruction) -> tuple[Any, ...]:
-    return tuple(step.positions or ())[::2]
+    return {CODE: code, " defaults": (function.__defaults__, function.__kwdefaults__)} | pieces

@@ -1,4 +1,4 @@
-"""Short marks that change when a user's code or numbers do, and are the same in every process."""
+"""The digests that gpssm 0.1.0 wrote into fits and checkpoints. They must never change."""
 
 import functools
 import hashlib

@@ -1,11 +1,14 @@
-"""Worker processes that live for one call."""
+"""Worker processes that live for one call.
+
+They are loky's, which unlike Python's own do not run the user's script again. Studies load the
+copy inside joblib, so we take that one and not a second. Only this module imports it.
+"""
 
 import contextlib
 import multiprocessing
 import os
 import signal
 import sys
-import threading
 from collections.abc import Iterator
 from concurrent.futures import Future
 
@@ -13,7 +16,7 @@ import cloudpickle
 
 from gpssm.running import worker
 from gpssm.running.chain import Position, Segment, Stage
-from gpssm.running.description import is_built_in
+from gpssm.running.description import describe, users_names
 
 _LIBRARIES = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "VECLIB_MAXIMUM")
 
@@ -56,9 +59,11 @@ def _can_fork(stage: Stage) -> bool:
     """A fork saves each worker half a second of imports, and inherits our one BLAS thread.
 
     It is safe only if no other thread can hold a lock, and no library runs that we do not know.
+    Python does not count native threads, such as those of BLAS, but Linux does.
     """
-    is_alone = sys.platform == "linux" and threading.active_count() == 1
-    return is_alone and is_built_in((stage.model, stage.sampler))
+    tasks = "/proc/self/task"
+    is_alone = sys.platform == "linux" and os.path.isdir(tasks) and len(os.listdir(tasks)) == 1
+    return is_alone and not users_names(describe((stage.model, stage.sampler)))
 
 
 @contextlib.contextmanager

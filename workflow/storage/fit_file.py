@@ -13,14 +13,17 @@ import xarray as xr
 
 from gpssm import __version__
 from gpssm.data.panel import Panel
-from gpssm.framework.errors import InputError
+from gpssm.framework.errors import FitWarning, InputError
 from gpssm.modelling.scaling import Scaling
 from gpssm.results.posterior import parameter_dataset, stats_dataset
 from gpssm.results.run import Run, Settings, Unavailable
 from gpssm.results.variables import Variable
 from gpssm.running import records
-from gpssm.running.description import MissingPartsError, describe, named_parts, rebuild
-from gpssm.storage import netcdf
+from gpssm.running.checkpoint import is_checkpoint
+from gpssm.running.description import describe, named_parts
+from gpssm.storage import netcdf, probes
+from gpssm.storage.checkpoint_draws import read_draws
+from gpssm.storage.rebuilding import MissingPartsError, derived_attributes, rebuild
 
 FORMAT_VERSION = 1
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -30,8 +33,8 @@ def save(run: Run, path: str | os.PathLike[str]) -> None:
     """Write `run` atomically."""
     _require_path(path)
     manifest = {
-        "model": _described(run.saved_model),
-        "sampler": _described(run.saved_sampler),
+        "model": _described(run, "model"),
+        "sampler": _described(run, "sampler"),
         "settings": attrs.asdict(run.settings),
         "scaling": {name: array.tolist() for name, array in attrs.asdict(run.scaling).items()},
         "states": run.states,
@@ -52,15 +55,17 @@ def save(run: Run, path: str | os.PathLike[str]) -> None:
         name: (f"{name}_byte", np.frombuffer(content, dtype=np.uint8))
         for name, content in archives.items()
     }
-    with netcdf.new_file(path) as file:
+    groups = {
+        "posterior": parameter_dataset(run),
+        "gpssm_blocks": stats_dataset(run),
+        "gpssm_data": run.panel.to_dataset(),
+        "gpssm_run": xr.Dataset(private),
+    }
+    with netcdf.new_file(path, groups) as file:
         file.attrs["gpssm_format"] = FORMAT_VERSION
         file.attrs["gpssm_version"] = __version__
         file.attrs["gpssm_interrupted"] = int(run.interrupted)
-        netcdf.write_group(file, "posterior", parameter_dataset(run))
         netcdf.write_states(file["posterior"], run.panel, run.draws["states"])
-        netcdf.write_group(file, "gpssm_blocks", stats_dataset(run))
-        netcdf.write_group(file, "gpssm_data", run.panel.to_dataset())
-        netcdf.write_group(file, "gpssm_run", xr.Dataset(private))
 
 
 def read(path: str | os.PathLike[str], parts: Iterable[Any] | Mapping[str, Any] = ()) -> Run:
@@ -68,6 +73,8 @@ def read(path: str | os.PathLike[str], parts: Iterable[Any] | Mapping[str, Any] 
     _require_path(path)
     supplied = named_parts(parts)
     try:
+        if is_checkpoint(Path(path).expanduser()):
+            return read_draws(Path(path).expanduser())
         with Path(path).expanduser().open("rb") as raw:
             if not _SIGNATURE.startswith(raw.read(len(_SIGNATURE)) or b"empty"):
                 raise _no_fit(path)
@@ -75,7 +82,7 @@ def read(path: str | os.PathLike[str], parts: Iterable[Any] | Mapping[str, Any] 
                 with h5netcdf.File(raw, "r") as file:
                     _require_version(path, file.attrs.get("gpssm_format"))
                     return _read(file, supplied)
-            except (InputError, MemoryError):
+            except (InputError, MemoryError, FitWarning):
                 raise
             except Exception as error:  # Damage can surface as any error in any library.
                 raise InputError(
@@ -115,11 +122,16 @@ def _require_version(path: Any, version: Any) -> None:
         )
 
 
-def _described(value: Any) -> Any:
-    return value.description if isinstance(value, Unavailable) else describe(value)
+def _described(run: Run, what: str) -> Any:
+    value = getattr(run, f"saved_{what}")
+    if isinstance(value, Unavailable):
+        return value.description
+    return describe(value, derived_attributes) | {"checks": probes.checks_of(run, what)}
 
 
 def _rebuilt(what: str, description: Any, parts: list[tuple[str, Any]]) -> Any:
+    if description is None:
+        return Unavailable(f"This needs the fit's {what}, which its checkpoint did not hold.", None)
     try:
         return rebuild(description, parts)
     except MissingPartsError as error:
@@ -151,7 +163,7 @@ def _read(file: Any, parts: list[tuple[str, Any]]) -> Run:
         name: posterior.variables[netcdf.stored_name(name)][...] for name in (*variables, "log_lik")
     }
     chains = [archives[f"chain_{i}"] for i in range(settings.chains)]
-    return Run(
+    run = Run(
         saved_model=_rebuilt("model", manifest["model"], parts),
         saved_sampler=_rebuilt("sampler", manifest["sampler"], parts),
         data=scaling.observations(panel),
@@ -168,3 +180,7 @@ def _read(file: Any, parts: list[tuple[str, Any]]) -> Run:
         worst=manifest["worst"],
         interrupted=bool(file.attrs["gpssm_interrupted"]),
     )
+    for what in ("model", "sampler"):
+        if not isinstance(getattr(run, f"saved_{what}"), Unavailable):
+            probes.require_same_parts(run, what, manifest[what].get("checks"))
+    return run

@@ -4,8 +4,8 @@ import contextlib
 import io
 import os
 import re
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal
 
 import h5netcdf
 import numpy as np
@@ -46,11 +46,16 @@ class _ForgivingFile(io.FileIO):
 
 
 @contextlib.contextmanager
-def new_file(path: str | os.PathLike[str]) -> Iterator[Any]:
-    """An `h5netcdf.File` that replaces `path` only once all of it is written."""
+def new_file(path: str | os.PathLike[str], groups: Mapping[str, xr.Dataset]) -> Iterator[Any]:
+    """An `h5netcdf.File` with these groups. It replaces `path` only once all of it is written."""
     with atomic_path(path) as temporary, _ForgivingFile(temporary, "w+") as raw:
         try:
-            with h5netcdf.File(raw, "w") as file:
+            for number, (name, dataset) in enumerate(groups.items()):
+                mode: Literal["a", "w"] = "a" if number else "w"
+                _writable(dataset).to_netcdf(raw, mode, group=name, engine="h5netcdf")
+                if raw.failure:
+                    raise raw.failure
+            with h5netcdf.File(raw, "r+") as file:
                 yield file
         except Exception:
             if not raw.failure:
@@ -64,15 +69,13 @@ def stored_name(name: str) -> str:
     return _UNWRITABLE.sub("\ufffd", name).replace("/", "\u2215")
 
 
-def write_group(file: Any, name: str, dataset: xr.Dataset) -> None:
-    """Write a dataset as xarray would."""
+def _writable(dataset: xr.Dataset) -> xr.Dataset:
     for key, labels in dataset.coords.items():
         if labels.dtype.kind in "OU" and labels.ndim == 1:
             texts = [_UNWRITABLE.sub("\ufffd", str(label)) for label in labels.to_numpy()]
             dataset = dataset.assign_coords({key: (labels.dims, np.array(texts, dtype=object))})
     names = {key: stored_name(str(key)) for key in (*dataset.variables, *dataset.dims)}
-    dataset = dataset.rename({old: new for old, new in names.items() if old != new})
-    dataset.dump_to_store(xr.backends.H5NetCDFStore(file, group=name, mode="w"))
+    return dataset.rename({old: new for old, new in names.items() if old != new})
 
 
 def read_group(group: Any) -> xr.Dataset:

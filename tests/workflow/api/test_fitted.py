@@ -67,10 +67,6 @@ def test_the_displays_are_short_and_escape_names():
     assert "&lt;b&gt;&amp;" in fit._repr_html_()
 
 
-def test_the_posterior_shares_the_states_memory(var):
-    assert np.shares_memory(var[1].posterior.states.values, var[1]._run.draws["states"])
-
-
 def test_large_unequal_series_are_padded_on_demand_to_the_same_numbers(monkeypatch):
     fit = short_fit(diary(), diary_model(), time="day", series="who")
     eager = fit.posterior.states

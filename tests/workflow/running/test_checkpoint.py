@@ -1,12 +1,14 @@
 import errno
 
+import attrs
 import numpy as np
 import pytest
-from small_fits import assert_same_draws, interrupting, linear, short_fit, table, watched
+from small_fits import assert_same_draws, diary, interrupting, linear, short_fit, table, watched
 
 import gpssm
 from gpssm.running import runner
 from gpssm.running.checkpoint import Checkpoint
+from gpssm.running.registry import REGISTRY
 
 
 @pytest.fixture
@@ -106,3 +108,61 @@ def test_a_full_disk_is_a_clear_error_and_the_run_resumes(path, monkeypatch, sho
         short_fit(None, linear(), checkpoint=path)
     monkeypatch.setattr(Checkpoint, "_write", write)
     assert_same_draws(short_fit(None, linear(), checkpoint=path), short_fit(None, linear()))
+
+
+def test_the_refusal_names_a_change_in_a_closures_dict(path):
+    settings = {"slope": 0.5}
+    model = gpssm.Model(dynamics=gpssm.GPDynamics(mean=lambda x: settings["slope"] * x))
+    short_fit(None, model, checkpoint=path)
+    settings["slope"] = 0.6
+    with pytest.raises(gpssm.InputError, match=r"model \(dynamics.mean.settings\['slope'\]\)"):
+        short_fit(None, model, checkpoint=path)
+
+
+def test_a_later_release_resumes_unless_it_has_revised_a_block(path, monkeypatch):
+    first, release = short_fit(None, linear(), checkpoint=path), gpssm.__version__
+    before, entry = path.read_bytes(), REGISTRY["StatesBlock"]
+    monkeypatch.setattr("gpssm.running.checkpoint.__version__", "99")
+    assert_same_draws(first, short_fit(None, linear(), checkpoint=path))
+    monkeypatch.setitem(REGISTRY, "StatesBlock", attrs.evolve(entry, revision=entry.revision + 1))
+    with pytest.raises(gpssm.InputError, match=f"revision of StatesBlock.*{release} wrote it"):
+        short_fit(None, linear(), checkpoint=path)
+    assert path.read_bytes() == before
+    assert_same_draws(first, gpssm.load(path))
+
+
+def test_a_checkpoint_with_no_draws_says_so(path):
+    with pytest.raises(KeyboardInterrupt):
+        short_fit(checkpoint=path, sampler=interrupting(after=0))
+    with pytest.raises(gpssm.InputError, match="no draws yet"):
+        gpssm.load(path)
+
+
+def test_numpy_scalars_are_the_same_settings_as_pythons(path):
+    def run(whole, real, flag, text):
+        kernel = gpssm.Matern(nu=real(1.5), amplitude=real(1), per_input=flag(True))
+        dynamics = gpssm.GPDynamics(
+            kernel=kernel,
+            basis=gpssm.HilbertBasis(size=whole(4), boundary=real(4)),
+            lags=whole(1),
+            intercept=flag(False),
+            mean=text("linear"),
+        )
+        measurement = gpssm.CFA(text("x =~ a + b"), intercepts=flag(True), diagonal=flag(True))
+        counts = {"chains": 2, "draws": 4, "warmup": 4, "thin": 1, "seed": 1, "jobs": 1}
+        flags = ("standardize", "progress", "center", "dayfirst")
+        texts = {"time": "day", "series": "who", "sampler": "auto", "checkpoint": str(path)}
+        return short_fit(
+            diary(),
+            gpssm.Model(dynamics=dynamics, measurement=measurement, initial=real(0)),
+            filter=gpssm.AdaptedFilter(particles=whole(8)),
+            fill=real(0),
+            na_values=whole(99),
+            **{name: whole(count) for name, count in counts.items()},
+            **dict.fromkeys(flags, flag(True)),
+            **{name: text(each) for name, each in texts.items()},
+        )
+
+    fit = run(np.int16, np.float32, np.bool_, np.str_)
+    fit.save(path.with_suffix(".nc"))
+    assert_same_draws(gpssm.load(path.with_suffix(".nc")), run(int, float, bool, str))

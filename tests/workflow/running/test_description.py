@@ -117,17 +117,9 @@ def test_without_them_the_draws_open_and_other_calls_name_what_is_missing(own, t
     assert_goes_on_alike(gpssm.load(tmp_path / "again.nc", parts=[Heavy, Exponential, shrink]), fit)
 
 
-def test_no_two_of_our_classes_share_the_name_that_a_file_uses():
-    from gpssm.running.description import own_classes
-
-    exported = [getattr(gpssm, name) for name in gpssm.__all__ if name[0].isupper()]
-    parts = [kind for kind in exported if attrs.has(kind) and kind is not Model]
-    assert len(parts) > 20
-    assert all(own_classes()[kind.__name__] is kind for kind in parts)
-
-
 def test_lambdas_are_told_apart_by_their_code():
-    from gpssm.running.description import MissingPartsError, describe, named_parts, rebuild
+    from gpssm.running.description import describe, named_parts
+    from gpssm.storage.rebuilding import MissingPartsError, rebuild
 
     functions = (lambda x: x + 1, lambda x: x * 2)
     assert rebuild(describe(functions), named_parts(functions[::-1])) == functions

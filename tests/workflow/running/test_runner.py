@@ -1,3 +1,4 @@
+import inspect
 import multiprocessing
 import os
 import subprocess
@@ -138,3 +139,24 @@ def test_a_worker_imports_no_heavy_library():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
     assert not {"pandas", "xarray", "scipy.stats", "matplotlib"} & set(loaded.stdout.split())
+
+
+def test_joblib_still_holds_the_executor_that_running_pool_needs():
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    assert {"context", "env"} <= set(inspect.signature(ProcessPoolExecutor).parameters)
+    assert "kill_workers" in inspect.signature(ProcessPoolExecutor.shutdown).parameters
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux ever forks")
+def test_no_worker_is_forked_beside_a_thread_that_python_does_not_count():
+    code = """
+import _thread, os, time
+from small_fits import linear, short_fit
+_thread.start_new_thread(time.sleep, (1000,))
+os.fork = None
+print(short_fit(None, linear(), jobs=2).posterior.sizes["chain"])
+"""
+    env = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, env=env)
+    assert done.stdout == "2\n", done.stderr

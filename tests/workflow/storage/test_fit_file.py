@@ -105,7 +105,7 @@ def test_loading_imports_nothing_that_the_file_names(fit, tmp_path, monkeypatch)
     monkeypatch.syspath_prepend(tmp_path)
     for kind in ("part", "class"):
         foreign = {kind: "named_in_file.Part", "fields": {}}
-        monkeypatch.setattr(fit_file, "_described", lambda value, foreign=foreign: foreign)
+        monkeypatch.setattr(fit_file, "_described", lambda *_, foreign=foreign: foreign)
         fit.save(tmp_path / "fit.nc")
         with pytest.raises(gpssm.InputError, match="named_in_file"):
             gpssm.load(tmp_path / "fit.nc").transition([0.0])

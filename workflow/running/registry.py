@@ -1,0 +1,132 @@
+"""The names under which files know our classes and their fields. A saved name never changes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from gpssm.dynamics.equations_block import EquationsBlock
+from gpssm.dynamics.gp import GPDynamics
+from gpssm.dynamics.hilbert import HilbertBasis
+from gpssm.dynamics.linear import LinearDynamics
+from gpssm.framework.covariance_priors import HalfT, InverseWishart
+from gpssm.framework.filtering import Multinomial, ParticleFilter
+from gpssm.framework.kernel import Kernel, KernelSum
+from gpssm.framework.layout import Layout, Spread
+from gpssm.framework.priors import InverseGamma, LogNormal, Normal, ScipyPrior
+from gpssm.framework.state_space import StateSpaceModel
+from gpssm.kernels.additive import Additive
+from gpssm.kernels.stationary import Matern, SquaredExponential
+from gpssm.measurement.cfa import CFA
+from gpssm.measurement.families import Count, Ordinal
+from gpssm.measurement.items import DiscreteItemsBlock
+from gpssm.samplers.dynamics_blocks import (
+    CollapsedHyperparametersBlock,
+    DynamicsBlock,
+    HyperparametersBlock,
+)
+from gpssm.samplers.filters import AdaptedFilter, BootstrapFilter
+from gpssm.samplers.measurement_blocks import LoadingsBlock, MeasurementNoiseBlock
+from gpssm.samplers.metropolis import MetropolisBlock
+from gpssm.samplers.path_moves import NoiseSplitBlock, ScaleBlock, SignFlipBlock
+from gpssm.samplers.resampling import ConditionalSystematic
+from gpssm.samplers.sampler import GibbsSampler
+from gpssm.samplers.states import StatesBlock
+
+
+@attrs.frozen
+class Entry:
+    """One class that a fit or a checkpoint can hold.
+
+    Attributes:
+        fields: The saved names of the arguments that it was first released with.
+        added: Those of later arguments. Older files lack them, so each default must keep the old
+            behaviour, and a value is saved only where it is not the default.
+        renamed: From a saved name to the argument's name today, where they differ.
+        revision: Raise it when one seed gives other draws than before, so that no checkpoint or
+            study mixes the two. That of `GibbsSampler` also stands for starts and tuning.
+    """
+
+    kind: type
+    fields: str = ""
+    added: str = ""
+    renamed: Mapping[str, str] = attrs.field(factory=dict)
+    revision: int = 1
+
+
+_KERNEL = "amplitude lengthscale inputs per_input"
+_REGRESSION = "noise lags covariates covariate_scale coefficient_scale intercept layout"
+_FILTER = "particles resampler ancestors"
+
+REGISTRY = {
+    "InverseWishart": Entry(InverseWishart, "df scale"),
+    "HalfT": Entry(HalfT, "df scale"),
+    "Multinomial": Entry(Multinomial),
+    "ParticleFilter": Entry(ParticleFilter, _FILTER),
+    "KernelSum": Entry(KernelSum, "parts note"),
+    "Kernel": Entry(Kernel, _KERNEL),
+    "Spread": Entry(Spread, "centres scales"),
+    "Layout": Entry(
+        Layout, "states indicators covariates state_spread indicator_spread covariate_spread"
+    ),
+    "InverseGamma": Entry(InverseGamma, "shape scale"),
+    "LogNormal": Entry(LogNormal, "mu sigma"),
+    "Normal": Entry(Normal, "mean var cov"),
+    "ScipyPrior": Entry(ScipyPrior, "distribution arguments"),
+    "StateSpaceModel": Entry(StateSpaceModel, "dynamics measurement initial layout"),
+    "Additive": Entry(Additive, "kernel"),
+    "SquaredExponential": Entry(SquaredExponential, _KERNEL),
+    "Matern": Entry(Matern, f"{_KERNEL} nu"),
+    "EquationsBlock": Entry(EquationsBlock),
+    "GPDynamics": Entry(GPDynamics, f"{_REGRESSION} kernel basis mean"),
+    "HilbertBasis": Entry(HilbertBasis, "size boundary centre"),
+    "LinearDynamics": Entry(LinearDynamics, f"{_REGRESSION} coefficients"),
+    "CFA": Entry(
+        CFA,
+        "structure loadings noise diagonal covariates covariate_effects intercepts families layout",
+    ),
+    "Ordinal": Entry(Ordinal, "intercept categories first last after"),
+    "Count": Entry(Count, "intercept"),
+    "DiscreteItemsBlock": Entry(DiscreteItemsBlock, "steps"),
+    "CollapsedHyperparametersBlock": Entry(CollapsedHyperparametersBlock, "steps"),
+    "HyperparametersBlock": Entry(HyperparametersBlock, "steps"),
+    "DynamicsBlock": Entry(DynamicsBlock),
+    "BootstrapFilter": Entry(BootstrapFilter, _FILTER),
+    "AdaptedFilter": Entry(AdaptedFilter, _FILTER),
+    "MeasurementNoiseBlock": Entry(MeasurementNoiseBlock, "overrelaxed"),
+    "LoadingsBlock": Entry(LoadingsBlock),
+    "MetropolisBlock": Entry(MetropolisBlock, "names steps"),
+    "SignFlipBlock": Entry(SignFlipBlock, "warmup_only"),
+    "ScaleBlock": Entry(ScaleBlock, "steps frugal"),
+    "NoiseSplitBlock": Entry(NoiseSplitBlock, "steps frugal"),
+    "ConditionalSystematic": Entry(ConditionalSystematic),
+    "GibbsSampler": Entry(GibbsSampler, "blocks"),
+    "StatesBlock": Entry(StatesBlock, "filter"),
+}
+
+
+def entries_of(kind: type) -> dict[str, Entry]:
+    """The entries of a class and its bases, by saved name."""
+    return {name: entry for name, entry in REGISTRY.items() if entry.kind in kind.__mro__}
+
+
+def saved_name(kind: type) -> str | None:
+    """None for any class but ours."""
+    return next((name for name, entry in REGISTRY.items() if entry.kind is kind), None)
+
+
+def renamed_fields(kind: type) -> dict[str, str]:
+    """From saved names to today's arguments, for our class or a user's subclass of it."""
+    return {old: new for entry in entries_of(kind).values() for old, new in entry.renamed.items()}
+
+
+def as_saved(kind: type, arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """A constructor's arguments under their saved names, less the added ones at their default."""
+    names = {new: old for old, new in renamed_fields(kind).items()}
+    added = {name for entry in entries_of(kind).values() for name in entry.added.split()}
+    defaults = {field.alias: field.default for field in attrs.fields(kind)} if added else {}
+    return {
+        names.get(name, name): value
+        for name, value in arguments.items()
+        if names.get(name, name) not in added or repr(value) != repr(defaults[name])
+    }
