@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gpssm.data.files.source import counted, listed, quoted, recorded
-from gpssm.data.files.table import Flags, InputTable, Integers
+from gpssm.data.files.table import Flags, InputTable, Integers, folded
 from gpssm.data.options import DataOptions
 from gpssm.data.time.clock import Clock
 from gpssm.data.time.grid import Grid, SortedTimes
@@ -128,7 +128,7 @@ def _timeless_notes(
 def _lookalike_notes(labels: list[Any]) -> list[str]:
     first_spelling: dict[str, Any] = {}
     for label in labels:
-        if (first := first_spelling.setdefault(str(label).casefold(), label)) != label:
+        if (first := first_spelling.setdefault(folded(str(label)).rstrip("."), label)) != label:
             return [
                 f"{quoted(first)} and {quoted(label)} were taken as two series. "
                 "Spell them alike if they are one."

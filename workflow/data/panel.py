@@ -1,7 +1,6 @@
 """Evenly spaced series, stacked in one array, with the labels that results need."""
 
 import json
-from numbers import Integral
 from typing import Any, Self
 
 import attrs
@@ -12,7 +11,6 @@ from numpy.typing import NDArray
 from gpssm.data.files.table import Floats, Integers
 from gpssm.data.options import DataOptions
 from gpssm.data.time.clock import Clock
-from gpssm.framework.errors import InputError
 
 _ARRAY_DIMS = {
     "values": ("row", "indicator"),
@@ -98,27 +96,6 @@ class Panel:
         if array.shape[-3] * array.shape[-2] == len(self.values):
             return array.reshape(*array.shape[:-3], len(self.values), array.shape[-1])
         return np.ascontiguousarray(array[..., self.series_of_row, self.position_of_row, :])
-
-    def head(self, size: int | float) -> Self:
-        """The first `size` rows of every series, or that fraction of each (at least one row).
-
-        The centring stays that of the whole series, so both are on one scale.
-        """
-        if isinstance(size, Integral) and size >= 1:
-            kept = np.minimum(self.lengths, int(size))
-        elif 0 < size <= 1:
-            kept = np.maximum(1, np.floor(self.lengths * size + 1e-9)).astype(np.int64)
-        else:
-            raise InputError(
-                f"Cannot take the first {size!r} of each series. "
-                "Pass a whole number of rows, or a fraction between 0 and 1."
-            )
-        keep = self.position_of_row < kept[self.series_of_row]
-        new_row = np.cumsum(keep, dtype=np.int64) - 1
-        by_row: dict[str, Any] = {
-            name: getattr(self, name)[keep] for name, dims in _ARRAY_DIMS.items() if "row" in dims
-        }
-        return attrs.evolve(self, starts=new_row[self.starts[keep[self.starts]]], **by_row)
 
     def to_dataset(self) -> xr.Dataset:
         """Everything, as numeric arrays and one JSON attribute, which holds any name safely."""

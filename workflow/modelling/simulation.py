@@ -55,9 +55,7 @@ def draw_simulation(
     bound = model.bind()
     layout = bound.layout
     exact = exact or bound.dynamics.needs_tuning
-    if bound.dynamics.needs_tuning:  # Any basis will do: it only gives the weights a shape.
-        corners = np.outer([-2.0, 0.0, 2.0], np.ones(len(bound.input_names)))
-        bound = attrs.evolve(bound, dynamics=bound.dynamics.tuned(corners, ()))
+    bound = with_any_basis(bound)
     rows = Observations(
         np.full((sum(lengths), len(layout.indicators)), np.nan),
         covariates=_covariates(rng, covariates, layout.covariates, lengths),
@@ -83,6 +81,14 @@ def draw_simulation(
         data.insert(0, "series", np.repeat(np.arange(len(lengths)), lengths))
     truth = values | bound.derive(values)
     return Simulation(data=data, states=states, parameters=truth, model=bound, function=function)
+
+
+def with_any_basis(model: StateSpaceModel) -> StateSpaceModel:
+    """The model with some basis where it left that open, for when only shapes matter."""
+    if not model.dynamics.needs_tuning:
+        return model
+    corners = np.outer([-2.0, 0.0, 2.0], np.ones(len(model.input_names)))
+    return attrs.evolve(model, dynamics=model.dynamics.tuned(corners, ()))
 
 
 @attrs.frozen(eq=False)

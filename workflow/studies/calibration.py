@@ -2,18 +2,17 @@
 
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from gpssm.framework.errors import InputError
-from gpssm.studies.chains import R_HAT_LIMIT
-from gpssm.studies.store import Record
+from gpssm.studies.calibration_plots import PLOTS, Ranked
+from gpssm.studies.fits import R_HAT_LIMIT
+from gpssm.studies.folder import Record
 from gpssm.studies.uniformity import holm, p_value
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _COLUMNS = [
     *("parameter", "quantity", "truth", "mean", "sd", "lower", "upper", "rank", "ranked_draws"),
@@ -40,12 +39,14 @@ class Calibration:
     """
 
     def __init__(self, records: Sequence[Record], *, ess: int, level: float) -> None:
+        require_level(level)
         self._records = [record for record in records if not record["error"].item()]
         self._ess = ess
-        self.fits = pd.DataFrame(map(_fit_row, records)).rename_axis("replicate")
+        numbers = [int(record.get("replicate", i)) for i, record in enumerate(records)]
+        self.fits = pd.DataFrame(map(_fit_row, records), index=pd.Index(numbers, name="replicate"))
         frames = [
             pd.DataFrame({"replicate": number} | {name: record[name] for name in _COLUMNS})
-            for number, record in enumerate(records)
+            for number, record in zip(numbers, records, strict=True)
             if not record["error"].item()
         ]
         empty = [pd.DataFrame(columns=["replicate", *_COLUMNS], dtype=float)]
@@ -97,7 +98,7 @@ class Calibration:
 
     def plot(
         self, kind: Literal["ecdf", "ranks", "estimates", "averaged", "convergence"] = "ecdf"
-    ) -> "Figure":
+    ) -> Figure:
         """One figure of the study.
 
         Args:
@@ -106,13 +107,17 @@ class Calibration:
                 estimates against the simulated values, "averaged" the data-averaged posterior
                 against the prior, and "convergence" R-hat, ESS and the fits that failed.
         """
-        from gpssm.studies.calibration_plots import PLOTS
-
         if kind not in PLOTS:
             raise InputError(f"kind is {kind!r}. Use one of {', '.join(map(repr, PLOTS))}.")
         if not self._records:
             raise InputError(f"There is nothing to plot. {self._account()}")
-        return PLOTS[kind](self)
+        return PLOTS[kind](Ranked(self.table, self.fits, self._records, self._rejected, self._ess))
+
+
+def require_level(level: float) -> None:
+    """Refuse what is no chance of a false alarm."""
+    if not 0 < level < 1:
+        raise InputError(f"level is {level!r}. Give a chance between 0 and 1, such as 0.01.")
 
 
 def _fit_row(record: Record) -> dict[str, object]:

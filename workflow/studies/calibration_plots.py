@@ -1,7 +1,7 @@
 """The figures of a calibration. Elements of one parameter share a panel."""
 
 from collections.abc import Callable, Iterator
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,12 +15,22 @@ from scipy import stats
 from gpssm.framework.arrays import Array
 from gpssm.plots.canvas import Canvas, label
 from gpssm.plots.labels import literal
-from gpssm.studies.calibration import Calibration
-from gpssm.studies.chains import R_HAT_LIMIT
+from gpssm.studies.fits import R_HAT_LIMIT
+from gpssm.studies.folder import Record
 from gpssm.studies.uniformity import GRID, counts_below, simultaneous_band
 
 _BLUE, _RED, _BAND = "#2166ac", "#b2182b", "#d9e6f2"
 _MOST_INTERVALS = 400
+
+
+class Ranked(NamedTuple):
+    """A calibration's tables, the records of its fits that ran, its rejections and target ESS."""
+
+    table: pd.DataFrame
+    fits: pd.DataFrame
+    records: list[Record]
+    rejected: pd.Index
+    ess: int
 
 
 def _by_parameter(table: pd.DataFrame) -> tuple[Canvas, Iterator[tuple[Axes, pd.DataFrame]]]:
@@ -40,7 +50,7 @@ def _key(name: str, colour: str, style: Literal["-", "--"] = "-") -> Line2D:
     return Line2D([], [], color=colour, linestyle=style, linewidth=1, label=name)
 
 
-def _ecdf(study: Calibration) -> Figure:
+def _ecdf(study: Ranked) -> Figure:
     canvas, groups = _by_parameter(study.table)
     counts = study.table.groupby("quantity").size()
     bands = {count: simultaneous_band(count) for count in counts.unique()}
@@ -50,16 +60,16 @@ def _ecdf(study: Calibration) -> Figure:
         ax.axhline(0, color="0.5", linewidth=0.6)
         faint = max(0.35, group["quantity"].nunique() ** -0.3)
         for quantity, rows in group.groupby("quantity", sort=False):
-            colour, alpha = (_RED, 1.0) if quantity in study._rejected else (_BLUE, faint)
+            colour, alpha = (_RED, 1.0) if quantity in study.rejected else (_BLUE, faint)
             gaps = counts_below(rows["rank"].to_numpy()) / len(rows) - GRID
             ax.plot(np.r_[0, GRID, 1], np.r_[0, gaps, 0], color=colour, linewidth=0.8, alpha=alpha)
     _name_axes(canvas, x="rank of the truth", y="ECDF − uniform")
     keys = [_key("one quantity", _BLUE), Patch(color=_BAND, label="simultaneous 95% band")]
-    keys += [_key("rejected, after correction", _RED)] * bool(len(study._rejected))
+    keys += [_key("rejected, after correction", _RED)] * bool(len(study.rejected))
     return canvas.finish(keys, "By chance alone, one line in twenty leaves its band somewhere")
 
 
-def _ranks(study: Calibration) -> Figure:
+def _ranks(study: Ranked) -> Figure:
     groups = list(study.table.groupby("parameter", sort=False))
     canvas = Canvas(2 * len(groups), columns=4, panel=(1.8, 1.4))
     scores = np.linspace(-4, 4, 101)
@@ -76,7 +86,7 @@ def _ranks(study: Calibration) -> Figure:
     return canvas.finish(note="Ranks must be uniform; z-scores are normal only if posteriors are")
 
 
-def _estimates(study: Calibration) -> Figure:
+def _estimates(study: Ranked) -> Figure:
     canvas, groups = _by_parameter(study.table)
     for ax, group in groups:
         some = group.sample(min(len(group), _MOST_INTERVALS), random_state=0)
@@ -94,9 +104,9 @@ def _estimates(study: Calibration) -> Figure:
     return canvas.finish(note="Posterior means and 95% intervals. Shrinkage to the prior is right")
 
 
-def _averaged(study: Calibration) -> Figure:
+def _averaged(study: Ranked) -> Figure:
     def pooled(source: str) -> pd.DataFrame:
-        frames = (pd.DataFrame(each[source].T, index=each["parameter"]) for each in study._records)
+        frames = (pd.DataFrame(each[source].T, index=each["parameter"]) for each in study.records)
         return pd.concat(frames)
 
     priors, posteriors = pooled("prior").dropna(), pooled("posterior")
@@ -126,14 +136,14 @@ def _density(draws: Array, edges: Array) -> Array:
     return np.asarray(np.histogram(draws, edges)[0] / (draws.size * np.diff(edges)))
 
 
-def _convergence(study: Calibration) -> Figure:
+def _convergence(study: Ranked) -> Figure:
     worst = study.table.groupby(["parameter", "replicate"], sort=False).agg(
         {"r_hat": "max", "ess_bulk": "min", "ess_tail": "min"}
     )
     names = list(study.table["parameter"].unique())
     jitter = np.random.default_rng(0).uniform(-0.3, 0.3, len(worst))
     heights = worst.index.get_level_values(0).map(names.index).to_numpy(float) + jitter
-    limits = {"r_hat": R_HAT_LIMIT, "ess_bulk": study._ess, "ess_tail": study._ess}
+    limits = {"r_hat": R_HAT_LIMIT, "ess_bulk": study.ess, "ess_tail": study.ess}
     canvas = Canvas(3, columns=3, panel=(2.4, 0.4 + 0.28 * len(names)))
     for ax, (column, limit) in zip(canvas.axes, limits.items(), strict=True):
         values = worst[column].clip(upper=2 if column == "r_hat" else None)
@@ -153,7 +163,7 @@ def _convergence(study: Calibration) -> Figure:
     return canvas.finish(note=", ".join(f"{counts.get(kind, 0)} {kind}" for kind in kinds))
 
 
-PLOTS: dict[str, Callable[[Calibration], Figure]] = {
+PLOTS: dict[str, Callable[[Ranked], Figure]] = {
     "ecdf": _ecdf,
     "ranks": _ranks,
     "estimates": _estimates,

@@ -12,7 +12,6 @@ from gpssm.data.options import DataOptions
 from gpssm.framework.errors import InputError
 from gpssm.modelling.simulation import Simulation
 
-_POINTS = 25
 _FIT_OPTIONS = ("standardize", *attrs.fields_dict(DataOptions))
 
 
@@ -72,6 +71,6 @@ def as_case(source: Any) -> Case:
     )
 
 
-def spread_rows(states: Any) -> Any:
-    """Some rows of (rows, states), evenly spaced in time."""
-    return states[np.unique(np.linspace(0, len(states) - 1, _POINTS).astype(int))]
+def spread_rows(rows: Any, most: int) -> Any:
+    """Some rows, evenly spaced in time. A resumed study must find the same ones."""
+    return rows[np.unique(np.linspace(0, len(rows) - 1, most).astype(int))]

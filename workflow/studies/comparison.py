@@ -1,18 +1,18 @@
 """What `compare_samplers` returns: tidy tables with Monte Carlo errors."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import Literal
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from gpssm.framework.errors import InputError
+from gpssm.studies.comparison_plots import plot_measure
+from gpssm.studies.folder import Record
 from gpssm.studies.measures import Measure
-from gpssm.studies.store import Record
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
+Contrast = Literal["sampler", "model"]
 _CELL = ["model", "data", "sampler"]
 _WHAT = ["measure", "quantity", "row"]
 _HEADLINES = [
@@ -48,41 +48,61 @@ class Comparison:
         self.table = _averaged(self.replicates, [*_CELL, *_WHAT])
         self.failures = pd.DataFrame(failures, columns=[*keys, "error"])
 
-    def ratios(self, baseline: str, measure: str = "ess_per_iteration") -> pd.DataFrame:
-        """Each sampler's measure over the baseline sampler's, paired by replicate.
+    def ratios(
+        self, baseline: str, measure: str = "ess_per_iteration", *, by: Contrast | None = None
+    ) -> pd.DataFrame:
+        """Each sampler's or model's measure over the baseline's, paired by replicate.
+
+        Args:
+            baseline: The name of a sampler, or of a model.
+            measure: One of the table's.
+            by: "sampler" or "model", where the baseline's name could be either.
 
         Returns:
             A row for each `model`, `data`, `sampler` and `quantity`: the geometric mean `ratio`,
             and its standard error `mcse`.
         """
         rows = self._chosen(self.replicates, measure)
-        _require_among("baseline", baseline, rows["sampler"])
-        keys = ["model", "data", "replicate", "quantity", "row"]
-        base = rows[rows["sampler"] == baseline][[*keys, "value"]]
+        by = _contrast(by, "sampler" if baseline in set(self.table["sampler"]) else "model")
+        _require_among("baseline", baseline, pd.concat([rows["sampler"], rows["model"]]))
+        _require_among(by, baseline, rows[by])
+        keys = [*(name for name in _CELL if name != by), "replicate", "quantity", "row"]
+        base = rows[rows[by] == baseline][[*keys, "value"]]
         paired = rows.merge(base, on=keys, suffixes=("", "_base"))
+        if by == "model" and paired["model"].nunique() == 1 < rows["model"].nunique():
+            raise InputError(
+                f"No other model has fits to the data of {baseline!r}, so there are no pairs. Give "
+                "compare_samplers the same data= for all, such as a simulation."
+            )
         with np.errstate(divide="ignore", invalid="ignore"):
             paired["value"] = np.log(paired["value"] / paired["value_base"])
         logs = _averaged(paired, [*_CELL, "quantity"]).rename(columns={"mean": "ratio"})
         return logs.assign(ratio=np.exp(logs["ratio"]), mcse=np.exp(logs["ratio"]) * logs["mcse"])
 
     def plot(
-        self, measure: str = "ess_per_second", quantities: Sequence[str] | None = None
-    ) -> "Figure":
-        """A panel for each model and data set: means, with bars of two standard errors.
+        self,
+        measure: str = "ess_per_second",
+        quantities: Sequence[str] | None = None,
+        *,
+        by: Contrast | None = None,
+    ) -> Figure:
+        """Samplers or models side by side: means, with bars of two standard errors.
 
         Args:
             measure: One of the table's. "update_rate_by_row" is drawn over time.
             quantities: By default all.
+            by: What shares a panel. By default "sampler", but "model" where one sampler fitted
+                several models to the same data.
         """
-        from gpssm.studies.comparison_plots import plot_measure
-
         rows = self._chosen(self.table, measure)
         if quantities is not None:
             quantities = [quantities] if isinstance(quantities, str) else quantities
             for quantity in quantities or [""]:
                 _require_among("quantity", quantity, rows["quantity"])
             rows = rows[rows["quantity"].isin(quantities)]
-        return plot_measure(rows, measure)
+        has_pairs = rows.groupby("data")["model"].nunique().max() > 1
+        default: Contrast = "model" if has_pairs and rows["sampler"].nunique() == 1 else "sampler"
+        return plot_measure(rows, measure, _contrast(by, default))
 
     @staticmethod
     def _chosen(rows: pd.DataFrame, measure: str) -> pd.DataFrame:
@@ -105,6 +125,12 @@ class Comparison:
                 f"\n{len(self.failures)} fits failed, the first with {self.failures['error'][0]}"
             )
         return text
+
+
+def _contrast(by: Contrast | None, default: Contrast) -> Contrast:
+    if by not in (None, "sampler", "model"):
+        raise InputError(f"by is {by!r}. Give 'sampler' or 'model'.")
+    return by or default
 
 
 def _averaged(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

@@ -14,22 +14,23 @@ _ON_LOG_SCALE = ("ess_", "seconds_")
 _MARKERS = "osD^v<>"
 
 
-def plot_measure(rows: pd.DataFrame, measure: str) -> Figure:
-    """A panel for each model and data set in these rows of `Comparison.table`."""
-    samplers = list(rows["sampler"].unique())
-    groups = list(rows.groupby(["model", "data"], sort=False))
+def plot_measure(rows: pd.DataFrame, measure: str, by: str) -> Figure:
+    """These rows of `Comparison.table`. Those that differ only in `by` share a panel."""
+    rows, rivals = rows.assign(rival=rows[by]), list(rows[by].unique())
+    panels = [name for name in ("model", "sampler", "data") if name != by]
+    groups = list(rows.groupby(panels, sort=False))
     is_over_time = rows["row"].notna().any()
-    height = 0.6 + rows["quantity"].nunique() * (0.12 + 0.06 * len(samplers))
+    height = 0.6 + rows["quantity"].nunique() * (0.12 + 0.06 * len(rivals))
     canvas = Canvas(len(groups), columns=2, panel=(5.6, 2.4 if is_over_time else height))
     for ax, (names, group) in zip(canvas.axes, groups, strict=True):
-        (_over_time if is_over_time else _by_quantity)(ax, group, samplers, measure)
-        label(ax, title=", ".join(n for n in dict.fromkeys(names) if n not in ("model", "data")))
+        (_over_time if is_over_time else _by_quantity)(ax, group, rivals, measure)
+        label(ax, title=", ".join(n for n in dict.fromkeys(names) if n not in panels))
     limits = [ax.get_xlim() for ax in canvas.axes]
     for ax in () if is_over_time else canvas.axes:
         ax.set_xlim(np.min(limits), np.max(limits))
     keys = [
         Line2D([], [], color=f"C{i}", marker=None if is_over_time else _marker(i), label=name)
-        for i, name in enumerate(samplers)
+        for i, name in enumerate(rivals)
     ]
     return canvas.finish(keys, "Means over the replicates, ± 2 standard errors")
 
@@ -38,9 +39,9 @@ def _marker(position: int) -> str:
     return _MARKERS[position % len(_MARKERS)]
 
 
-def _over_time(ax: Axes, group: pd.DataFrame, samplers: list[str], measure: str) -> None:
-    for (sampler, _), line in group.groupby(["sampler", "quantity"], sort=False):
-        colour, row = f"C{samplers.index(sampler)}", line["row"].to_numpy(float)
+def _over_time(ax: Axes, group: pd.DataFrame, rivals: list[str], measure: str) -> None:
+    for (rival, _), line in group.groupby(["rival", "quantity"], sort=False):
+        colour, row = f"C{rivals.index(rival)}", line["row"].to_numpy(float)
         mean, margin = line["mean"], 2 * line["mcse"].fillna(0)
         ax.plot(row, mean, color=colour, linewidth=1)
         ax.fill_between(row, mean - margin, mean + margin, color=colour, alpha=0.2, linewidth=0)
@@ -48,11 +49,11 @@ def _over_time(ax: Axes, group: pd.DataFrame, samplers: list[str], measure: str)
     label(ax, x="row", y="state update rate")
 
 
-def _by_quantity(ax: Axes, group: pd.DataFrame, samplers: list[str], measure: str) -> None:
+def _by_quantity(ax: Axes, group: pd.DataFrame, rivals: list[str], measure: str) -> None:
     quantities = list(group["quantity"].unique())
-    for sampler, dots in group.groupby("sampler", sort=False):
-        i = samplers.index(sampler)
-        heights = dots["quantity"].map(quantities.index) + 0.7 * ((i + 0.5) / len(samplers) - 0.5)
+    for rival, dots in group.groupby("rival", sort=False):
+        i = rivals.index(rival)
+        heights = dots["quantity"].map(quantities.index) + 0.7 * ((i + 0.5) / len(rivals) - 0.5)
         means, margins = dots["mean"].replace(np.inf, np.nan), 2 * dots["mcse"].fillna(0)
         ax.errorbar(means, heights, xerr=margins, fmt=_marker(i), color=f"C{i}", markersize=3.5)
     for i in range(0, len(quantities), 2):

@@ -10,8 +10,9 @@ from gpssm.framework.errors import InputError
 from gpssm.modelling.points import finite_array
 from gpssm.results.run import Run
 from gpssm.studies.cases import Case, spread_rows
-from gpssm.studies.chains import R_HAT_LIMIT, element, mixing, transition_draws
+from gpssm.studies.fits import R_HAT_LIMIT, element, mixing, transition_draws, unknown_rows
 
+_POINTS = 25
 _STATE_ROWS = 50
 _CONVERGED_ESS = 100
 
@@ -31,7 +32,7 @@ def measures(run: Run, case: Case) -> Iterator[Measure]:
     states = None if case.states is None else _matrix(case.states, "states", run.draws["states"])
     points = case.points
     if points is None:
-        points = spread_rows(units.guess if states is None else states)
+        points = spread_rows(units.guess if states is None else states, _POINTS)
     points = finite_array(points, "The points")
     points = points.reshape(len(points), -1)
     if points.shape[1] not in (len(run.states), len(run.states) * run.model.dynamics.lags):
@@ -83,9 +84,7 @@ def _cost_and_mixing(run: Run, transition: Array) -> Iterator[Measure]:
         for name, variable in run.variables.items()
         for label, index in variable.rows(name)
     }
-    rows = np.arange(len(run.data))
-    if not run.model.initial_moments[1].any():
-        rows = run.model.target_rows(run.data)
+    rows = unknown_rows(run)
     groups["states"] = run.draws["states"][:, :, rows[:: -(-len(rows) // _STATE_ROWS)]]
     groups["log_lik"] = run.draws["log_lik"]
     # Where the model fixes f, as outside a basis, it says nothing of mixing.

@@ -1,14 +1,13 @@
 """The quantities that a calibration ranks, with their true values and their draws."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from numpy.random import Generator
 
 from gpssm.framework.arrays import Array
 from gpssm.modelling.simulation import Simulation
 from gpssm.results.run import Run
-from gpssm.studies.chains import element, transition_draws
+from gpssm.studies.cases import spread_rows
+from gpssm.studies.fits import element, transition_draws, unknown_rows
 
 _STATE_ROWS = 5
 _DATA_QUANTILES = (0.1, 0.5, 0.9)
@@ -34,7 +33,11 @@ class Targets:
             if np.shape(simulation.parameters.get(name, [])) == variable.listed.shape
             for label, index in variable.rows(name)
         ]
-        self._elements += list(self._states(run))
+        self._elements += [
+            ("states", f"states[{row}, {state}]", (row, i))
+            for row in spread_rows(unknown_rows(run), _STATE_ROWS).tolist()
+            for i, state in enumerate(run.states)
+        ]
         guess = run.draws["states"].mean(axis=(0, 1))
         rows = np.argsort(guess[:, 0])[(np.array(_DATA_QUANTILES) * len(guess)).astype(int)]
         places = np.vstack([points, np.tile(guess[rows], run.model.dynamics.lags)])
@@ -55,15 +58,6 @@ class Targets:
                 simulation.model.log_likelihood(run.data, values),
             ]
         )
-
-    @staticmethod
-    def _states(run: Run) -> Iterator[tuple[str, str, tuple[int, ...]]]:
-        rows = np.arange(len(run.data))
-        if not run.model.initial_moments[1].any():
-            rows = run.model.target_rows(run.data)
-        for row in np.unique(rows[np.linspace(0, len(rows) - 1, _STATE_ROWS).astype(int)]).tolist():
-            for i, state in enumerate(run.states):
-                yield "states", f"states[{row}, {state}]", (row, i)
 
     def draws(self, run: Run) -> Array:
         """(chain, draw, quantities). `run` is the first one, or an extension of the last."""

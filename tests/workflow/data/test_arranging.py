@@ -194,3 +194,9 @@ def test_a_fill_stays_within_its_series(fill, gap, start):
 def test_bad_options_are_refused(options):
     with pytest.raises(InputError, match=r"fill=|step="):
         DataOptions(**options)
+
+
+@pytest.mark.parametrize("twin", ["North", "north.", "\uff4eorth"])
+def test_series_that_are_spelt_almost_alike_get_a_note(twin):
+    panel = arranged({"id": ["north", "north", twin, twin], "y": [1, 2, 2, 1]}, series="id")
+    assert "were taken as two series" in panel.notes[0]

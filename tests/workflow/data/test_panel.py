@@ -8,7 +8,6 @@ import xarray as xr
 from gpssm.data.arranging import arrange
 from gpssm.data.options import DataOptions
 from gpssm.data.panel import Panel
-from gpssm.framework.errors import InputError
 
 NAME = "größe/数 =x"
 TIMES = {
@@ -48,18 +47,12 @@ def test_short_series_are_padded_at_the_end_and_unpadding_undoes_it():
 
 
 def test_equal_series_are_padded_without_a_copy():
-    panel, draws = two_series(TIMES["numbers"]).head(2), np.zeros((3, 4, 2))
+    panel = arrange(
+        {"id": list("aabb"), "y": [1, 2, 4, 3]}, indicators=["y"], options=DataOptions(series="id")
+    )
+    draws = np.zeros((3, 4, 2))
     assert panel.padded(draws).shape == (3, 2, 2, 2)
     assert np.shares_memory(panel.unpadded(panel.padded(draws)), draws)
-
-
-def test_head_takes_the_first_part_of_every_series():
-    head = two_series(TIMES["numbers"], covariates=["u"]).head(0.5)
-    assert head.covariates[:, 0].tolist() == [0, 1, 4]
-    assert head.starts.tolist() == [0, 2]
-    assert head.future_coords(1)["real_time"][1].tolist() == [[3], [8]]
-    with pytest.raises(InputError, match="fraction"):
-        head.head(1.5)
 
 
 @pytest.mark.parametrize(

@@ -152,3 +152,30 @@ def test_bad_settings_are_refused(model, bad, message):
 def test_a_bad_case_is_refused(bad, message):
     with pytest.raises(gpssm.InputError, match=message):
         Case(np.zeros((5, 1)), **bad)
+
+
+TINY = {"warmup": 5, "draws": 10, "replicates": 2, "jobs": 1, "progress": False}
+
+
+def test_a_bare_filter_takes_the_place_of_that_of_auto(model):
+    filters = [gpssm.BootstrapFilter(particles=2), gpssm.AdaptedFilter(particles=30)]
+    study = compare_samplers(filters, model, length=20, **TINY)
+    rates = study.table.query("measure == 'update_rate'").set_index("sampler")["mean"]
+    assert rates["BootstrapFilter"] < 0.5 < rates["AdaptedFilter"]
+    alone = compare_samplers(filters[1], model, length=20, **TINY).table
+    assert alone.query("measure == 'update_rate'")["mean"].item() == rates["AdaptedFilter"]
+
+
+def test_two_kernels_are_paired_in_the_ratios_and_the_plot(model, figures):
+    rough = attrs.evolve(model, dynamics=attrs.evolve(model.dynamics, kernel=gpssm.Matern()))
+    models = {"smooth": model, "rough": rough}
+    study = compare_samplers("auto", models, gpssm.simulate(model, 10, seed=0), **TINY)
+    errors = study.replicates.query("measure == 'error' and quantity == 'f'")
+    errors = errors.pivot(index="replicate", columns="model", values="value")
+    ratios = study.ratios("smooth", "error").set_index(["model", "quantity"])["ratio"]
+    assert ratios["rough", "f"] == pytest.approx((errors["rough"] / errors["smooth"]).prod() ** 0.5)
+    paired, apart = study.plot("error"), study.plot("error", by="sampler")
+    assert [len(ax.containers) for ax in paired.axes] == [2]
+    assert [len(ax.containers) for ax in apart.axes] == [1, 1]
+    with pytest.raises(gpssm.InputError, match="same data="):
+        compare_samplers("auto", models, length=10, **TINY).ratios("smooth")

@@ -2,15 +2,17 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
 
 import attrs
 import joblib
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import gpssm
+from gpssm.running.digests import digest
 from gpssm.studies import calibrate, compare_samplers
-from gpssm.studies.fingerprint import fingerprint
 
 SCRIPT = """
 import sys
@@ -36,6 +38,20 @@ def run(**options):
 
 if sys.argv[0] == "-c":
     run(jobs=1, path=sys.argv[1])
+"""
+CONSTANTS = """
+def kernel_with():
+    settings = {"shift": 0.0}
+
+    class Own(gpssm.Matern):
+        POWER = 2
+        WEIGHTS = [1, 2]
+
+        def log_spectral_density(self, omega, **values):
+            extra = settings["shift"] + self.WEIGHTS[1] ** -self.POWER
+            return gpssm.Matern.log_spectral_density(self, omega, **values) + extra
+
+    return Own()
 """
 TINY = {"length": 8, "warmup": 5, "draws": 10, "thin": 1, "jobs": 1, "progress": False}
 
@@ -67,6 +83,72 @@ def wait_for(folder, count):
 
 def test_results_do_not_depend_on_the_number_of_workers(script, unbroken):
     assert script["run"](jobs=2).table.equals(unbroken)
+
+
+def test_threads_give_the_same_results_and_leave_the_process_as_it_was(script, unbroken):
+    with threadpool_limits(2):
+        before = list(warnings.filters), threadpool_info()
+        with joblib.parallel_config(backend="threading", n_jobs=4):
+            assert script["run"]().table.equals(unbroken)
+        assert (warnings.filters, threadpool_info()) == before
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_backend_that_cannot_stream_results_works(model):
+    settings = TINY | {"replicates": 3, "max_draws": 10}
+    with joblib.parallel_config(backend="multiprocessing"):
+        study = calibrate(model, **settings | {"jobs": 2})
+    assert study.table.equals(calibrate(model, **settings).table)
+
+
+@pytest.mark.parametrize(("jobs", "is_here"), [(None, True), (2, False)])
+def test_the_configured_number_of_workers_holds_unless_jobs_is_given(model, jobs, is_here):
+    threads = set()
+
+    def adapt(model, simulation):
+        threads.add(threading.get_ident())
+        return model
+
+    with joblib.parallel_config(backend="threading", n_jobs=1):
+        calibrate(model, adapt=adapt, replicates=2, max_draws=10, **TINY | {"jobs": jobs})
+    assert (threads == {threading.get_ident()}) == is_here
+
+
+def test_numpy_scalars_give_and_resume_the_same_study(model, tmp_path):
+    python = TINY | {"replicates": 2, "seed": 3, "warmup": 250, "path": tmp_path / "a"}
+    numpy = {k: np.uint8(v) if type(v) is int else v for k, v in python.items()}
+    numpy |= {"progress": np.False_, "path": tmp_path / "b"}
+    more = {"ess": np.int64(0), "missing": np.float32(0.25), "exact": np.False_}
+    first = calibrate(model, "auto", ess=0, missing=0.25, **python)
+    second = calibrate(model, np.str_("auto"), **numpy, **more)
+    assert second.table.equals(first.table)
+    assert second.fits["iterations"].equals(first.fits["iterations"])
+    assert calibrate(model, **numpy | more | {"path": tmp_path / "a"}).table.equals(first.table)
+    compare_samplers(np.array(["auto"]), model, **numpy | {"path": tmp_path / "c"})
+    assert compare_samplers("auto", model, **python | {"path": tmp_path / "c"}).failures.empty
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "name"),
+    [
+        ("POWER = 2", "POWER = 3", "POWER"),
+        ("[1, 2]", "[1, 3]", "WEIGHTS"),
+        (": 0.0", ": 0.1", "shift"),
+    ],
+)
+def test_a_changed_constant_is_refused_by_name(model, tmp_path, old, new, name):
+    def study(source):
+        names = {"__name__": "__main__", "gpssm": gpssm}
+        exec(source, names)
+        dynamics = attrs.evolve(model.dynamics, kernel=names["kernel_with"]())
+        own = attrs.evolve(model, dynamics=dynamics)
+        return compare_samplers("auto", own, replicates=1, path=tmp_path, **TINY)
+
+    assert study(CONSTANTS).table.equals(study(CONSTANTS).table)
+    with pytest.raises(
+        gpssm.InputError, match=f"other settings: the model 'model' .at [^)]*{name}"
+    ):
+        study(CONSTANTS.replace(old, new))
 
 
 def test_a_killed_study_resumes_where_it_stopped(script, unbroken, tmp_path):
@@ -169,7 +251,7 @@ def test_a_data_file_counts_by_its_content(model, tmp_path):
     gpssm.simulate(model, 9, seed=0).data.to_csv(file, index=False)
     compare_samplers("auto", model, file, **settings)
     gpssm.simulate(model, 9, seed=1).data.to_csv(file, index=False)
-    with pytest.raises(gpssm.InputError, match="the data set 'data' changed"):
+    with pytest.raises(gpssm.InputError, match=r"the data set 'data' \(at data\) changed"):
         compare_samplers("auto", model, file, **settings)
 
 
@@ -189,19 +271,19 @@ def test_damaged_results_are_refitted_but_lost_settings_are_refused(model, tmp_p
 @pytest.mark.parametrize(
     "edit", [("+ SHIFT", "- SHIFT"), ("SHIFT = 0.0", "SHIFT = 0.1"), ("Own()", "Own(nu=1.5)")]
 )
-def test_an_edit_to_the_users_code_changes_the_fingerprint(script, edit):
+def test_an_edit_to_the_users_code_changes_the_digest(script, edit):
     def of(source):
         names = {"__name__": "__main__"}
         exec(source.partition("def run")[0], names)
-        return fingerprint(names["model"])
+        return digest(names["model"])
 
-    assert of("\n# A comment moves every line.\n" + SCRIPT) == fingerprint(script["model"])
-    assert of(SCRIPT.replace(*edit)) != fingerprint(script["model"])
+    assert of("\n# A comment moves every line.\n" + SCRIPT) == digest(script["model"])
+    assert of(SCRIPT.replace(*edit)) != digest(script["model"])
 
 
-def test_what_a_function_encloses_changes_the_fingerprint():
+def test_what_a_function_encloses_changes_the_digest():
     def shifted(shift):
         return lambda x: x + shift
 
-    assert fingerprint(shifted(np.ones(2))) == fingerprint(shifted(np.ones(2)))
-    assert fingerprint(shifted(np.ones(2))) != fingerprint(shifted(np.zeros(2)))
+    assert digest(shifted(np.ones(2))) == digest(shifted(np.ones(2)))
+    assert digest(shifted(np.ones(2))) != digest(shifted(np.zeros(2)))

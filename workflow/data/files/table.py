@@ -23,7 +23,8 @@ Integers = NDArray[np.int64]
 _TRUTH = {"true": 1.0, "false": 0.0}
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
+    """A name or label without its case, its spacing and the width of its letters."""
     return " ".join(unicodedata.normalize("NFKC", trimmed(name)).casefold().split())
 
 
@@ -47,7 +48,7 @@ class InputTable:
         """The positions of the columns so named. Case counts only where it tells them apart."""
         names = self.names
         found = [i for i, other in enumerate(names) if other == name]
-        found = found or [i for i, other in enumerate(names) if _folded(other) == _folded(name)]
+        found = found or [i for i, other in enumerate(names) if folded(other) == folded(name)]
         if not found and (choice := re.fullmatch(r"(.*)#([1-9]\d*)", name)):
             return self.matches(choice[1])[int(choice[2]) - 1 :][:1]
         return found
@@ -66,9 +67,9 @@ class InputTable:
         levels = ["index" if level is None else str(level) for level in self.frame.index.names]
         if name in levels:
             return pd.Series(self.frame.index.get_level_values(levels.index(name)))
-        folded = {_folded(other): other for other in self.names}
-        close = difflib.get_close_matches(_folded(name), folded, n=1)
-        guess = f" Did you mean {quoted(folded[close[0]])}?" if close else ""
+        by_folded = {folded(other): other for other in self.names}
+        close = difflib.get_close_matches(folded(name), by_folded, n=1)
+        guess = f" Did you mean {quoted(by_folded[close[0]])}?" if close else ""
         known = listed([quoted(other) for other in self.names], most=12)
         raise InputError(f"There is no column {quoted(name)}.{guess} The columns are {known}.")
 

@@ -1,4 +1,4 @@
-"""A digest of a study's settings that is the same in every process, the user's code included."""
+"""How release 0.1.0 marked a study's settings. It is frozen: users' folders hold its digests."""
 
 import contextlib
 import dis
@@ -15,6 +15,8 @@ from typing import Any
 import attrs
 import numpy as np
 import pandas as pd
+
+from gpssm.running.registry import as_saved, saved_name
 
 _LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 
@@ -66,8 +68,8 @@ def _parts(value: Any) -> list[Any]:
     if name := getattr(value, "__qualname__", None):
         return [name]
     if attrs.has(type(value)):
-        fields = [field.name for field in attrs.fields(type(value)) if field.init]
-        return [type(value), {name: getattr(value, name) for name in fields}]
+        fields = {f.name: getattr(value, f.name) for f in attrs.fields(type(value)) if f.init}
+        return [type(value), as_saved(type(value), fields)]
     return [type(value), _state(value)]
 
 
@@ -116,4 +118,4 @@ def _class_parts(cls: type) -> list[Any]:
         for name, member in sorted(vars(owner).items())
         if name == "__call__" or not name.startswith(("__", "_abc_"))
     ]
-    return [cls.__qualname__, members]
+    return [saved_name(cls) or cls.__qualname__, members]

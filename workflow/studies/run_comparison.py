@@ -1,5 +1,6 @@
 """Samplers × models × data sets × replicates, on common data and seeds."""
 
+import contextlib
 import copy
 import functools
 import itertools
@@ -17,23 +18,25 @@ from gpssm.api.simulating import simulate
 from gpssm.dynamics.linear import LinearDynamics
 from gpssm.framework.arrays import require_count
 from gpssm.framework.errors import InputError
+from gpssm.framework.filtering import ParticleFilter
+from gpssm.framework.state_space import StateSpaceModel
 from gpssm.modelling.model import Model
-from gpssm.results.access import run_of
+from gpssm.modelling.scaling import Scaling
+from gpssm.results.sampling import SamplingOptions
 from gpssm.samplers.presets import choose_sampler
 from gpssm.samplers.sampler import GibbsSampler
-from gpssm.studies.cases import as_case
-from gpssm.studies.chains import Chains, require_model
+from gpssm.studies.assembled import Assembled
+from gpssm.studies.cases import Case, as_case
 from gpssm.studies.comparison import Comparison
-from gpssm.studies.fingerprint import fingerprint
+from gpssm.studies.fits import Sampler, counts, fit_case, prepared, require_model, sampling_with
+from gpssm.studies.folder import KIND, Record, StudyFolder
+from gpssm.studies.format_1 import fingerprint
 from gpssm.studies.measures import Measure, measures
-from gpssm.studies.runner import require_jobs, run_all, seeds
-from gpssm.studies.store import Record, Store
-
-Sampler = str | GibbsSampler
+from gpssm.studies.workers import FIT_FAILURES, require_jobs, run_all, seeds
 
 
 def compare_samplers(
-    samplers: Sampler | Sequence[str] | Mapping[str, Sampler],
+    samplers: Sampler | Sequence[Sampler] | Mapping[str, Sampler],
     models: Model | Mapping[str, Model] | None = None,
     data: Any = None,
     *,
@@ -54,7 +57,8 @@ def compare_samplers(
     Within a replicate, all samplers and models get the same data and the same seed.
 
     Args:
-        samplers: Presets' names, or a mapping from your names to presets and `GibbsSampler`s.
+        samplers: Presets' names, `GibbsSampler`s, or filters for "auto" to use: one, a list, or a
+            mapping from your own names.
         models: One model, or several by name. By default `Model()`.
         data: One data set, or several by name. Each is a table, array or path, a result of
             `gpssm.simulate`, a `Case`, or a function that makes one of these from a Generator,
@@ -64,15 +68,14 @@ def compare_samplers(
         length: The rows that a model simulates where no data are given.
         chains: At least 2. With `draws`, `warmup` and `thin`, as in `gpssm.fit`.
         seed: Results, timings apart, depend on it and not on the workers or on interruptions.
-        jobs: Workers; by default all that the joblib backend has.
+        jobs: Workers; by default as `joblib.parallel_config` says, or else all cores.
         path: A folder that keeps each finished fit. The same call resumes the study, and may
             add replicates, samplers, models and data sets.
         progress: Whether to show progress on standard error.
     """
     require_jobs(jobs)
-    require_count("replicates", replicates, 1)
-    require_count("seed", seed, 0)
-    lengths = Chains(chains=chains, draws=draws, warmup=warmup, thin=thin)
+    replicates, seed = counts(replicates=replicates, seed=seed).values()
+    lengths = counts(chains=chains, draws=draws, warmup=warmup, thin=thin)
     samplers = _named_samplers(samplers)
     models = _named(Model() if models is None else models, "model")
     for model in models.values():
@@ -91,23 +94,32 @@ def compare_samplers(
         )
     chosen = every if pairs is None else [pair for pair in every if pair in map(tuple, pairs)]
 
-    settings = {"the kind of study": "comparison", "seed": seed, **attrs.asdict(lengths)}
+    settings = {KIND: "comparison", "seed": seed, **lengths}
     for kind, named in {"sampler": samplers, "model": models, "data set": sources}.items():
         settings |= {f"the {kind} {name!r}": _content(each) for name, each in named.items()}
-    store = None if path is None else Store(path, settings)
+    options = {name: sampling_with(sampler, lengths) for name, sampler in samplers.items()}
+    folder = None
+    if path is not None:
+        blocks = {}
+        for (model, source), name in itertools.product(chosen, samplers):
+            with contextlib.suppress(*FIT_FAILURES):  # Its fits will fail, and report why.
+                case = _case(sources[source], (seed, 0, zlib.crc32(source.encode())))
+                blocks[f"the blocks of {name!r} for {model!r} on {source!r}"] = Assembled(
+                    f"the sampler {name!r}", options[name], _bound(case, models[model])
+                )
+        folder = StudyFolder(path).claim(settings, blocks)
     cells = [(*pair, name, i) for i in range(replicates) for pair in chosen for name in samplers]
     tasks = {
         fingerprint((model, source, sampler, i)): functools.partial(
             _one_fit,
             models[model],
             sources[source],
-            samplers[sampler],
-            lengths,
+            options[sampler],
             (seed, i, zlib.crc32(source.encode())),
         )
         for model, source, sampler, i in cells
     }
-    return Comparison(cells, run_all(tasks, store, jobs=jobs, progress=progress))
+    return Comparison(cells, run_all(tasks, folder, jobs=jobs, progress=progress))
 
 
 def _named(given: Any, kind: str) -> dict[str, Any]:
@@ -118,15 +130,23 @@ def _named(given: Any, kind: str) -> dict[str, Any]:
 
 
 def _named_samplers(given: Any) -> dict[str, Sampler]:
-    if isinstance(given, str):
+    if isinstance(given, str | ParticleFilter):
         given = [given]
-    if isinstance(given, list | tuple):
-        given = {n if isinstance(n, str) else f"sampler {i + 1}": n for i, n in enumerate(given)}
+    if isinstance(given, list | tuple | np.ndarray):
+        kinds = [type(each) for each in given]
+        given = {_name(each, i + 1, kinds): each for i, each in enumerate(given)}
     samplers = _named(given, "sampler")
     for sampler in samplers.values():
-        if not isinstance(sampler, GibbsSampler):  # Any model will do to refuse an unknown name.
+        if not isinstance(sampler, GibbsSampler | ParticleFilter):
+            # Any model will do to refuse an unknown name.
             choose_sampler(sampler, Model(dynamics=LinearDynamics()).for_columns(["y"]).bind())
     return samplers
+
+
+def _name(sampler: Any, number: int, kinds: list[type]) -> str:
+    if isinstance(sampler, ParticleFilter):
+        return type(sampler).__name__ + (f" {number}" if kinds.count(type(sampler)) > 1 else "")
+    return sampler if isinstance(sampler, str) else f"sampler {number}"
 
 
 def _source(given: Any) -> Any:
@@ -155,15 +175,22 @@ class _OwnData:
         return simulate(self.model, self.length, seed=rng)
 
 
-def _one_fit(
-    model: Model, source: Any, sampler: Sampler, lengths: Chains, key: tuple[int, ...]
-) -> Record:
+def _case(source: Any, key: tuple[int, ...]) -> Case:
     if callable(source):
-        case = as_case(source(np.random.default_rng(seeds(*key, 0))))
-    else:  # An exact GP draws as it is asked, and each fit must find it in the same state.
-        case = copy.deepcopy(source)
+        return as_case(source(np.random.default_rng(seeds(*key, 0))))
+    # An exact GP draws as it is asked, and each fit must find it in the same state.
+    return as_case(copy.deepcopy(source))
+
+
+def _bound(case: Case, model: Model) -> StateSpaceModel:
+    model, panel = prepared(case, model)
+    return model.bind(Scaling.of(panel, standardize=False).observations(panel))
+
+
+def _one_fit(model: Model, source: Any, options: SamplingOptions, key: tuple[int, ...]) -> Record:
+    case = _case(source, key)
     start = time.thread_time()
-    run = run_of(lengths.fit(case.data, model, sampler, seeds(*key, 1), case.options))
+    run = fit_case(case, model, options, seeds(*key, 1))
     rows = [Measure("cpu_seconds", "all", time.thread_time() - start), *measures(run, case)]
     columns = zip(Measure._fields, zip(*rows, strict=True), strict=True)
     return {name: np.array(column) for name, column in columns}

@@ -18,14 +18,23 @@ from gpssm.framework.state_space import StateSpaceModel
 from gpssm.modelling.model import Model
 from gpssm.modelling.points import transition_inputs
 from gpssm.modelling.simulation import Simulation
-from gpssm.results.access import run_of
-from gpssm.samplers.presets import choose_sampler
-from gpssm.samplers.sampler import GibbsSampler
-from gpssm.studies.calibration import Calibration
-from gpssm.studies.chains import R_HAT_LIMIT, Chains, mixing, require_model, whole
-from gpssm.studies.runner import require_jobs, run_all, seeds
-from gpssm.studies.store import Record, Store
+from gpssm.results.sampling import SamplingOptions, extend
+from gpssm.studies.assembled import Assembled
+from gpssm.studies.calibration import Calibration, require_level
+from gpssm.studies.cases import as_case
+from gpssm.studies.fits import (
+    R_HAT_LIMIT,
+    Sampler,
+    counts,
+    fit_case,
+    mixing,
+    require_model,
+    sampling_with,
+    whole,
+)
+from gpssm.studies.folder import KIND, Record, StudyFolder
 from gpssm.studies.targets import Targets
+from gpssm.studies.workers import require_jobs, run_all, seeds
 
 _FEWEST_RANKED = 10
 _KEPT_DRAWS = 50
@@ -33,7 +42,7 @@ _KEPT_DRAWS = 50
 
 def calibrate(
     model: Model,
-    sampler: str | GibbsSampler = "auto",
+    sampler: Sampler = "auto",
     *,
     replicates: int = 200,
     length: int = 100,
@@ -62,7 +71,7 @@ def calibrate(
 
     Args:
         model: It needs a measurement model. Default priors are those for a unit scale.
-        sampler: A preset's name or a `GibbsSampler`.
+        sampler: A preset's name, a `GibbsSampler`, or a filter for "auto" to use.
         replicates: The number of data sets. It may be raised when a study is resumed.
         length: Rows in each series.
         series: Series in each data set.
@@ -80,62 +89,51 @@ def calibrate(
         max_draws: By default 16 times `draws`.
         level: The chance of a false alarm, over all quantities together.
         seed: Results depend on it, and not on the workers or on interruptions.
-        jobs: Workers; by default all that the joblib backend has.
+        jobs: Workers; by default as `joblib.parallel_config` says, or else all cores.
         path: A folder that keeps each finished replicate. The same call resumes the study.
         progress: Whether to show progress on standard error.
     """
     require_model(model)
     require_jobs(jobs)
-    lengths = Chains(chains=chains, draws=draws, warmup=warmup, thin=thin)
-    max_draws = 16 * draws if max_draws is None else max_draws
+    lengths = counts(chains=chains, draws=draws, warmup=warmup, thin=thin)
+    max_draws = 16 * int(draws) if max_draws is None else max_draws
     require_count("replicates", replicates, 1)
     require_count("length", length, model.dynamics.lags + 1)
-    require_count("ess", ess, 0)
     require_count("max_draws", max_draws, draws)
-    require_count("seed", seed, 0)
     if not 0 <= missing < 1:
         raise InputError(f"missing is {missing!r}. Give a share of at least 0 and below 1.")
-    if not 0 < level < 1:
-        raise InputError(f"level is {level!r}. Give a chance between 0 and 1, such as 0.01.")
+    require_level(level)
     if not (adapt is None or callable(adapt)):
         raise InputError(f"adapt is {adapt!r}. Give a function of the model and the simulation.")
 
     bound = model.bind()
     # A fit scales open priors to its data, but calibration needs those that made the data.
     model = Model(dynamics=bound.dynamics, measurement=bound.measurement, initial=bound.initial)
-    _refuse_bad_design(model, sampler, length, series, covariates)
-    design = _Design(
-        model=model,
-        sampler=sampler,
-        length=length,
-        series=series,
-        missing=missing,
-        covariates=covariates,
-        exact=exact,
-        adapt=adapt,
-        points=_points(bound, points, is_tuned_by_fit=bound.dynamics.needs_tuning and not adapt),
-        lengths=lengths,
-        ess=ess,
-        max_draws=max_draws,
-        seed=seed,
-    )
-    settings = attrs.asdict(design, recurse=False) | {"the kind of study": "calibration"}
-    del settings["lengths"]
-    settings |= attrs.asdict(lengths)
-    store = None if path is None else Store(path, settings)
-    tasks = {f"{i:05}": functools.partial(design.replicate, i) for i in range(replicates)}
-    return Calibration(run_all(tasks, store, jobs=jobs, progress=progress), ess=ess, level=level)
+    _refuse_bad_design(model, length, series, covariates)
+    options = sampling_with(sampler, lengths)
+    blocks = Assembled("sampler", options, bound)
+    settings: dict[str, Any] = {
+        "model": model,
+        "missing": missing,
+        "covariates": covariates,
+        "exact": exact,
+        "adapt": adapt,
+        "points": _points(bound, points, is_tuned_by_fit=bound.dynamics.needs_tuning and not adapt),
+        **counts(length=length, series=series, ess=ess, max_draws=max_draws, seed=seed),
+    }
+    plan = _CalibrationPlan(options=options, **settings)
+    settings |= {"sampler": sampler, KIND: "calibration", **lengths}
+    folder = None
+    if path is not None:
+        folder = StudyFolder(path).claim(settings, {"the sampler's blocks": blocks})
+    tasks = {f"{i:05}": functools.partial(plan.replicate, i) for i in range(replicates)}
+    return Calibration(run_all(tasks, folder, jobs=jobs, progress=progress), ess=ess, level=level)
 
 
-def _refuse_bad_design(
-    model: Model, sampler: str | GibbsSampler, length: int, series: int, covariates: Any
-) -> None:
+def _refuse_bad_design(model: Model, length: int, series: int, covariates: Any) -> None:
     """Raise now what would otherwise fail, or mislead, in every replicate."""
-    given = {"length": length, "series": series, "covariates": covariates}
-    if covariates is None:
-        given["length"] = model.dynamics.lags + 1
-    trial = simulate(model, seed=0, **given)
-    choose_sampler(sampler, trial.model)
+    length = model.dynamics.lags + 1 if covariates is None else length
+    trial = simulate(model, length, series=series, covariates=covariates, seed=0)
     layout = trial.model.layout
     data = Observations(
         trial.data[list(layout.indicators)], covariates=trial.data[list(layout.covariates)]
@@ -166,9 +164,9 @@ def _points(model: StateSpaceModel, given: Any, *, is_tuned_by_fit: bool) -> Arr
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class _Design:
+class _CalibrationPlan:
     model: Model
-    sampler: str | GibbsSampler
+    options: SamplingOptions
     length: int
     series: int
     missing: float
@@ -176,7 +174,6 @@ class _Design:
     exact: bool
     adapt: Callable[[Model, Simulation], Model] | None
     points: Array
-    lengths: Chains
     ess: int
     max_draws: int
     seed: int
@@ -196,12 +193,12 @@ class _Design:
             data[name] = data[name].mask(rng.random(len(data)) < self.missing)
         model = self.adapt(self.model, simulation) if self.adapt else self.model
         require_model(model)
-        options = {"standardize": False} | ({"series": "series"} if self.series > 1 else {})
-        fit = self.lengths.fit(data, model, self.sampler, seeds(self.seed, number, 1), options)
+        case = attrs.evolve(as_case(simulation), data=data)
+        run = fit_case(case, model, self.options, seeds(self.seed, number, 1))
 
-        targets = Targets(simulation, run_of(fit), self.points)
+        targets = Targets(simulation, run, self.points)
         while True:
-            draws = targets.draws(run_of(fit))
+            draws = targets.draws(run)
             # What the model fixes, such as f(0) of a linear one, has no rank.
             free = (draws != targets.truth).any(axis=(0, 1))
             draws = draws[:, :, free]
@@ -212,7 +209,7 @@ class _Design:
                 break
             growth = np.clip(1.2 * self.ess / ess.min(), 1.4, 3.0)
             more = min(math.ceil(growth * have), self.max_draws) - have
-            fit = whole(fit.extend(more, jobs=1, progress=False))
+            run = whole(extend(run, more, jobs=1, progress=False))
 
         pooled = draws.reshape(-1, draws.shape[2])
         lower, upper = np.quantile(pooled, [0.025, 0.975], axis=0)
@@ -228,12 +225,13 @@ class _Design:
             **mixed,
             "posterior": _thinned(pooled, _KEPT_DRAWS),
             "prior": targets.prior_draws(rng, _KEPT_DRAWS // 2)[:, free],
-            "iterations": np.array(self.lengths.warmup + have * self.lengths.thin),
+            "iterations": np.array(self.options.warmup + have * self.options.thin),
             "converged": np.array(is_converged),
         }
 
 
 def _thinned(draws: Array, count: int) -> Array:
+    """The middle of each of `count` stretches. Stored ranks were taken among just these."""
     return draws.take(((np.arange(count) + 0.5) * len(draws) / count).astype(int), axis=0)
 
 
@@ -243,10 +241,10 @@ def _ranks(rng: Generator, draws: Array, truth: Array, ess: Array) -> Record:
     Spreading a rank evenly over its cell, ties included, makes it uniform on (0, 1) for any
     number of draws.
     """
-    counts = np.clip(ess, _FEWEST_RANKED, len(draws)).astype(int)
+    sizes = np.clip(ess, _FEWEST_RANKED, len(draws)).astype(int)
     ranks = np.empty(len(truth))
-    for i, count in enumerate(counts.tolist()):
+    for i, count in enumerate(sizes.tolist()):
         kept = _thinned(draws[:, i], count)
         below, ties = (kept < truth[i]).sum(), (kept == truth[i]).sum()
         ranks[i] = (below + rng.random() * (ties + 1)) / (count + 1)
-    return {"rank": ranks, "ranked_draws": counts}
+    return {"rank": ranks, "ranked_draws": sizes}
