@@ -1,8 +1,9 @@
 """A whole model, bound to the names and scale of its data."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import attrs
 import numpy as np
@@ -18,12 +19,20 @@ from gpssm.framework.measurement import Measurement
 from gpssm.framework.observations import Observations
 from gpssm.framework.parameters import Parameter, ParameterGroup
 from gpssm.framework.priors import Normal, Prior, as_prior, normal_log_densities
+from gpssm.framework.protocols import CompiledTransition
 
 
 def covariates_of(dynamics: Dynamics, measurement: Measurement) -> tuple[str, ...]:
     """Every covariate that either part reads, in the order of `Observations.covariates`."""
     names = (*dynamics.covariates_read(tuple(measurement.states)), *measurement.covariates)
     return tuple(dict.fromkeys(names))
+
+
+def transition_of(dynamics: Dynamics, values: Values) -> Callable[[Array], Array]:
+    """f at these values, for many calls: the compiled form is set up only once."""
+    if dynamics.offers(CompiledTransition):
+        return cast(CompiledTransition, dynamics).compiled(values)
+    return lambda inputs: dynamics.transition(inputs, values)
 
 
 @attrs.frozen(kw_only=True, slots=False)
@@ -209,13 +218,12 @@ class StateSpaceModel:
 
         `transition`, a function of the inputs, stands in for that of the dynamics.
         """
-        mean, cov = self.initial_moments
         lags, covariates = self.dynamics.lags, self.lagged_covariates(data)
-        transition = transition or (lambda inputs: self.dynamics.transition(inputs, values))
-        shocks = rng.standard_normal((len(data), len(mean)))
+        transition = transition or transition_of(self.dynamics, values)
+        shocks = rng.standard_normal((len(data), len(self.layout.states)))
         states: Array = shocks @ cholesky(values["dynamic_cov"]).T
         first = data.positions < lags
-        states[first] = mean + shocks[first] @ (cholesky(cov) if cov[0, 0] else cov).T
+        states[first] = initial_states(self, shocks[first])
         for position in range(lags, data.lengths.max()):
             rows = data.starts[data.lengths > position] + position
             history = [states[rows - 1 - lag] for lag in range(lags)]
@@ -255,6 +263,12 @@ class StateSpaceModel:
                 f"The dynamics cannot be evaluated where a chain would start: {failure} Check "
                 "that their priors and fixed values suit the scale of the data."
             ) from failure
+
+
+def initial_states(model: StateSpaceModel, shocks: Array) -> Array:
+    """Draws from the initial distribution, made from standard normal `shocks` (..., states)."""
+    mean, cov = model.initial_moments
+    return np.asarray(mean + shocks @ (cholesky(cov) if cov[0, 0] else cov).T)
 
 
 def _starting_states(measurement: Measurement, data: Observations) -> Array:

@@ -7,8 +7,8 @@ from numpy.random import Generator
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.filtering import ParticleFilter
 from gpssm.framework.observations import Observations
-from gpssm.framework.protocols import CompiledTransition, GaussianInformation
-from gpssm.framework.state_space import StateSpaceModel
+from gpssm.framework.protocols import GaussianInformation
+from gpssm.framework.state_space import StateSpaceModel, transition_of
 from gpssm.samplers._sweep import Sweep
 
 
@@ -36,13 +36,6 @@ def sweep(
         y, given = (each[row : row + 1].repeat(len(states), 0) for each in (data.y, covariates))
         return model.measurement.log_likelihood(y, states, given, values)
 
-    if model.dynamics.offers(CompiledTransition):
-        transition = cast(CompiledTransition, model.dynamics).compiled(values)
-    else:
-
-        def transition(inputs: Array, /) -> Array:
-            return model.dynamics.transition(inputs, values)
-
     steps = [_scheme(filter, method) for method in ("propose", "log_look_ahead", "log_weight")]
     return Sweep(
         rng=rng,
@@ -50,7 +43,7 @@ def sweep(
         starts=data.starts,
         covariates=model.lagged_covariates(data),
         lags=model.dynamics.lags,
-        transition=transition,
+        transition=transition_of(model.dynamics, values),
         dynamic_cov=values["dynamic_cov"],
         initial_mean=model.initial_moments[0],
         initial_cov=model.initial_moments[1],

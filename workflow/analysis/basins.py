@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpssm.analysis.draws import midpoints, posterior_values, transition_of
 from gpssm.analysis.equilibria import Equilibria, find_equilibria
-from gpssm.analysis.paths import advance
+from gpssm.analysis.forecasting import without_noise
 from gpssm.analysis.support import spread_of, state_cloud
 from gpssm.framework.arrays import Array, Indices, Values, require_count
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.results.run import Run
+from gpssm.running.picking import pick_draws, spread_evenly
 
 _ARRIVED = 0.03  # in standard deviations of the posterior states
 _STEPS_BETWEEN_CHECKS = 5
@@ -36,8 +36,8 @@ def basin_shares(
     if equilibria is None:
         equilibria = find_equilibria(run, covariates=covariates)
     roots, stable = equilibria.roots, equilibria.is_stable
-    searched = posterior_values(run, len(roots))
-    chosen = midpoints(len(roots), draws)
+    searched = pick_draws(run.draws, len(roots))
+    chosen = spread_evenly(len(roots), draws)
     arrivals = np.zeros((len(inputs), roots.shape[1]))
     for sample in chosen:
         if len(wells := np.flatnonzero(stable[sample])):
@@ -59,12 +59,12 @@ def _ends(
     lags = model.dynamics.lags
     histories, scales = np.tile(wells, lags), np.tile(scale, lags)
     ends, moving = np.full(len(inputs), -1), np.arange(len(inputs))
-    transition = transition_of(model, values)
     with np.errstate(over="ignore", invalid="ignore"):
         for done in range(0, steps, _STEPS_BETWEEN_CHECKS):
-            for _ in range(min(_STEPS_BETWEEN_CHECKS, steps - done)):
-                inputs = advance(model, inputs, transition(inputs))
-            distances = np.abs((inputs[:, None, : len(scales)] - histories) / scales).max(axis=2)
+            count = min(_STEPS_BETWEEN_CHECKS, steps - done)
+            reached = without_noise(model, values, inputs, count)[-1]
+            inputs = np.hstack([reached, inputs[:, len(scales) :]])
+            distances = np.abs((reached[:, None] - histories) / scales).max(axis=2)
             arrived = distances.min(axis=1) < _ARRIVED
             ends[moving[arrived]] = distances[arrived].argmin(axis=1)
             goes_on = ~arrived & np.isfinite(distances[:, 0])

@@ -1,18 +1,17 @@
-"""Choosing posterior draws, and labelling what is computed from them."""
+"""Reading what a user asks of the draws, and labelling what is computed from them."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeAlias, cast
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
 from numpy.random import Generator
 
 from gpssm.data.panel import Panel
-from gpssm.framework.arrays import Array, Indices, Values, require_count
+from gpssm.framework.arrays import Array, Values, require_count
 from gpssm.framework.errors import InputError
-from gpssm.framework.protocols import CompiledTransition
-from gpssm.framework.state_space import StateSpaceModel
 from gpssm.results.run import Run
+from gpssm.running.picking import pick_draws
 
 Seed: TypeAlias = int | Generator | None
 
@@ -24,25 +23,9 @@ def generator(seed: Seed) -> Generator:
     return np.random.default_rng(seed)
 
 
-def midpoints(total: int, wanted: int | None) -> Indices:
-    """The middles of at most `wanted` equal parts of range(total); every number for None."""
-    if wanted is None:
-        return np.arange(total)
-    require_count("draws", wanted, 1)
-    count = min(int(wanted), total)
-    return (2 * np.arange(count) + 1) * total // (2 * count)
-
-
-def chosen_draws(run: Run, draws: int | None) -> tuple[Indices, Indices]:
-    """The chain and the draw of each of `draws` draws, spread evenly over all chains."""
-    chains, length = run.draws["states"].shape[:2]
-    return np.divmod(midpoints(chains * length, draws), length)
-
-
-def posterior_values(run: Run, draws: int | None) -> list[Values]:
-    """The parameters and states of `draws` draws."""
-    pairs = zip(*chosen_draws(run, draws), strict=True)
-    return [run.values(int(chain), int(draw)) for chain, draw in pairs]
+def picked_states(run: Run, draws: int | None) -> Array:
+    """The states (draws, rows, states) of a few draws."""
+    return np.array([values["states"] for values in pick_draws(run.draws, draws)])
 
 
 def prior_values(run: Run, rng: Generator, draws: int) -> list[Values]:
@@ -52,28 +35,25 @@ def prior_values(run: Run, rng: Generator, draws: int) -> list[Values]:
     return [values | run.model.derive(values) for values in drawn]
 
 
-def transition_of(model: StateSpaceModel, values: Values) -> Callable[[Array], Array]:
-    """f in one draw, for many calls: the compiled form is set up only once."""
-    dynamics = model.dynamics
-    if dynamics.offers(CompiledTransition):
-        return cast(CompiledTransition, dynamics).compiled(values)
-    return lambda inputs: dynamics.transition(inputs, values)
-
-
-def position_of(name: Any, names: Sequence[str], what: str) -> int:
-    """Where a user's name stands among the model's."""
-    if name not in names:
-        raise InputError(
-            f"The model has no {what} {name!r}. Use one of {', '.join(map(repr, names))}."
-        )
-    return list(names).index(name)
+def chosen(given: Any, names: Sequence[Any], what: str) -> list[int]:
+    """The positions of the one name or several that the user gave; of all names for None."""
+    if given is None:
+        return list(range(len(names)))
+    wanted = [given] if isinstance(given, str) or not np.iterable(given) else list(given)
+    listed = ", ".join(map(str, names[:12])) + (", …" if len(names) > 12 else "")
+    if not wanted:
+        raise InputError(f"No {what} is chosen. Choose among {listed}.")
+    for name in wanted:
+        if name not in names:
+            raise InputError(f"This fit has no {what} {name!r}. Choose among {listed}.")
+    return list(dict.fromkeys(names.index(name) for name in wanted))
 
 
 def with_named_states(run: Run, base: Array, given: Any, what: str) -> Array:
     """`base` (states,), changed by a mapping from states to numbers, or replaced by a vector."""
     names, result = run.model.layout.states, base.copy()
     is_named = hasattr(given, "keys")
-    columns = [position_of(name, names, "state") for name in dict(given)] if is_named else None
+    columns = [chosen([name], names, "state")[0] for name in dict(given)] if is_named else None
     try:
         numbers = np.array(list(dict(given).values()) if is_named else given, dtype=float).ravel()
     except (TypeError, ValueError):

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from gpssm.analysis.equilibria import Equilibria, find_equilibria
+from gpssm.analysis.equilibria import Equilibria, find_equilibria, held_inputs
 from gpssm.analysis.support import data_support, spread_of, state_cloud
 from gpssm.analysis.transition import f_at
 from gpssm.framework.arrays import Array
-from gpssm.framework.errors import InputError
 from gpssm.results.run import Run
 from gpssm.running.picking import pick_draws
 
@@ -26,10 +25,8 @@ class DynamicsView:
         self.run, self.covariates = run, covariates
         self.model = self.run.model
         self.size, self.lags = len(self.run.states), self.model.dynamics.lags
-        inputs = self.run.inputs(np.zeros((1, self.size)), covariates)
-        if len(inputs) > 1:
-            raise InputError("A plot holds each covariate at one value. Give one number for each.")
-        self._covariate_inputs = inputs[0, self.size * self.lags :]
+        held = held_inputs(run, np.zeros(self.size), covariates)
+        self._covariate_inputs = held[self.size * self.lags :]
 
     @property
     def has_plane(self) -> bool:
@@ -92,14 +89,12 @@ class DynamicsView:
         """How well the data cover these points of a plane, from 0 to 1."""
         if self.size == 1:
             full = self.completed(plane, points, follow=False)
-            return data_support(self.run, full, covariates=self.covariates)
-        names = [self.run.states[column] for column in plane]
-        return data_support(self.run, points, states=names, covariates=self.covariates)
+            return data_support(self.run, full, range(self.lags), self.covariates)
+        return data_support(self.run, points, plane, self.covariates)
 
     def transition(self, points: Array, draws: int = 100) -> Array:
         """Draws of f, as (draws, points, states)."""
-        inputs = self.run.inputs(points, self.covariates)
-        return f_at(self.run, inputs, pick_draws(self.run.draws, draws))
+        return f_at(self.run, self.run.inputs(points, self.covariates), draws)
 
     def sample(self, plane: tuple[int, int]) -> Array:
         """A few hundred sampled points of a plane."""

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gpssm.analysis.draws import posterior_values
 from gpssm.analysis.root_matching import match_roots
 from gpssm.analysis.roots import Roots, Section, find_roots
 from gpssm.analysis.support import SupportedRegion
@@ -17,6 +16,7 @@ from gpssm.framework.arrays import Array, Indices, Mask, Values
 from gpssm.framework.errors import InputError
 from gpssm.results.run import Run
 from gpssm.results.sampling import warn
+from gpssm.running.picking import pick_draws
 
 _QUANTILES = (0.05, 0.95)
 _COLUMNS = ("probability", "stable", "kind", "modulus", "period")
@@ -47,9 +47,11 @@ def find_equilibria(
     run: Run, *, covariates: Any = None, draws: int | None = 200, min_probability: float = 0.1
 ) -> Equilibria:
     """Solve f(x) = x in each draw, where the data support f, and match the roots across draws."""
-    size = len(run.model.layout.states)
+    if not isinstance(min_probability, Real) or not 0 <= float(min_probability) <= 1:
+        raise InputError(f"min_probability is {min_probability!r}. Give a number from 0 to 1.")
+    size = len(run.states)
     section = Section(run.model, held_inputs(run, np.zeros(size), covariates), np.arange(size))
-    return search(run, section, SupportedRegion(run), posterior_values(run, draws), min_probability)
+    return search(run, section, SupportedRegion(run), draws, min_probability)
 
 
 def held_inputs(run: Run, states: Array, covariates: Any) -> Array:
@@ -61,21 +63,16 @@ def held_inputs(run: Run, states: Array, covariates: Any) -> Array:
 
 
 def search(
-    run: Run,
-    section: Section,
-    region: SupportedRegion,
-    draws: Sequence[Values],
-    min_probability: float = 0.1,
+    run: Run, section: Section, region: SupportedRegion, count: int | None, least: float = 0.1
 ) -> Equilibria:
-    """The equilibria of one section of f."""
-    if not isinstance(min_probability, Real) or not 0 <= float(min_probability) <= 1:
-        raise InputError(f"min_probability is {min_probability!r}. Give a number from 0 to 1.")
+    """The equilibria of one section of f, that at least the share `least` of `count` draws has."""
+    draws = pick_draws(run.draws, count)
     is_known = _covariates_are_supported(run, section.held, draws[0])
     roots = find_roots(section, region, draws) if is_known else Roots.none(section)
     groups = match_roots(
         roots.owners, roots.points / region.scale[section.free], roots.orientations
     )
-    groups = [group for group in groups if len(group) / len(draws) >= min_probability]
+    groups = [group for group in groups if len(group) / len(draws) >= least]
     groups.sort(key=lambda group: np.median(roots.points[group], axis=0).tolist())
 
     names = [run.model.layout.states[state] for state in section.free]

@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.random import Generator
 from scipy.special import logsumexp
 
-from gpssm.analysis.draws import Seed, generator, in_data_units, over_time, posterior_values
+from gpssm.analysis.draws import Seed, generator, in_data_units, over_time
 from gpssm.analysis.forward_filter import can_adapt, run_filter
 from gpssm.analysis.new_data import NewData, read_new_data
 from gpssm.analysis.prediction import measure
@@ -15,6 +15,7 @@ from gpssm.framework.arrays import Array, require_count
 from gpssm.framework.filtering import FilterStep, ParticleFilter
 from gpssm.results.run import Run
 from gpssm.results.sampling import warn
+from gpssm.running.picking import pick_draws
 from gpssm.samplers.filters import AdaptedFilter, BootstrapFilter
 from gpssm.samplers.sampler import GibbsSampler
 from gpssm.samplers.states import StatesBlock
@@ -27,10 +28,10 @@ def filter_data(
     run: Run,
     data: Any,
     *,
-    continues: bool | None = None,
-    draws: int | None = 100,
-    particles: int | None = None,
-    seed: Seed = None,
+    continues: bool | None,
+    draws: int | None,
+    particles: int | None,
+    seed: Seed,
 ) -> xr.Dataset:
     """Filter a table of new rows, as `Fit.filter` describes."""
     new = read_new_data(run, data, continues)
@@ -50,7 +51,7 @@ def filter_new_data(
     covariates = model.measurement_covariates(data)[rows]
     known = np.full((len(data), len(model.layout.states)), np.nan)
     results, predicted = [], []
-    for values in posterior_values(run, draws):
+    for values in pick_draws(run.draws, draws):
         known[new.seeded] = values["states"][new.sources]
         results.append(run_filter(rng, model, data, values, known, int(particles), *filters))
         predicted.append(measure(rng, model, results[-1].predicted[rows], covariates, values))

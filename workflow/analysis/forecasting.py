@@ -1,27 +1,28 @@
-"""Simulating each series onward from its end."""
+"""Simulating onward: from the end of each series, or without noise from any point."""
 
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from gpssm.analysis.draws import Seed, generator, midpoints, transition_of
+from gpssm.analysis.draws import Seed, generator
 from gpssm.analysis.future_covariates import future_covariates
-from gpssm.analysis.prediction import initial_states, measure
+from gpssm.analysis.prediction import measure
 from gpssm.framework.arrays import Array, Mask, Values, require_count
 from gpssm.framework.errors import InputError
-from gpssm.framework.state_space import StateSpaceModel
+from gpssm.framework.state_space import StateSpaceModel, initial_states, transition_of
 from gpssm.results.run import Run
+from gpssm.running.picking import spread_evenly
 
 
 def forecast(
     run: Run,
     steps: int,
-    covariates: Any = None,
+    covariates: Any,
     *,
-    of: Literal["observations", "states"] = "observations",
-    draws: int | None = None,
-    seed: Seed = None,
+    of: str = "observations",
+    draws: int | None,
+    seed: Seed,
 ) -> xr.DataArray:
     """One future path for each posterior draw, as `Fit.forecast` describes."""
     require_count("steps", steps, 1)
@@ -44,13 +45,15 @@ def forecast(
     is_initial = known + np.arange(steps)[:, None] < lags
 
     chains, length = run.draws["states"].shape[:2]
-    chosen = midpoints(length, draws)
+    chosen = spread_evenly(length, draws)
     dim, names = ("state", layout.states) if of == "states" else ("indicator", layout.indicators)
     result = np.empty((chains, len(chosen), len(last), steps, len(names)))
     for chain, place in np.ndindex(result.shape[:2]):
         values = run.values(chain, int(chosen[place]))
         shocks = rng.standard_normal((steps, len(last), len(layout.states)))
-        paths = _continue(model, values, values["states"][recent], lagged, shocks, is_initial)
+        history = values["states"][recent[:, ::-1]].reshape(len(last), -1)
+        histories = _onward(model, values, history, lagged, shocks, is_initial)
+        paths = histories[..., : len(layout.states)].swapaxes(0, 1)
         if of == "observations":
             paths = measure(rng, model, paths.reshape(len(measured), -1), measured, values)
         result[chain, place] = paths.reshape(result.shape[2:])
@@ -65,24 +68,24 @@ def forecast(
     )
 
 
-def _continue(
-    model: StateSpaceModel,
-    values: Values,
-    recent: Array,
-    lagged: Array,
-    shocks: Array,
-    is_initial: Mask,
+def without_noise(model: StateSpaceModel, values: Values, inputs: Array, steps: int) -> Array:
+    """The histories (steps, n, states × lags) that follow `inputs`, whose covariates stay."""
+    size = len(model.layout.states)
+    history, held = np.split(inputs, [size * model.dynamics.lags], axis=1)
+    calm, never = np.zeros((steps, len(inputs), size)), np.zeros((steps, len(inputs)), dtype=bool)
+    return _onward(model, values, history, held[:, None].repeat(steps, 1), calm, never)
+
+
+def _onward(
+    model: StateSpaceModel, values: Values, history: Array, lagged: Array, shocks: Array, new: Mask
 ) -> Array:
-    """The states (series, steps, states) that follow `recent` (series, lags, states)."""
-    count, lags, size = recent.shape
-    history = recent[:, ::-1].reshape(count, -1)
-    paths = shocks @ np.linalg.cholesky(values["dynamic_cov"]).T
-    transition = transition_of(model, values)
+    """The histories after `history` (n, states × lags). `new` (steps, n) marks initial states."""
+    transition, histories = transition_of(model.dynamics, values), []
     with np.errstate(over="ignore", invalid="ignore"):
-        for step, states in enumerate(paths):
-            inputs = np.concatenate([history, lagged[:, step]], axis=1)
-            states += transition(inputs)
-            if step < lags - 1:
-                states[is_initial[step]] = initial_states(model, shocks[step, is_initial[step]])
-            history = np.concatenate([states, history[:, :-size]], axis=1) if lags > 1 else states
-    return np.asarray(paths.swapaxes(0, 1))
+        for step, states in enumerate(shocks @ np.linalg.cholesky(values["dynamic_cov"]).T):
+            states += transition(np.concatenate([history, lagged[:, step]], axis=1))
+            if step < model.dynamics.lags - 1:
+                states[new[step]] = initial_states(model, shocks[step, new[step]])
+            history = np.concatenate([states, history[:, : -states.shape[1]]], axis=1)
+            histories.append(history)
+    return np.array(histories)

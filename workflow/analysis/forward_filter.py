@@ -7,13 +7,11 @@ from typing import NamedTuple, cast
 import numpy as np
 from numpy.random import Generator
 
-from gpssm.analysis.draws import transition_of
-from gpssm.analysis.prediction import initial_states
 from gpssm.framework.arrays import Array, Indices, Values
 from gpssm.framework.filtering import FilterStep, ParticleFilter
 from gpssm.framework.observations import Observations
 from gpssm.framework.protocols import GaussianInformation
-from gpssm.framework.state_space import StateSpaceModel
+from gpssm.framework.state_space import StateSpaceModel, initial_states, transition_of
 
 _IMPOSSIBLE = -1e300  # A finite logarithm, so that scores can still be subtracted.
 
@@ -169,7 +167,7 @@ def run_filter(
     inputs = np.zeros((len(starts), particles, size * lags + covariates.shape[1]))
     shocks = rng.standard_normal((len(data), size))
     picks = rng.integers(particles, size=lengths[0])
-    transition = transition_of(model, values)
+    transition = transition_of(model.dynamics, values)
 
     def inherit(places: Indices | slice, move: _Move) -> None:
         if earlier := size * (lags - 1):

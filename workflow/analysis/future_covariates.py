@@ -10,6 +10,7 @@ from gpssm.data.options import DataOptions
 from gpssm.data.panel import Panel
 from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
+from gpssm.modelling.points import finite_array
 
 
 def future_covariates(panel: Panel, given: Any, steps: int) -> Array:
@@ -39,19 +40,9 @@ def future_covariates(panel: Panel, given: Any, steps: int) -> Array:
             raise InputError(f"The future values of covariate {absent[0]!r} are lacking. Add them.")
         columns = [given[name] for name in names]
     else:
-        columns = _split(_numbers(given, "covariates"), len(names), steps)
+        columns = _split(finite_array(given, "The future values of covariates"), len(names), steps)
     pairs = zip(names, columns, strict=True)
     return np.stack([_filled(name, column, count, steps) for name, column in pairs], axis=-1)
-
-
-def _numbers(given: Any, what: str) -> Array:
-    try:
-        numbers = np.asarray(given, dtype=float)
-    except (TypeError, ValueError):
-        numbers = np.array(np.nan)
-    if not np.isfinite(numbers).all():
-        raise InputError(f"The future values of {what} must all be finite numbers. Fill them in.")
-    return numbers
 
 
 def _split(array: Array, size: int, steps: int) -> list[Any]:
@@ -66,7 +57,7 @@ def _split(array: Array, size: int, steps: int) -> list[Any]:
 
 
 def _filled(name: str, column: Any, count: int, steps: int) -> Array:
-    numbers = _numbers(column, f"covariate {name!r}")
+    numbers = finite_array(column, f"The future values of covariate {name!r}")
     if numbers.shape not in ((), (steps,), (count, steps), (count, 1)):
         each = f", or {count} rows of them, one a series" if count > 1 else ""
         raise InputError(

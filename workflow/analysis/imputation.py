@@ -4,23 +4,17 @@ import numpy as np
 import xarray as xr
 from numpy.random import Generator
 
-from gpssm.analysis.draws import (
-    Seed,
-    generator,
-    in_data_units,
-    observed,
-    over_time,
-    posterior_values,
-)
+from gpssm.analysis.draws import Seed, generator, in_data_units, observed, over_time
 from gpssm.analysis.prediction import measure
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.protocols import GaussianInformation
 from gpssm.results.run import Run
+from gpssm.running.picking import pick_draws
 
 _CANDIDATES = 200
 
 
-def impute(run: Run, *, draws: int | None = 200, seed: Seed = None) -> xr.DataArray:
+def impute(run: Run, *, draws: int | None, seed: Seed) -> xr.DataArray:
     """The data (sample, time, indicator) in their own units, with draws where they are missing.
 
     Each draw is from p(missing | states, parameters, the rest of the row), so correlated
@@ -32,7 +26,7 @@ def impute(run: Run, *, draws: int | None = 200, seed: Seed = None) -> xr.DataAr
     condition = _condition_gaussian if is_gaussian else _condition_by_resampling
     covariates = model.measurement_covariates(run.data)
     completed = []
-    for values in posterior_values(run, draws):
+    for values in pick_draws(run.draws, draws):
         y = measure(rng, model, values["states"], covariates, values)
         condition(rng, run, values, y)
         completed.append(y)

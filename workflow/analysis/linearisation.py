@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from gpssm.analysis.draws import posterior_values, with_named_states
-from gpssm.analysis.paths import iterate, mean_state
-from gpssm.analysis.transition import f_at, warn_if_outside
+from gpssm.analysis.draws import picked_states, with_named_states
+from gpssm.analysis.forecasting import without_noise
+from gpssm.analysis.transition import f_at, fitted_inputs, warn_if_outside
 from gpssm.framework.arrays import Array, require_count
 from gpssm.results.run import Run
 from gpssm.running.picking import pick_draws
@@ -34,9 +34,10 @@ def linearize(
 ) -> xr.Dataset:
     """Draws of ∂f / ∂inputs at each point, and of its companion matrix's eigenvalues."""
     model = run.model
-    inputs = run.inputs(mean_state(run)[None] if points is None else points, covariates)
+    points = picked_states(run, 100).mean(axis=(0, 1))[None] if points is None else points
+    inputs = run.inputs(points, covariates)
     warn_if_outside(run, inputs)
-    slopes = np.array([model.dynamics.jacobian(inputs, v) for v in posterior_values(run, draws)])
+    slopes = np.array([model.dynamics.jacobian(inputs, v) for v in pick_draws(run.draws, draws)])
     width = len(model.layout.states) * model.dynamics.lags
     eigenvalues = companion_eigenvalues(slopes[..., :width])
     return xr.Dataset(
@@ -50,28 +51,21 @@ def linearize(
 
 
 def push_response(
-    run: Run,
-    push: Any,
-    *,
-    start: Any = None,
-    steps: int = 20,
-    covariates: Any = None,
-    draws: int | None = 400,
+    run: Run, push: Any, *, start: Any, steps: int, covariates: Any, draws: int | None = 400
 ) -> xr.DataArray:
     """The noise-free path after a push, less the path without it, as (sample, step, state)."""
     require_count("steps", steps, 1)
-    steps = int(steps)
-    names = run.model.layout.states
-    origin = with_named_states(run, mean_state(run), {} if start is None else start, "start")
+    names, mean = run.states, picked_states(run, 100).mean(axis=(0, 1))
+    origin = with_named_states(run, mean, {} if start is None else start, "start")
     inputs = run.inputs(np.array([origin, origin]), covariates).copy()
     inputs[1, : len(names)] += with_named_states(run, np.zeros(len(names)), push, "push")
     warn_if_outside(run, inputs)
-    calm = np.zeros((steps, 2, len(names)))
-    paths = np.array([iterate(run.model, v, inputs, calm) for v in posterior_values(run, draws)])
+    later = [without_noise(run.model, v, inputs, steps) for v in pick_draws(run.draws, draws)]
+    paths = np.insert(np.array(later)[..., : len(names)], 0, inputs[:, : len(names)], axis=1)
     return xr.DataArray(
         paths[:, :, 1] - paths[:, :, 0],
         dims=("sample", "step", "state"),
-        coords={"step": np.arange(steps + 1), "state": list(names)},
+        coords={"step": np.arange(paths.shape[1]), "state": list(names)},
     )
 
 
@@ -80,13 +74,11 @@ def curvature(run: Run) -> Array | None:
 
     It is taken at the posterior mean states. None if they are too few to tell.
     """
-    draws = pick_draws(run.draws, 100)
-    states = np.mean([values["states"] for values in draws], axis=0)
-    inputs = run.model.transitions(run.data, states)[0]
+    inputs = fitted_inputs(run)
     inputs = inputs[:: 1 + len(inputs) // 2000]
     if len(inputs) < 3 * (inputs.shape[1] + 1):
         return None
-    f = f_at(run, inputs, draws).mean(axis=0)
+    f = f_at(run, inputs, 100).mean(axis=0)
     design = np.column_stack([inputs - inputs.mean(axis=0), np.ones(len(inputs))])
     left = f - design @ np.linalg.lstsq(design, f, rcond=None)[0]
     noise = run.draws["dynamic_cov"].mean(axis=(0, 1)).diagonal()

@@ -1,41 +1,19 @@
 """Prior and posterior predictive draws for the fitted rows."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import xarray as xr
 from numpy.random import Generator
 
-from gpssm.analysis.draws import (
-    Seed,
-    generator,
-    in_data_units,
-    over_time,
-    posterior_values,
-    prior_values,
-    transition_of,
-)
-from gpssm.analysis.transition import f_at
+from gpssm.analysis.draws import Seed, generator, in_data_units, over_time, prior_values
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.errors import InputError
-from gpssm.framework.state_space import StateSpaceModel
+from gpssm.framework.state_space import StateSpaceModel, initial_states
 from gpssm.results.run import Run
+from gpssm.running.picking import pick_draws
 
 Kind = Literal["smoothed", "one_step", "free"]
-
-
-def prior_transition(
-    run: Run, points: Any, *, covariates: Any = None, draws: int = 50, seed: Seed = None
-) -> Array:
-    """Draws (sample, point, state) of f from its prior, in the fit's basis."""
-    return f_at(run, run.inputs(points, covariates), prior_values(run, generator(seed), draws))
-
-
-def prior_parameters(run: Run, *, draws: int = 1000, seed: Seed = None) -> dict[str, Array]:
-    """Draws (sample, ...) from the prior of each parameter that a summary lists."""
-    drawn = prior_values(run, generator(seed), draws)
-    listed = (name for name, variable in run.variables.items() if variable.listed.any())
-    return {name: np.array([values[name] for values in drawn]) for name in listed}
 
 
 def measure(
@@ -51,19 +29,14 @@ def measure(
 
 
 def predict(
-    run: Run,
-    kind: Kind = "smoothed",
-    *,
-    prior: bool = False,
-    draws: int | None = 200,
-    seed: Seed = None,
+    run: Run, kind: Kind, *, prior: bool = False, draws: int | None, seed: Seed
 ) -> xr.Dataset:
     """Replicated `observations`, in the data's units, and the `states` behind them."""
     if kind not in ("smoothed", "one_step", "free"):
         raise InputError(f"kind is {kind!r}. Use 'smoothed', 'one_step' or 'free'.")
     rng = generator(seed)
     model, panel = run.model, run.panel
-    chosen = posterior_values(run, draws)
+    chosen = pick_draws(run.draws, draws)
     if prior:
         pairs = zip(prior_values(run, rng, len(chosen)), chosen, strict=True)
         chosen = [{**drawn, "states": fitted["states"]} for drawn, fitted in pairs]
@@ -87,16 +60,10 @@ def _states(rng: Generator, run: Run, values: Values, kind: Kind) -> Array:
         return values["states"]
     if kind == "free":
         with np.errstate(over="ignore", invalid="ignore"):
-            return model.draw_states(rng, data, values, transition_of(model, values))
+            return model.draw_states(rng, data, values)
     shocks = rng.standard_normal(values["states"].shape)
     states = initial_states(model, shocks)
     rows, inputs = model.target_rows(data), model.transitions(data, values["states"])[0]
     noise = shocks[rows] @ np.linalg.cholesky(values["dynamic_cov"]).T
     states[rows] = model.dynamics.transition(inputs, values) + noise
     return states
-
-
-def initial_states(model: StateSpaceModel, shocks: Array) -> Array:
-    """Draws from the initial distribution, made from standard normal `shocks` (..., states)."""
-    mean, cov = model.initial_moments
-    return np.asarray(mean + shocks @ (np.linalg.cholesky(cov) if cov[0, 0] else cov).T)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpssm.analysis.draws import midpoints
 from gpssm.framework.arrays import Array, Indices, Mask
+from gpssm.running.picking import spread_evenly
 
 _RADIUS = 0.5  # in standard deviations of the posterior states
 
@@ -38,7 +38,7 @@ def match_roots(owners: Indices, points: Array, orientations: Mask) -> list[Indi
 
 
 def _densest_group(owners: Indices, points: Array) -> Indices:
-    candidates = points[midpoints(len(points), 100)]
+    candidates = points[spread_evenly(len(points), 100)]
     squares = np.square(candidates[:, None] - points).sum(axis=2)
     density = np.exp(-8 * squares / _RADIUS**2).sum(axis=1)
     centre = candidates[density.argmax()]

@@ -6,11 +6,11 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from gpssm.analysis.draws import midpoints
 from gpssm.analysis.linearisation import companion_eigenvalues
 from gpssm.analysis.support import SupportedRegion
 from gpssm.framework.arrays import Array, Indices, Mask, Values
 from gpssm.framework.state_space import StateSpaceModel
+from gpssm.running.picking import spread_evenly
 
 _NEWTON_STEPS = 25
 # These are in standard deviations of the posterior states.
@@ -114,7 +114,7 @@ def _starts(cloud: Array) -> Array:
     size = cloud.shape[1]
     if size == 1:
         return np.linspace(cloud.min(axis=0), cloud.max(axis=0), 40)
-    cloud = cloud[midpoints(len(cloud), 1000)]
+    cloud = cloud[spread_evenly(len(cloud), 1000)]
     between = (cloud + np.random.default_rng(0).permutation(cloud)) / 2
     candidates = np.vstack([cloud.mean(axis=0), cloud, between])
     chosen, distances = [0], np.full(len(candidates), np.inf)
@@ -123,7 +123,7 @@ def _starts(cloud: Array) -> Array:
         distances = np.minimum(distances, latest)
         chosen.append(int(distances.argmax()))
     # The farthest points favour the rim; typical states lie in the wells.
-    return np.vstack([candidates[chosen], cloud[midpoints(len(cloud), 16)]])
+    return np.vstack([candidates[chosen], cloud[spread_evenly(len(cloud), 16)]])
 
 
 def _newton(

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from gpssm.analysis.draws import chosen_draws, posterior_values
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.covariance import ErrorCovariance
 from gpssm.framework.covariance_priors import HalfT
 from gpssm.framework.errors import InputError
 from gpssm.framework.parameters import ParameterGroup
 from gpssm.results.run import Run
+from gpssm.running.picking import pick_draws
 
 THRESHOLD = 0.05
 _ROTATIONS = 8
@@ -44,10 +44,10 @@ def power_sensitivity(draws: Array, log_priors: Array) -> Array:
 
 def prior_sensitivity(run: Run, *, draws: int | None = 2000) -> pd.DataFrame:
     """A row for each free parameter, as `Fit.prior_sensitivity` describes."""
-    chosen = chosen_draws(run, draws)
-    if len(chosen[0]) < _FEWEST_DRAWS:
+    posterior = pick_draws(run.draws, draws)
+    if len(posterior) < _FEWEST_DRAWS:
         raise InputError(
-            f"Prior sensitivity needs at least {_FEWEST_DRAWS} draws, but has {len(chosen[0])}. "
+            f"Prior sensitivity needs at least {_FEWEST_DRAWS} draws, but has {len(posterior)}. "
             "Use more draws."
         )
     groups = [
@@ -55,12 +55,11 @@ def prior_sensitivity(run: Run, *, draws: int | None = 2000) -> pd.DataFrame:
         for group in run.model.groups
         if any(member.summarised and member.free.any() for member in group.members)
     ]
-    posterior = posterior_values(run, draws)
     log_priors = np.array([[top_level_log_prior(g, v) for v in posterior] for g in groups])
     rows = {}
     for name, variable in run.variables.items() if groups else ():
         for label, index in variable.rows(name):
-            series = run.draws[name][(*chosen, *index)]
+            series = np.array([values[name][index] for values in posterior])
             if np.isfinite(series).all() and np.ptp(series) > 0:
                 source, *numbers = _judge(series, log_priors)
                 rows[label] = (groups[source].members[0].name, *numbers)

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from gpssm.analysis.draws import chosen_draws, midpoints, position_of, posterior_values
+from gpssm.analysis.draws import picked_states
 from gpssm.analysis.transition import f_at
-from gpssm.framework.arrays import Array, Indices, Mask
-from gpssm.framework.errors import InputError
+from gpssm.framework.arrays import Array, Mask
 from gpssm.results.run import Run
+from gpssm.running.picking import spread_evenly
 
 _CLOUD_SIZE = 4000
 # These three are in standard deviations of the posterior states.
@@ -25,8 +25,8 @@ def visited_inputs(run: Run) -> Array:
     # In a long gap the states follow f, and tell nothing about it.
     informed = seen[targets] | seen[targets - 1]
     rows = np.flatnonzero(informed) if informed.any() else np.arange(len(targets))
-    rows = rows[midpoints(len(rows), _CLOUD_SIZE)]
-    paths = run.draws["states"][chosen_draws(run, min(10, _CLOUD_SIZE // len(rows)))]
+    rows = rows[spread_evenly(len(rows), _CLOUD_SIZE)]
+    paths = picked_states(run, min(10, _CLOUD_SIZE // len(rows)))
     return np.array([model.transitions(data, path)[0][rows] for path in paths])
 
 
@@ -80,59 +80,31 @@ class SupportedRegion:
         directions = np.hstack([np.eye(size), axes, others / np.linalg.norm(others, axis=0)])
         self._directions = directions / self.scale[:, None]
         extents = self.states @ self._directions
-        self._lowest, self._highest = extents.min(axis=0), extents.max(axis=0)
-
-    def excess(self, states: Array) -> Array:
-        """How far each of (n, states) lies beyond the states' hull, in standard deviations."""
-        extents = states @ self._directions
-        return np.asarray(np.maximum(self._lowest - extents, extents - self._highest).max(axis=1))
+        self._lowest, self._highest = extents.min(0) - _HULL_MARGIN, extents.max(0) + _HULL_MARGIN
 
     def holds(self, inputs: Array) -> Mask:
         """Which rows of `inputs` (n, inputs) are supported."""
         dynamics = self._run.model.dynamics
         supported = nearness(self._visited, inputs) >= 0.5
-        between = ~supported & (self.excess(inputs[:, : len(self.scale)]) <= _HULL_MARGIN)
+        extents = inputs[:, : len(self.scale)] @ self._directions
+        between = ~supported & ((self._lowest <= extents) & (extents <= self._highest)).all(axis=1)
         if between.any():
-            points, draws = inputs[between], posterior_values(self._run, 40)
-            doubt = f_at(self._run, points, draws).std(axis=0)
+            doubt = f_at(self._run, inputs[between], 40).std(axis=0)
             supported[between] = (doubt <= _LARGEST_DOUBT * self.scale).all(axis=1)
         return np.asarray(supported & dynamics.inside(inputs))
 
 
-def state_cloud(run: Run, *, size: int = 2000) -> Array:
-    """At most `size` posterior states, pooled over draws and times, as (n, states)."""
+def state_cloud(run: Run) -> Array:
+    """At most 2,000 posterior states, pooled over draws and times, as (n, states)."""
     states = len(run.model.layout.states)
     pooled = visited_inputs(run)[..., :states].reshape(-1, states)
-    return pooled[np.random.default_rng(0).permutation(len(pooled))[:size]]
+    return pooled[np.random.default_rng(0).permutation(len(pooled))[:2000]]
 
 
-def data_support(
-    run: Run, points: Any, *, states: Sequence[str] | None = None, covariates: Any = None
-) -> Array:
-    """A weight in [0, 1] for each point: 1 among the posterior states, and 0 far from them.
-
-    Args:
-        run: A finished run.
-        points: (n, states), or (n, states × lags) to judge whole histories; on the model's scale.
-        states: The columns of `points`, for a projection onto these states.
-        covariates: In the data's units. They count only if given.
-    """
-    names, lags = run.model.layout.states, run.model.dynamics.lags
-    visited = visited_inputs(run)
-    columns: Indices
-    if states is None:
-        is_history = np.ndim(points) == 2 and np.shape(points)[1] == len(names) * lags
-        columns = np.arange(len(names) * (lags if is_history else 1))
-        inputs = run.inputs(points, covariates)
-    else:
-        columns = np.array([position_of(name, names, "state") for name in states])
-        given = np.asarray(points, dtype=float)
-        if given.shape[1:] != (len(columns),) and (given.ndim, len(columns)) != (1, 1):
-            raise InputError(f"The points need a column for each of {list(states)}.")
-        whole = np.zeros((len(given), len(names)))
-        whole[:, columns] = given.reshape(len(given), -1)
-        inputs = run.inputs(whole, covariates)
-    if covariates is not None:
-        present = len(names) * lags + np.arange(len(run.model.dynamics_covariates))
-        columns = np.concatenate([columns, present])
-    return nearness(visited[..., columns], inputs[:, columns])
+def data_support(run: Run, points: Array, columns: Sequence[int], covariates: Any = None) -> Array:
+    """`nearness` of points (n, columns), projected on these inputs and on any covariates given."""
+    width = len(run.states) * run.model.dynamics.lags
+    inputs = run.inputs(np.zeros((len(points), width)), covariates)
+    inputs[:, columns] = points
+    given = range(width, width + len(run.model.dynamics_covariates) * (covariates is not None))
+    return nearness(visited_inputs(run)[..., [*columns, *given]], inputs[:, [*columns, *given]])

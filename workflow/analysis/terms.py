@@ -5,28 +5,22 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpssm.analysis.draws import chosen_draws, midpoints, position_of, posterior_values
-from gpssm.analysis.slices import Curve, grid_over
+from gpssm.analysis.slices import Curve
 from gpssm.analysis.support import nearness, spread_of, visited_inputs
-from gpssm.analysis.transition import warn_if_outside
+from gpssm.analysis.transition import fitted_inputs, warn_if_outside
 from gpssm.framework.arrays import Array
 from gpssm.results.run import Run
+from gpssm.running.picking import pick_draws, spread_evenly
 
 CONSTANT = "constant"
 
 
-def _fitted_inputs(run: Run) -> Array:
-    """The posterior mean of each transition's inputs."""
-    states = run.draws["states"][chosen_draws(run, 100)].mean(axis=0)
-    return run.model.transitions(run.data, states)[0]
-
-
 def _centred_terms(run: Run, inputs: Array, draws: int | None) -> dict[str, Array]:
     """Each term (sample, point, state) less its mean, and the sum of those means."""
-    reference = _fitted_inputs(run)
-    both = np.vstack([inputs, reference[midpoints(len(reference), 2000)]])
+    reference = fitted_inputs(run)
+    both = np.vstack([inputs, reference[spread_evenly(len(reference), 2000)]])
     terms: dict[str, list[Array]] = {}
-    for values in posterior_values(run, draws):
+    for values in pick_draws(run.draws, draws):
         parts = run.model.dynamics.contributions(both, values)
         constant = np.zeros((len(inputs), len(run.model.layout.states)))
         for name, term in parts.items():
@@ -48,7 +42,7 @@ def term_contributions(
     are identified. The last term, "constant", holds what centring took away.
     """
     if points is None:
-        inputs = _fitted_inputs(run)
+        inputs = fitted_inputs(run)
         if covariates is not None:
             width = len(run.model.layout.states) * run.model.dynamics.lags
             inputs = run.inputs(inputs[:, :width], covariates)
@@ -65,9 +59,9 @@ def term_contributions(
 
 def term_inputs(run: Run) -> dict[str, tuple[str, ...]]:
     """The inputs that each term reads: those whose change changes it."""
-    inputs, values = _fitted_inputs(run), run.values(0, 0)
+    inputs, values = fitted_inputs(run), pick_draws(run.draws, 1)[0]
     steps = 0.1 * np.diag(spread_of(inputs))
-    inputs = inputs[midpoints(len(inputs), 20)]
+    inputs = inputs[spread_evenly(len(inputs), 20)]
     before = run.model.dynamics.contributions(inputs, values)
     after = [run.model.dynamics.contributions(inputs + step, values) for step in steps]
     return {
@@ -80,29 +74,20 @@ def term_inputs(run: Run) -> dict[str, tuple[str, ...]]:
     }
 
 
-def term_curve(
-    run: Run, term: str, input: str, *, grid: Any = 101, draws: int | None = 200
-) -> Curve:
+def term_curve(run: Run, term: str, input: str, draws: int | None) -> Curve:
     """One centred term (sample, point, state) along one input, with the rest at their means.
 
-    A plain name moves all lags of a variable together. A covariate's `grid` is in
-    the data's units.
+    A covariate's grid is in the data's units.
     """
     model, lags = run.model, run.model.dynamics.lags
-    variables = [*model.layout.states * lags, *model.dynamics_covariates * lags]
-    pairs = zip(model.input_names, variables, strict=True)
-    columns = [column for column, names in enumerate(pairs) if input in names]
-    if not columns:
-        position_of(input, model.input_names, "input")
+    column, first = model.input_names.index(input), len(run.states) * lags
     mean, sd = 0.0, 1.0
-    if columns[0] >= len(model.layout.states) * lags:
-        covariate = model.layout.covariates.index(variables[columns[0]])
+    if column >= first:
+        name = (model.dynamics_covariates * lags)[column - first]
+        covariate = model.layout.covariates.index(name)
         mean, sd = run.scaling.covariate_means[covariate], run.scaling.covariate_sds[covariate]
     visited = visited_inputs(run)
-    along = grid_over(mean + sd * visited[..., columns[0]], grid)
-    inputs = np.tile(visited.mean(axis=(0, 1)), (len(along), 1))
-    inputs[:, columns] = (along[:, None] - mean) / sd
-    terms = _centred_terms(run, inputs, draws)
-    position_of(term, list(terms), "term")
-    support = nearness(visited[..., columns[:1]], inputs[:, columns[:1]])
-    return Curve(along, terms[term], support)
+    inputs = np.tile(visited.mean(axis=(0, 1)), (101, 1))
+    inputs[:, column] = np.linspace(visited[..., column].min(), visited[..., column].max(), 101)
+    support = nearness(visited[..., [column]], inputs[:, [column]])
+    return Curve(mean + sd * inputs[:, column], _centred_terms(run, inputs, draws)[term], support)

@@ -1,20 +1,26 @@
 """Draws of f at chosen points."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from gpssm.analysis.draws import posterior_values
-from gpssm.framework.arrays import Array, Values
+from gpssm.analysis.draws import picked_states
+from gpssm.framework.arrays import Array
 from gpssm.results.run import Run
 from gpssm.results.sampling import warn
+from gpssm.running.picking import pick_draws
 
 
-def f_at(run: Run, inputs: Array, draws: Iterable[Values]) -> Array:
-    """f at (n, inputs) in each draw, as (draws, n, states)."""
-    return np.array([run.model.dynamics.transition(inputs, v) for v in draws], dtype=float)
+def f_at(run: Run, inputs: Array, draws: int | None) -> Array:
+    """f at (n, inputs) in a few draws, as (draws, n, states)."""
+    picked = pick_draws(run.draws, draws)
+    return np.array([run.model.dynamics.transition(inputs, v) for v in picked], dtype=float)
+
+
+def fitted_inputs(run: Run) -> Array:
+    """The posterior mean of each transition's inputs."""
+    return run.model.transitions(run.data, picked_states(run, 100).mean(axis=0))[0]
 
 
 def warn_if_outside(run: Run, inputs: Array) -> None:
@@ -33,6 +39,6 @@ def transition(run: Run, points: Any, covariates: Any = None) -> xr.DataArray:
     inputs = run.inputs(points, covariates)
     warn_if_outside(run, inputs)
     shape = (*run.draws["log_lik"].shape, len(inputs))
-    result = f_at(run, inputs, posterior_values(run, None)).reshape(*shape, -1)
+    result = f_at(run, inputs, None).reshape(*shape, -1)
     coords = dict(zip(("chain", "draw", "point"), map(np.arange, shape), strict=True))
     return xr.DataArray(result, {**coords, "state": list(run.states)}, name="transition")

@@ -132,20 +132,6 @@ def label(ax: Axes, *, x: str = "", y: str = "", title: str = "") -> None:
         literal(ax.set_title(title, fontsize=TEXT_SIZE, loc="left", y=1.0, pad=5))
 
 
-def chosen(given: Any, names: Sequence[Any], what: str) -> list[int]:
-    """The positions of the one name or several that the user gave; of all names for None."""
-    if given is None:
-        return list(range(len(names)))
-    wanted = [given] if isinstance(given, str) or not np.iterable(given) else list(given)
-    listed = ", ".join(map(str, names[:12])) + (", …" if len(names) > 12 else "")
-    if not wanted:
-        raise InputError(f"No {what} is chosen. Choose among {listed}.")
-    for name in wanted:
-        if name not in names:
-            raise InputError(f"This fit has no {what} {name!r}. Choose among {listed}.")
-    return list(dict.fromkeys(names.index(name) for name in wanted))
-
-
 def _new_figure(width: float, height: float) -> Figure:
     if shared_work.get() is not None:
         return Figure(figsize=(width, height), layout="constrained")

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from gpssm.analysis.densities import autocorrelations, density
-from gpssm.analysis.draws import observed
-from gpssm.analysis.prediction import Kind, predict, prior_transition
+from gpssm.analysis.draws import chosen, generator, observed, prior_values
+from gpssm.analysis.prediction import Kind, predict
 from gpssm.framework.arrays import Array, Indices
-from gpssm.plots.canvas import Canvas, chosen, label
+from gpssm.plots.canvas import Canvas, label
 from gpssm.plots.labels import short_names
 from gpssm.plots.marks import GREY, INK, SKY, nth_style, stroke
 from gpssm.plots.scene import scene_of
@@ -85,9 +85,9 @@ def prior_draws(
     points = np.tile(np.median(scene.cloud, axis=0), (len(picks), 101, 1))
     for block, state, grid in zip(points, picks, grids, strict=True):
         block[:, state] = grid
-    flat = points.reshape(-1, scene.size)
-    curves = prior_transition(scene.run, flat, covariates=covariates, draws=draws, seed=seed)
-    curves = curves.reshape(len(curves), *points.shape)
+    inputs = scene.run.inputs(points.reshape(-1, scene.size), covariates)
+    drawn = prior_values(scene.run, generator(seed), draws)
+    curves = [scene.model.dynamics.transition(inputs, v).reshape(points.shape) for v in drawn]
     simulated = predict(scene.run, "free", prior=True, draws=draws, seed=seed)["states"].values
     longest = scene.run.data.lengths.argmax()
     paths = scene.run.panel.unpadded(simulated)[:, scene.run.data.starts[longest] :]
@@ -135,15 +135,10 @@ def _distributions(ax: Axes, values: Array, replicas: Array, is_discrete: bool) 
 
 def _memory(ax: Axes, values: Array, replicas: Array, positions: Indices) -> None:
     lags = int(np.clip((positions.max() + 1) // 3, 1, 20))
-    curves = autocorrelations(np.vstack([values, replicas]), positions, lags)
+    curves = np.insert(autocorrelations(np.vstack([values, replicas]), positions, lags), 0, 1, 1)
     ax.axhline(0, color=GREY, lw=0.6)
-    _compare(ax, np.arange(lags + 1.0), *_from_lag_zero(curves), marker=".")
+    _compare(ax, np.arange(lags + 1.0), curves[0], curves[1:], marker=".")
     ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True))
-
-
-def _from_lag_zero(curves: Array) -> tuple[Array, Array]:
-    curves = np.insert(curves, 0, 1.0, axis=1)
-    return curves[0], curves[1:]
 
 
 def _compare(ax: Axes, x: Array, own: Array, others: Array, marker: str = "") -> None:

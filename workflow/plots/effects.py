@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from gpssm.analysis import linearisation
+from gpssm.analysis.draws import chosen
 from gpssm.analysis.terms import term_curve, term_inputs
 from gpssm.framework.errors import InputError
-from gpssm.plots.canvas import Canvas, chosen, label
+from gpssm.plots.canvas import Canvas, label
 from gpssm.plots.labels import short, short_names
 from gpssm.plots.marks import GREY, band, nth_style, percent, require_level, swatch, veil
 from gpssm.plots.scene import scene_of
@@ -51,7 +52,7 @@ def terms(
             "No chosen term of f depends on a chosen input, so there is no curve to draw. "
             "Leave terms= and inputs= out, or see plots.transition."
         )
-    curves = [term_curve(run, term, name, draws=draws) for term, name in cells]
+    curves = [term_curve(run, term, name, draws) for term, name in cells]
     columns = 2 if len(cells) in (2, 4) else 3
     panel = (5.6, 3.6) if len(cells) == 1 else (3.6, 2.1)
     canvas = Canvas(len(cells), columns=columns, panel=panel, ax=ax, choose="terms= and inputs=")

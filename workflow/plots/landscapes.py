@@ -11,10 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from gpssm.analysis.basins import basin_shares
+from gpssm.analysis.draws import chosen
 from gpssm.analysis.support import data_support
 from gpssm.framework.arrays import Array, require_count
 from gpssm.framework.errors import InputError
-from gpssm.plots.canvas import TEXT_SIZE, Canvas, chosen, label
+from gpssm.plots.canvas import TEXT_SIZE, Canvas, label
 from gpssm.plots.curves import transition
 from gpssm.plots.labels import WholeLabels, numeral, squeeze
 from gpssm.plots.marks import (
@@ -150,7 +151,7 @@ def basins(
     else:
         x = starts[:, 0]
         axes.stackplot(x, shares.T, colors=colours, labels=names, alpha=0.7, lw=0)
-        veil(axes, data_support(scene.run, starts, covariates=covariates), x)
+        veil(axes, data_support(scene.run, starts, [0], covariates), x)
         handles += mark_equilibria(axes, found, 0, None)
         axes.set(xlim=(x[0], x[-1]), ylim=(-0.06, 1))
         label(axes, x=f"{scene.names[0]} at the start", y="probability")

@@ -1,18 +1,18 @@
 """Plots of single parameters: their chains, and their priors against their posteriors."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 
 from gpssm.analysis.densities import density
-from gpssm.analysis.prediction import prior_parameters
+from gpssm.analysis.draws import chosen, generator, prior_values
 from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
-from gpssm.plots.canvas import Canvas, chosen, label
+from gpssm.plots.canvas import Canvas, label
 from gpssm.plots.labels import short_names
 from gpssm.plots.marks import BLUE, GREY, nth_style
 from gpssm.results.access import FitLike, run_of
@@ -22,26 +22,14 @@ _MOST_BY_DEFAULT = 12
 _PANEL = (3.6, 1.55)
 
 
-class Element(NamedTuple):
-    """One free number of a parameter, labelled as in `fit.summary()`."""
-
-    label: str
-    name: str
-    position: tuple[int, ...]
-
-    def of(self, array: Array) -> Array:
-        """Its draws, from those of the whole parameter."""
-        index: Any = (..., *self.position)
-        return np.asarray(array[index])
+Elements = dict[str, tuple[str, Any]]
+"""Single numbers by their labels in `fit.summary()`, each with its parameter and its position."""
 
 
-def free_elements(run: Run) -> list[Element]:
+def free_elements(run: Run) -> Elements:
     """Every free number, in the summary's order."""
-    return [
-        Element(words, name, position)
-        for name, variable in run.variables.items()
-        for words, position in variable.rows(name)
-    ]
+    variables = run.variables.items()
+    return {words: (name, index) for name, each in variables for words, index in each.rows(name)}
 
 
 def traces(fit: FitLike | Run, *, parameters: Any = None, ax: Axes | None = None) -> Figure:
@@ -52,13 +40,12 @@ def traces(fit: FitLike | Run, *, parameters: Any = None, ax: Axes | None = None
             "dynamic_cov[a, b]". By default the log likelihood and the first 11 rows.
     """
     run = run_of(fit)
-    every = [Element("log_lik", "log_lik", ()), *free_elements(run)]
-    elements, note = _picked(every, parameters)
+    elements, note = _picked({"log_lik": ("log_lik", ()), **free_elements(run)}, parameters)
     canvas = _grid(len(elements), ax)
-    titles = short_names((element.label for element in elements), 40)
+    titles = short_names(elements, 40)
     handles: list[Artist] = []
-    for index, (axes, element) in enumerate(zip(canvas.axes, elements, strict=True)):
-        for number, chain in enumerate(element.of(run.draws[element.name])):
+    for index, (axes, (name, at)) in enumerate(zip(canvas.axes, elements.values(), strict=True)):
+        for number, chain in enumerate(run.draws[name][:, :, *at]):
             style = nth_style(number)
             style |= {"marker": "o" if len(chain) == 1 else ""}
             handles += axes.plot(chain, lw=0.6, alpha=0.8, label=f"chain {number}", **style)
@@ -92,14 +79,14 @@ def priors(
             "Give a prior in the place of a number, or see plots.prior_draws."
         )
     elements, note = _picked(every, parameters)
-    prior = prior_parameters(run, draws=draws, seed=seed)
+    prior = prior_values(run, generator(seed), draws)
     canvas = _grid(len(elements), ax)
-    titles = short_names((element.label for element in elements), 40)
+    titles = short_names(elements, 40)
     handles: list[Artist] = []
-    for axes, element, title in zip(canvas.axes, elements, titles, strict=True):
-        samples = {"prior": element.of(prior[element.name])}
+    for axes, (name, at), title in zip(canvas.axes, elements.values(), titles, strict=True):
+        samples = {"prior": np.array([np.asarray(values[name])[at] for values in prior])}
         if posterior:
-            samples["posterior"] = element.of(run.draws[element.name]).ravel()
+            samples["posterior"] = run.draws[name][:, :, *at].ravel()
         handles = _densities(axes, samples)
         label(axes, title=title)
     return canvas.finish(handles, note)
@@ -122,31 +109,21 @@ def _densities(ax: Axes, samples: dict[str, Array]) -> list[Artist]:
     if is_log:
         ax.set_xscale("log")
         ax.minorticks_off()
-        ax.set_xticks(_round_numbers(x[0], x[-1]))
+        multiples = (1,) if np.ptp(grid) > 6 else (1, 3) if np.ptp(grid) > 3.5 else (1, 2, 5)
+        ax.xaxis.set_major_locator(LogLocator(subs=multiples, numticks=6))
         ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     ax.set(xlim=(x[0], x[-1]), ylim=(0, 1.05), yticks=[])
     ax.spines["left"].set_visible(False)
     return handles
 
 
-def _round_numbers(low: float, high: float) -> Array:
-    """Three to five ticks for a logarithmic axis."""
-    powers = 10.0 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
-    for multiples in ([1], [1, 3], [1, 2, 5]):
-        ticks = np.outer(powers, multiples).ravel()
-        if len(ticks := ticks[(low <= ticks) & (ticks <= high)]) >= 3:
-            return ticks[:: -(-len(ticks) // 5)]
-    return np.asarray(MaxNLocator(4).tick_values(low, high)[1:-1])
-
-
-def _picked(every: list[Element], given: Any) -> tuple[list[Element], str]:
+def _picked(every: Elements, given: Any) -> tuple[Elements, str]:
     if given is None:
         note = f"the first {_MOST_BY_DEFAULT} of {len(every)}; choose others with parameters="
-        return every[:_MOST_BY_DEFAULT], note if len(every) > _MOST_BY_DEFAULT else ""
-    names = list(dict.fromkeys([each.name for each in every] + [each.label for each in every]))
+        return dict([*every.items()][:_MOST_BY_DEFAULT]), note * (len(every) > _MOST_BY_DEFAULT)
+    names = list(dict.fromkeys([name for name, _ in every.values()] + list(every)))
     wanted = [names[position] for position in chosen(given, names, "free parameter")]
-    found = (each for name in wanted for each in every if name in (each.name, each.label))
-    return list(dict.fromkeys(found)), ""
+    return {w: each for name in wanted for w, each in every.items() if name in (each[0], w)}, ""
 
 
 def _grid(count: int, ax: Axes | None) -> Canvas:

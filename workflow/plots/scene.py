@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from gpssm.analysis.draws import chosen
 from gpssm.analysis.dynamics_view import DynamicsView
 from gpssm.framework.errors import InputError
-from gpssm.plots.canvas import chosen, shared_work
+from gpssm.plots.canvas import shared_work
 from gpssm.plots.labels import numeral, short, short_names
 from gpssm.results.access import FitLike, run_of
 from gpssm.results.run import Run

@@ -13,15 +13,16 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from gpssm.analysis import forecasting
-from gpssm.analysis.draws import observed
+from gpssm.analysis.draws import chosen, observed
 from gpssm.analysis.prediction import Kind, predict
 from gpssm.data.panel import Panel
 from gpssm.framework.arrays import Array, Indices, require_count
-from gpssm.plots.canvas import PAGE_WIDTH, Canvas, chosen, label
+from gpssm.plots.canvas import PAGE_WIDTH, Canvas, label
 from gpssm.plots.labels import short, short_names
 from gpssm.plots.marks import BLUE, INK, PALETTE, VERMILION, band, nth_style, require_level, stroke
 from gpssm.results.access import FitLike, run_of
 from gpssm.results.run import Run
+from gpssm.running.picking import pick_draws
 
 _SERIES_BY_DEFAULT = 2
 
@@ -76,10 +77,10 @@ def states(
     require_level(level)
     run = run_of(fit)
     sheet = _Sheet(run.panel, run.states, states, series, ax, "state")
-    chains, draws = np.transpose(run.spread(1000))
+    picked = pick_draws(run.draws, 1000)
     handles: list[Artist] = []
     for axes, column, _, rows in sheet:
-        paths = run.draws["states"][chains[:, None], draws[:, None], rows, column]
+        paths = np.array([values["states"][rows, column] for values in picked])
         handles = band(axes, *sheet.broken(rows, paths), level)
     return sheet.finish(handles)
 
@@ -144,21 +145,8 @@ def forecast(
     if history is not None:
         require_count("history", history, 1)
     each = -(-int(draws) // run.settings.chains)
-    future = forecasting.forecast(run, steps, covariates, draws=each, seed=seed)
-    return draw_forecast(run, future.values, columns, series, history, level, ax)
-
-
-def draw_forecast(
-    run: Run,
-    future: Array,
-    columns: Any = None,
-    series: Any = None,
-    history: int | None = None,
-    level: float = 0.9,
-    ax: Axes | None = None,
-) -> Figure:
-    """`forecast`, from draws (chain, draw, [series,] time, indicator) that are at hand."""
-    panel, steps = run.panel, future.shape[-2]
+    future = forecasting.forecast(run, steps, covariates, draws=each, seed=seed).values
+    panel, steps = run.panel, int(steps)
     future = future.reshape(-1, len(panel.lengths), steps, len(panel.indicators))
     values = observed(panel)
     sheet = _Sheet(panel, panel.indicators, columns, series, ax, "column")

@@ -10,11 +10,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 
+from gpssm.analysis.draws import chosen
 from gpssm.analysis.dynamics_view import expected_steps
 from gpssm.analysis.support import data_support
 from gpssm.framework.arrays import require_count
 from gpssm.framework.errors import InputError
-from gpssm.plots.canvas import Canvas, chosen, label
+from gpssm.plots.canvas import Canvas, label
 from gpssm.plots.marks import BLUE, GREY, ORANGE, band, mark_equilibria, stroke, veil
 from gpssm.plots.scene import Scene, scene_of
 from gpssm.results.access import FitLike
@@ -127,7 +128,7 @@ def _phase_line(ax: Axes, scene: Scene, equilibria: bool) -> list[Artist]:
     for marker, where in ((">", mean > 0), ("<", mean < 0)):
         ax.plot(places[where], np.zeros(where.sum()), marker, color=BLUE, ms=5, label=marker)
     handles.append(stroke("direction of flow", color=BLUE, marker=">", ms=5, ls=""))
-    veil(ax, data_support(scene.run, grid[:, None], covariates=scene.covariates), grid)
+    veil(ax, data_support(scene.run, grid[:, None], [0], scene.covariates), grid)
     if equilibria:
         handles += mark_equilibria(ax, scene.equilibria, 0, None)
     ax.set_xlim(grid[0], grid[-1])

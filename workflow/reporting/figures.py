@@ -14,8 +14,7 @@ from matplotlib.image import imsave
 from gpssm import plots
 from gpssm.analysis.terms import term_inputs
 from gpssm.plots.parameters import free_elements
-from gpssm.plots.timelines import draw_forecast
-from gpssm.reporting.findings import SETBACKS, Findings
+from gpssm.reporting.findings import FORECAST_DRAWS, FORECAST_STEPS, SETBACKS, Findings
 from gpssm.reporting.wording import listed
 
 _DOTS_PER_INCH = 130
@@ -128,7 +127,8 @@ def _observations(findings: Findings) -> Iterator[Plan]:
     shown, rest = _first(run.panel.indicators, 4, "forecast")
     caption = f"The end of the data{whose}, and the forecast of {listed(shown)}."
     caption += " Covariates stay at their last values." * bool(run.panel.covariate_names) + rest
-    yield Plan("Forecast", caption, lambda: draw_forecast(run, findings.future, shown, series))
+    draw = partial(plots.forecast, run, FORECAST_STEPS, findings.held, draws=FORECAST_DRAWS)
+    yield Plan("Forecast", caption, partial(draw, columns=shown, series=series))
     columns, rest = _first(run.panel.indicators, 6, "predictions")
     caption = (
         f"The data{whose}, and the predictive distribution given the states. Most of the "
@@ -179,8 +179,9 @@ def _checks(findings: Findings) -> Iterator[Plan]:
     yield Plan("Traces", caption, partial(plots.traces, run, parameters=["log_lik", *worst]))
     if run.has_model and (elements := free_elements(run)):
         # One element of each parameter comes before the second of any.
-        ranks = [[each.name for each in elements[:i]].count(e.name) for i, e in enumerate(elements)]
-        labels = [elements[i].label for i in np.argsort(ranks, kind="stable")]
+        names = [name for name, _ in elements.values()]
+        ranks = {words: names[:i].count(names[i]) for i, words in enumerate(elements)}
+        labels = sorted(ranks, key=ranks.__getitem__)
         shown, rest = _first(labels, 4, "priors")
         caption = f"A posterior that looks like its prior has learned little from the data.{rest}"
         draw = partial(plots.priors, run, parameters=shown, draws=600)

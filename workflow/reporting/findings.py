@@ -16,7 +16,7 @@ from gpssm.reporting.wording import ranged
 from gpssm.results.diagnostics import summary_table
 from gpssm.results.run import Run
 
-FORECAST_STEPS = 10
+FORECAST_STEPS, FORECAST_DRAWS = 10, 800
 # What a user's own parts, or extreme draws from a prior, may raise. The report then goes on.
 SETBACKS = (InputError, NotImplementedError, ArithmeticError, np.linalg.LinAlgError)
 
@@ -52,19 +52,23 @@ class Findings:
                 }
         return {"with the covariates at their means" if names else "": scene_of(self.run)}
 
+    @property
+    def held(self) -> dict[str, Array] | None:
+        """The last value of each covariate in each series, at which forecasts hold it."""
+        panel = self.run.panel
+        last = panel.covariates[np.cumsum(panel.lengths) - 1]
+        return {name: last[:, [i]] for i, name in enumerate(panel.covariate_names)} or None
+
     @cached_property
     def future(self) -> Array:
-        """Forecasts (chain, draw, series, step, indicator), at the last covariate values."""
-        run = self.run
-        last = run.panel.covariates[np.cumsum(run.panel.lengths) - 1]
-        held = {name: last[:, [column]] for column, name in enumerate(run.panel.covariate_names)}
-        draws = -(-800 // run.settings.chains)
-        values = forecast(self.run, FORECAST_STEPS, held or None, draws=draws, seed=0).values
-        return values if "series" in run.panel.dims else values[:, :, None]
+        """The first series' forecasts (chain, draw, step, indicator), as its figure shows them."""
+        draws = -(-FORECAST_DRAWS // self.run.settings.chains)
+        values = forecast(self.run, FORECAST_STEPS, self.held, draws=draws, seed=0).values
+        return values[:, :, 0] if "series" in self.run.panel.dims else values
 
     def forecast_texts(self, step: int) -> list[str]:
         """The first series' medians and 90% intervals, as values that can occur."""
-        run, draws = self.run, self.future[:, :, 0, step]
+        run, draws = self.run, self.future[:, :, step]
         quantiles = np.quantile(draws, [0.05, 0.5, 0.95], axis=(0, 1), method="inverted_cdf")
         whole = "{1:,.10g} ({0:,.10g} to {2:,.10g})".format
         return [

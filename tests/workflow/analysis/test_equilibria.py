@@ -72,7 +72,7 @@ def test_wells_that_exclude_each_other_stay_apart():
 
 def test_the_spiral_in_the_empty_middle_of_a_cycle_is_found(made_fit, known_map, series, cycle):
     fit = made_fit(series(cycle, 2, 200, noise=0.05), known_map(function=cycle))
-    assert data_support(fit._run, [[0, 0]])[0] < 0.01
+    assert data_support(fit._run, [[0, 0]], [0, 1])[0] < 0.01
     (row,) = fit.equilibria().itertuples()
     assert (row.kind, row.stable) == ("spiral", 0)
     np.testing.assert_allclose(
@@ -164,7 +164,7 @@ def test_conditional_equilibria_follow_the_held_state(made_fit, known_map):
     fit = made_fit(cloud("x", "y"), known_map(function=coupled))
     middle = fit.conditional_equilibria("x", at={"y": 0})
     np.testing.assert_allclose(middle["x"], [-WELL, 0, WELL], atol=1e-7)
-    options = {"at": {"y": 1}, "covariates": None, "draws": None, "grid": [0.0, 0.5, 9.0]}
+    options = {"at": {"y": 1}, "covariates": None, "draws": None, "grid": np.array([0, 0.5, 9])}
     curve, found = conditional_slice(fit._run, "x", **options)
     np.testing.assert_allclose(found.table["x"], [brentq(lambda x: np.tanh(2 * x + 1) - x, 0, 2)])
     np.testing.assert_allclose(curve.draws[0], np.tanh([1, 2, 19]))
@@ -175,7 +175,7 @@ def test_conditional_equilibria_follow_the_held_state(made_fit, known_map):
 
 def test_support_is_judged_in_the_projection(made_fit, known_map, series, cycle):
     fit = made_fit(series(cycle, 2, 200, noise=0.05), known_map(function=cycle))
-    assert data_support(fit._run, [[0.0], [3.0]], states=["y"]).round(2).tolist() == [1, 0]
+    assert data_support(fit._run, [[0.0], [3.0]], [1]).round(2).tolist() == [1, 0]
 
 
 def test_basins_divide_at_each_draws_ridge(two_wells):
@@ -209,5 +209,5 @@ def test_states_of_very_different_size_are_each_judged_on_their_own_scale(made_f
     sizes = np.array([1e-6, 1e9])
     dynamics = known_map(function=lambda x, theta: 0.5 * x + 0.25 * sizes)
     fit = made_fit(cloud("x", "y") * sizes, dynamics)
-    assert data_support(fit._run, [[0, 0], [1e-5, 0]]).round().tolist() == [1, 0]
+    assert data_support(fit._run, [[0, 0], [1e-5, 0]], [0, 1]).round().tolist() == [1, 0]
     np.testing.assert_allclose(fit.equilibria()[["x", "y"]], [0.5 * sizes])

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import gpssm
-from gpssm.analysis.prediction import prior_parameters, prior_transition
+from gpssm.analysis.draws import prior_values
 from gpssm.analysis.terms import term_curve, term_inputs
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpssm.FitWarning")
@@ -77,8 +77,8 @@ def test_each_analysis_serves_each_model(short_fit, diary, case):
     np.testing.assert_allclose(terms, fit.transition(likeliest)[0], atol=1e-9)
     for term, inputs in term_inputs(fit._run).items():
         assert all(term_curve(fit._run, term, name, draws=2).draws.std() > 0 for name in inputs[:1])
-    assert prior_transition(fit._run, likeliest, seed=1).std() > 0
-    assert "dynamic_cov" in prior_parameters(fit._run, draws=3, seed=1)
+    drawn, inputs = prior_values(fit._run, np.random.default_rng(1), 3), fit._run.inputs(likeliest)
+    assert np.std([fit.model.dynamics.transition(inputs, values) for values in drawn]) > 0
     assert fit.prior_sensitivity().index.tolist() == fit.summary().index.tolist()
 
     few = {"draws": 5, "seed": 1}

@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 
 import gpssm
-from gpssm.analysis.draws import observed
-from gpssm.analysis.prediction import prior_parameters, prior_transition
+from gpssm.analysis.draws import observed, prior_values
 
 TINY = 1e-18
 
@@ -140,8 +139,8 @@ def test_prior_predictions_use_the_prior(autoregression):
     draws = autoregression.predict("free", prior=True, draws=2000, seed=1).states[:, 1, 0]
     assert abs(draws.mean()) < 0.12
     assert draws.var() == pytest.approx(1.5 + 0.3, rel=0.2)
-    assert_moments(prior_transition(autoregression._run, [2.0], draws=2000, seed=1), [0], [4])
-    assert_moments(prior_parameters(autoregression._run, seed=1)["theta"], [0], [1])
+    drawn = prior_values(autoregression._run, np.random.default_rng(1), 2000)
+    assert_moments(np.array([values["theta"] for values in drawn]), [0], [1])
 
 
 def test_the_seed_fixes_the_draws(autoregression):

@@ -69,12 +69,11 @@ def test_terms_do_not_change_when_a_constant_moves_between_them(made_fit, known_
 def test_a_covariates_curve_is_in_the_datas_units(made_fit, known_map, frame):
     data = frame[["x", "u"]] * [1, 10] + [0, 50]
     dynamics = known_map(function=lambda x, theta: x[:, 1], covariates=("u",))
-    curve = term_curve(
-        made_fit(data, dynamics, standardize=True)._run, "f", "u", grid=[40, 60, 500]
-    )
+    curve = term_curve(made_fit(data, dynamics, standardize=True)._run, "f", "u", None)
     exact = (curve.grid - data["u"][:-1].mean()) / data["u"].std()
     np.testing.assert_allclose(curve.draws[0, :, 0], exact)
-    assert curve.support.round().tolist() == [1, 1, 0]
+    np.testing.assert_allclose(curve.grid[[0, -1]], data["u"][:-1].agg(["min", "max"]))
+    assert curve.support[[0, -1]].tolist() == [1, 1]
 
 
 def test_an_additive_gp_recovers_each_term(short_fit, series):
@@ -88,5 +87,6 @@ def test_an_additive_gp_recovers_each_term(short_fit, series):
     fit = short_fit(frame, model, standardize=False)
     (term,) = (name for name, inputs in term_inputs(fit._run).items() if inputs == ("y",))
     grid = np.linspace(-1, 1, 9)
-    curve = term_curve(fit._run, term, "y", grid=grid).draws[..., 0].mean(axis=0)
+    found = term_curve(fit._run, term, "y", 200)
+    curve = np.interp(grid, found.grid, found.draws[..., 0].mean(axis=0))
     np.testing.assert_allclose(curve, np.sin(2 * grid) - np.sin(2 * frame["y"]).mean(), atol=0.25)
