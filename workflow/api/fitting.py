@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 from datetime import timedelta
 from typing import Any
 
+import attrs
+
 from gpssm.api.fitted import Fit
 from gpssm.data.options import DataOptions
 from gpssm.framework.errors import InputError
@@ -75,28 +77,8 @@ def fit(
             f"model is a {type(model).__name__}. Give a gpssm.Model, as in "
             "Model(dynamics=GPDynamics(), measurement=CFA(...)), or leave it out."
         )
-    sampling = SamplingOptions(
-        sampler=sampler,
-        filter=filter,
-        chains=chains,
-        draws=draws,
-        warmup=warmup,
-        thin=thin,
-        seed=seed,
-        jobs=jobs,
-        standardize=standardize,
-        progress=progress,
-        checkpoint=checkpoint,
-    )
-    options = DataOptions(
-        time=time,
-        series=series,
-        step=step,
-        breaks=breaks,
-        center=center,
-        fill=fill,
-        na_values=na_values,
-        dayfirst=dayfirst,
-    )
+    given = locals()
+    sampling = SamplingOptions(**{name: given[name] for name in attrs.fields_dict(SamplingOptions)})
+    options = DataOptions(**{name: given[name] for name in attrs.fields_dict(DataOptions)})
     model, panel = panel_for(data, Model() if model is None else model, options)
     return Fit(sample(panel, model, sampling))

@@ -98,14 +98,8 @@ def sample(panel: Panel, model: Model, options: SamplingOptions) -> Run:
         stack.enter_context(threadpool_limits(1))
         untuned = model.bind(observations)
         bound = tuning.first_guess(untuned, observations)
-        stage = Stage(
-            model=bound,
-            sampler=choose_sampler(options.sampler, bound, filter=options.filter),
-            data=observations,
-            warmup=settings.warmup,
-            draws=settings.draws,
-            thin=settings.thin,
-        )
+        sampler = choose_sampler(options.sampler, bound, filter=options.filter)
+        stage = Stage(bound, sampler, observations, settings.warmup, settings.draws, settings.thin)
         require_room(stage, settings.chains)
         variables_of(bound)  # A clash of names is refused now, and not after the run.
         journal = None
@@ -157,14 +151,7 @@ def extend(run: Run, draws: int, *, jobs: int | None = None, progress: bool = Tr
     jobs = _as_jobs(jobs)
     require_count("draws", draws, 1)
     settings = attrs.evolve(run.settings, draws=run.settings.draws + int(draws))
-    stage = Stage(
-        model=run.model,
-        sampler=run.sampler,
-        data=run.data,
-        warmup=settings.warmup,
-        draws=settings.draws,
-        thin=settings.thin,
-    )
+    stage = Stage(run.model, run.sampler, run.data, settings.warmup, settings.draws, settings.thin)
     require_room(stage, settings.chains, held=run.settings.draws)
     chains = ChainCollector(stage, run.positions, run.draws)
     with threadpool_limits(1):

@@ -21,7 +21,7 @@ SEGMENT_BYTES = 16 * 2**20
 _INFOS_HELD = 64
 
 
-@attrs.frozen(kw_only=True, eq=False)
+@attrs.frozen(eq=False)
 class Stage:
     """What all chains do in one pilot run, or in the run itself.
 

@@ -61,15 +61,11 @@ class Checkpoint:
         self._synced = monotonic()
         if self.path.exists() and not self.path.is_file():
             raise InputError(f"The checkpoint '{self.path}' is a folder or a device. Name a file.")
-        with self._explained():
-            self._file = self.path.open("a+b", buffering=0)
-        try:
-            with self._explained():
-                self._lock()
-                self._open(fingerprints, format_1 or {}, any_seed)
-        except BaseException:
-            self._file.close()
-            raise
+        with self._explained(), contextlib.ExitStack() as on_failure:
+            self._file = on_failure.enter_context(self.path.open("a+b", buffering=0))
+            self._lock()
+            self._open(fingerprints, format_1 or {}, any_seed)
+            on_failure.pop_all()
 
     def __enter__(self) -> Self:
         return self
@@ -143,14 +139,21 @@ class Checkpoint:
             rest = rest[self._file.write(rest) :]
 
     def _lock(self) -> None:
-        deadline = monotonic() + 1  # The workers of a killed run hold its lock for a moment.
-        while not _try_lock(self._file.fileno()):
-            if monotonic() > deadline:
-                raise InputError(
-                    f"Another run is using the checkpoint '{self.path}'. Wait for it to end, or "
-                    "write elsewhere."
-                )
-            sleep(0.05)
+        if sys.platform == "win32":
+            return
+        import fcntl
+
+        for _ in range(20):  # The workers of a killed run hold its lock for a moment.
+            try:
+                return fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                sleep(0.05)
+            except OSError:
+                return  # Some network drives have no locks.
+        raise InputError(
+            f"Another run is using the checkpoint '{self.path}'. Wait for it to end, or write "
+            "elsewhere."
+        )
 
     @contextlib.contextmanager
     def _explained(self) -> Iterator[None]:
@@ -209,16 +212,3 @@ def _read(file: BinaryIO) -> bytes | None:
 
 def _framed(record: bytes) -> bytes:
     return _FRAME.pack(len(record), zlib.crc32(record)) + record
-
-
-def _try_lock(descriptor: int) -> bool:
-    if sys.platform != "win32":
-        import fcntl
-
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            return False
-        except OSError:
-            pass  # Some network drives have no locks.
-    return True

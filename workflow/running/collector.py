@@ -81,12 +81,10 @@ class ChainCollector:
 def _mean_reports(positions: Sequence[Position]) -> dict[str, Array]:
     means = {}
     for name in positions[0].totals:
-        if (
-            len(
-                {np.shape(each.totals[name]) if name in each.totals else None for each in positions}
-            )
-            == 1
-        ):
+        shapes = {
+            np.shape(each.totals[name]) if name in each.totals else None for each in positions
+        }
+        if len(shapes) == 1:
             is_time = name.endswith(":seconds")
             means[name] = np.array(
                 [each.totals[name] / (1 if is_time else each.counts[name]) for each in positions]

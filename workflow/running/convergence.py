@@ -5,10 +5,10 @@ and takes longer to import than a small fit takes to run.
 """
 
 import math
-from functools import lru_cache
-from statistics import NormalDist
 
 import numpy as np
+import pandas as pd
+from scipy.special import ndtri
 
 from gpssm.framework.arrays import Array, Indices
 
@@ -77,24 +77,10 @@ def _split(draws: Array) -> Array:
     return np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
 
 
-@lru_cache(maxsize=2)
-def _scores_of_half_ranks(size: int) -> Array:
-    shares = (np.arange(2, 2 * size + 1) / 2 - 3 / 8) / (size + 1 / 4)
-    return np.array(list(map(NormalDist().inv_cdf, shares.tolist())))
-
-
 def _normal_scores(draws: Array) -> Array:
     """Each draw's normal score among those of its quantity. Ties share their mean rank."""
-    flat = draws.reshape(len(draws), -1)
-    size, order = flat.shape[1], flat.argsort(axis=1)
-    rises = np.diff(np.take_along_axis(flat, order, axis=1), axis=1) > 0
-    places, edge = np.arange(size), np.ones((len(flat), 1), dtype=bool)
-    first = np.maximum.accumulate(np.where(np.hstack([edge, rises]), places, 0), axis=1)
-    ends = np.where(np.hstack([rises, edge]), places, size)
-    last = np.minimum.accumulate(ends[:, ::-1], axis=1)[:, ::-1]
-    scores = np.empty_like(flat)
-    np.put_along_axis(scores, order, _scores_of_half_ranks(size)[first + last], axis=1)
-    return scores.reshape(draws.shape)
+    ranks = pd.DataFrame(draws.reshape(len(draws), -1).T).rank().to_numpy().T
+    return np.asarray(ndtri((ranks - 3 / 8) / (ranks.shape[1] + 1 / 4))).reshape(draws.shape)
 
 
 def _r_hat(draws: Array) -> Array:

@@ -39,10 +39,9 @@ class Entry:
     """One class that a fit or a checkpoint can hold.
 
     Attributes:
-        fields: The saved names of the arguments that it was first released with.
+        fields: The arguments that it was first released with. A renamed field keeps its `alias`.
         added: Those of later arguments. Older files lack them, so each default must keep the old
             behaviour, and a value is saved only where it is not the default.
-        renamed: From a saved name to the argument's name today, where they differ.
         revision: Raise it when one seed gives other draws than before, so that no checkpoint or
             study mixes the two. That of `GibbsSampler` also stands for starts and tuning.
     """
@@ -50,7 +49,6 @@ class Entry:
     kind: type
     fields: str = ""
     added: str = ""
-    renamed: Mapping[str, str] = attrs.field(factory=dict)
     revision: int = 1
 
 
@@ -115,18 +113,12 @@ def saved_name(kind: type) -> str | None:
     return next((name for name, entry in REGISTRY.items() if entry.kind is kind), None)
 
 
-def renamed_fields(kind: type) -> dict[str, str]:
-    """From saved names to today's arguments, for our class or a user's subclass of it."""
-    return {old: new for entry in entries_of(kind).values() for old, new in entry.renamed.items()}
-
-
 def as_saved(kind: type, arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """A constructor's arguments under their saved names, less the added ones at their default."""
-    names = {new: old for old, new in renamed_fields(kind).items()}
+    """A constructor's arguments, less the added ones at their default."""
     added = {name for entry in entries_of(kind).values() for name in entry.added.split()}
     defaults = {field.alias: field.default for field in attrs.fields(kind)} if added else {}
     return {
-        names.get(name, name): value
+        name: value
         for name, value in arguments.items()
-        if names.get(name, name) not in added or repr(value) != repr(defaults[name])
+        if name not in added or repr(value) != repr(defaults[name])
     }

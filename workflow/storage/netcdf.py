@@ -57,11 +57,9 @@ def new_file(path: str | os.PathLike[str], groups: Mapping[str, xr.Dataset]) -> 
                     raise raw.failure
             with h5netcdf.File(raw, "r+") as file:
                 yield file
-        except Exception:
-            if not raw.failure:
-                raise
-        if raw.failure:
-            raise raw.failure
+        finally:
+            if raw.failure:  # Whatever else went wrong followed from it.
+                raise raw.failure
 
 
 def stored_name(name: str) -> str:

@@ -15,7 +15,7 @@ from gpssm.running.description import (
     users_names,
 )
 from gpssm.running.format_1 import object_digest
-from gpssm.running.registry import REGISTRY, renamed_fields
+from gpssm.running.registry import REGISTRY
 
 
 class MissingPartsError(Exception):
@@ -42,11 +42,6 @@ def derived_attributes(instance: Any) -> dict[str, Any]:
     return {"derived": {name: each for name, each in found.items() if not users_names(each)}}
 
 
-def _constructed(kind: type, fields: Mapping[str, Any]) -> Any:
-    names = renamed_fields(kind)
-    return kind(**{names.get(name, name): value for name, value in fields.items()})
-
-
 def _filled(instance: Any, attributes: Mapping[str, Any]) -> Any:
     for name, value in attributes.items():
         object.__setattr__(instance, name, value)
@@ -58,15 +53,15 @@ def _as_it_was(kind: type, fields: Callable[[], dict[str, Any]]) -> Any:
 
     `fields` makes them afresh each time, since a constructor may change its arguments in place.
     """
-    names, renamed = constructor_fields(kind) or {}, renamed_fields(kind)
+    names = constructor_fields(kind) or {}
 
     def saved() -> dict[str, Any]:
-        return {names[renamed.get(name, name)]: value for name, value in fields().items()}
+        return {names[name]: value for name, value in fields().items()}
 
     wanted = saved()
     instance: Any = object.__new__(kind)
     with contextlib.suppress(Exception):  # A converter or a check may refuse its own result.
-        instance = _constructed(kind, fields())
+        instance = kind(**fields())
         if describe({name: getattr(instance, name) for name in wanted}) == describe(wanted):
             return instance
     _filled(instance, wanted)
@@ -102,21 +97,11 @@ class _Rebuilder:
         if "dict" in node:
             return dict(self._all(node["dict"]))
         if "part" in node:
-            return _constructed(REGISTRY[node["part"]].kind, self._named(node["fields"]))
+            return REGISTRY[node["part"]].kind(**self._named(node["fields"]))
         return self._instance(node) if "class" in node else self._object(node)
 
     def _all(self, items: Iterable[Any]) -> list[Any]:
-        """Go on past what is missing, so that the user hears of all of it at once."""
-        values = []
-        missing: list[str] = []
-        for node in items:
-            try:
-                values.append(self.value(node))
-            except MissingPartsError as error:
-                missing += error.args
-        if missing:
-            raise MissingPartsError(*dict.fromkeys(missing))
-        return values
+        return [self.value(node) for node in items]
 
     def _named(self, items: Mapping[str, Any]) -> dict[str, Any]:
         return dict(zip(items, self._all(items.values()), strict=True))
@@ -125,12 +110,7 @@ class _Rebuilder:
         name, contents = node["class"], node.get("fields", node.get("attributes"))
         given = [part for key, part in self._parts if key == name]
         if not given:
-            also: tuple[str, ...] = ()
-            try:
-                self._named(contents)
-            except MissingPartsError as error:
-                also = error.args
-            raise MissingPartsError(name, *also)
+            raise self._missing(name)
         kind = given[0] if isinstance(given[0], type) else type(given[0])
         if "attributes" in node:
             return _filled(object.__new__(kind), self._named(contents))
@@ -146,4 +126,9 @@ class _Rebuilder:
         digests = {each["digest"] for each in nodes(self._whole) if each.get("object") == name}
         if len(given) == len(digests) == 1 and not isinstance(given[0], type):
             return given[0]
-        raise MissingPartsError(name)
+        raise self._missing(name)
+
+    def _missing(self, name: str) -> MissingPartsError:
+        """With all the others, so that the user hears of them at once."""
+        absent = [each for each in users_names(self._whole) if each not in dict(self._parts)]
+        return MissingPartsError(*dict.fromkeys([name, *absent]))

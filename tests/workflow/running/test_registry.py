@@ -36,20 +36,20 @@ def test_the_registry_lists_each_argument_of_each_class():
     for entry in REGISTRY.values():
         saved = f"{entry.fields} {entry.added}".split()
         arguments = [field.alias for field in attrs.fields(entry.kind) if field.init]
-        assert sorted(entry.renamed.get(name, name) for name in saved) == sorted(arguments)
+        assert sorted(saved) == sorted(arguments)
 
 
 def test_a_class_may_be_renamed_and_rename_or_gain_a_field(monkeypatch):
     @attrs.frozen
     class Later:
         __module__ = "gpssm.framework.priors"
-        location: float
+        location: float = attrs.field(alias="mu")
         sigma: float
         shift: float = 0.0
 
     saved, mark = describe(gpssm.LogNormal(1, 2)), digest(gpssm.LogNormal(1, 2))
     revision = REGISTRY["LogNormal"].revision
-    entry = Entry(Later, "mu sigma", added="shift", renamed={"mu": "location"}, revision=revision)
+    entry = Entry(Later, "mu sigma", added="shift", revision=revision)
     monkeypatch.setitem(REGISTRY, "LogNormal", entry)
     assert rebuild(saved) == Later(1.0, 2.0)
     assert (describe(Later(1.0, 2.0)), digest(Later(1.0, 2.0))) == (saved, mark)
