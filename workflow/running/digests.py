@@ -95,7 +95,7 @@ def _pieces(value: Any) -> dict[str, Any]:
             return {"": value.fget}
         case functools.cached_property():
             return {"": value.func}
-        case FunctionType() if _is_users(value.__globals__.get("__name__")):
+        case FunctionType() if is_users(value.__globals__.get("__name__")):
             return _function_pieces(value)
         case ModuleType():
             return {"": value.__name__}
@@ -113,7 +113,8 @@ def _key(key: Any) -> str:
     return repr(key) if isinstance(key, str | int | float) else digest(key)
 
 
-def _is_users(module: str | None) -> bool:
+def is_users(module: str | None) -> bool:
+    """Whether the module is neither ours nor a library's. Format 1 of studies rests on this too."""
     if (module or "").partition(".")[0] in ("gpssm", *sys.builtin_module_names):
         return False
     source = getattr(sys.modules.get(module or ""), "__file__", None) or ""
@@ -122,7 +123,7 @@ def _is_users(module: str | None) -> bool:
 
 def _attributes(value: Any) -> dict[str, Any]:
     kind = type(value)
-    if _is_users(kind.__module__):
+    if is_users(kind.__module__):
         caches = {name for name in _written_by(kind) if str(name).startswith("_")}
         held = attributes_of(value)
         own = {name: held[name] for name in sorted(held.keys() - caches)}
@@ -137,7 +138,7 @@ def _attributes(value: Any) -> dict[str, Any]:
 def _members(kind: type) -> Iterator[tuple[str, str, Any]]:
     """(class, name, member) for what the user wrote, without what Python and libraries added."""
     for owner in kind.__mro__:
-        for name, member in sorted(vars(owner).items()) if _is_users(owner.__module__) else ():
+        for name, member in sorted(vars(owner).items()) if is_users(owner.__module__) else ():
             is_added = name.startswith(("__", "_abc_")) or isinstance(member, MemberDescriptorType)
             if name == "__call__" or not is_added:
                 yield owner.__name__, name, member
@@ -172,7 +173,7 @@ def _function_pieces(function: FunctionType) -> dict[str, Any]:
             read[name] = cell.cell_contents
     used = sorted({step.argval for step in steps if step.opname in ("LOAD_ATTR", "LOAD_METHOD")})
     for name, value in list(read.items()):
-        if isinstance(value, ModuleType) and _is_users(value.__name__):
+        if isinstance(value, ModuleType) and is_users(value.__name__):
             read[name] = {each: vars(value)[each] for each in used if each in vars(value)}
         elif isinstance(value, dict):
             read[name] = {key: item for key, item in value.items() if (name, key) not in written}

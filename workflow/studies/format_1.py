@@ -1,13 +1,9 @@
 """How release 0.1.0 marked a study's settings. It is frozen: users' folders hold its digests."""
 
 import contextlib
-import dis
 import functools
 import hashlib
-import inspect
 import os
-import sys
-import sysconfig
 import types
 from collections.abc import Mapping
 from typing import Any
@@ -16,9 +12,9 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from gpssm.running.digests import is_users
 from gpssm.running.registry import as_saved, saved_name
-
-_LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+from gpssm.running.writes import instructions
 
 
 def fingerprint(value: Any) -> str:
@@ -61,7 +57,7 @@ def _parts(value: Any) -> list[Any]:
             return [value.__func__, value.__self__]
         case functools.partial():
             return [value.func, value.args, value.keywords]
-        case types.FunctionType() if _is_users(value):
+        case types.FunctionType() if is_users(value.__module__):
             return _function_parts(value)
         case type():
             return _class_parts(value)
@@ -76,22 +72,12 @@ def _parts(value: Any) -> list[Any]:
 def _state(value: Any) -> Any:
     if hasattr(value, "dist") and hasattr(value, "kwds"):  # A frozen SciPy distribution.
         return value.dist.name, value.args, value.kwds
-    if not _is_users(type(value)):
+    if not is_users(type(value).__module__):
         return None
     slots = [name for cls in type(value).__mro__ for name in vars(cls).get("__slots__", ())]
     names = sorted({*slots, *getattr(value, "__dict__", ())})
     # Private attributes are mostly caches, which fill as a part is used.
     return {name: getattr(value, name, None) for name in names if not name.startswith("_")}
-
-
-def _is_users(definition: Any) -> bool:
-    module = definition.__module__ or ""
-    if module == "__main__":
-        return True
-    if module.partition(".")[0] in ("gpssm", *sys.builtin_module_names):
-        return False
-    source = getattr(sys.modules.get(module), "__file__", None) or ""
-    return not source.startswith(_LIBRARY_FOLDERS)
 
 
 def _function_parts(function: types.FunctionType) -> list[Any]:
@@ -100,21 +86,18 @@ def _function_parts(function: types.FunctionType) -> list[Any]:
         with contextlib.suppress(ValueError):  # A cell may be empty.
             enclosed.append(cell.cell_contents)
     scope = function.__globals__
-    read = {name: scope[name] for name in sorted(_names(function.__code__)) if name in scope}
+    names = {
+        step.argval for step in instructions(function.__code__) if step.opname == "LOAD_GLOBAL"
+    }
+    read = {name: scope[name] for name in sorted(names) if name in scope}
     return [function.__code__, function.__defaults__, function.__kwdefaults__, enclosed, read]
-
-
-def _names(code: types.CodeType) -> set[str]:
-    loads = (step for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL")
-    inner = (_names(each) for each in code.co_consts if inspect.iscode(each))
-    return {step.argval for step in loads}.union(*inner)
 
 
 def _class_parts(cls: type) -> list[Any]:
     members = [
         (name, getattr(member, "fget", None) or getattr(member, "__func__", member))
         for owner in cls.__mro__
-        if _is_users(owner)
+        if is_users(owner.__module__)
         for name, member in sorted(vars(owner).items())
         if name == "__call__" or not name.startswith(("__", "_abc_"))
     ]
