@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from gpssm.framework.arrays import require_count
 from gpssm.framework.errors import InputError
-from gpssm.modelling.model import Model
+from gpssm.modelling.model import Model, require_model
 from gpssm.modelling.simulation import Simulation, draw_simulation
 
 
@@ -35,8 +35,7 @@ def simulate(
             to be tuned also gives the exact GP.
         seed: The same seed gives the same simulation.
     """
-    if not isinstance(model, Model):
-        raise InputError(f"model is {model!r}. Give a gpssm.Model.")
+    require_model(model)
     lengths = _lengths(length, series)
     try:
         rng = np.random.default_rng(seed)

@@ -4,16 +4,14 @@ import contextlib
 import re
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NoReturn, TypeVar
+from typing import Any, NoReturn
 
 import click
 
 from gpssm import __version__
 from gpssm.framework.errors import FitWarning, InputError, SamplingError
-
-F = TypeVar("F", bound=Callable[..., Any])
 
 _READING = ("encoding", "separator", "decimal", "header", "sheet")
 _ARRANGING = ("time", "series", "step", "breaks", "center", "fill", "na_values", "dayfirst")
@@ -21,58 +19,17 @@ _MODELLING = ("states", "covariates", "ordinals", "counts", "lags", "linear")
 _KEYWORD = re.compile(rf"\b({'|'.join(_READING + _ARRANGING)}|lags|jobs)=")
 
 
-def _options(*options: Callable[[F], F]) -> Callable[[F], F]:
-    def decorate(command: F) -> F:
-        for option in reversed(options):
-            command = option(command)
-        return command
-
-    return decorate
+def _columns(flag: str, name: str, text: str) -> click.Option:
+    return click.Option([flag, name], multiple=True, metavar="COL", help=f"{text} Repeatable.")
 
 
-def _columns(flag: str, name: str, text: str) -> Callable[[F], F]:
-    return click.option(flag, name, multiple=True, metavar="COL", help=f"{text} Repeatable.")
+def _count(flag: str, default: int, text: str) -> click.Option:
+    return click.Option([flag], type=int, default=default, show_default=True, help=text)
 
 
-def _count(flag: str, default: int, text: str) -> Callable[[F], F]:
-    return click.option(flag, type=int, default=default, show_default=True, help=text)
-
-
-def _run_options(command: F) -> F:
-    decorate: Callable[[F], F] = _options(
-        _count("--chains", 4, "The number of chains."),
-        _count("--draws", 1000, "The draws that each chain keeps."),
-        _count("--warmup", 2000, "The iterations before the first draw."),
-        _count("--thin", 10, "The iterations for each draw."),
-        click.option("--seed", type=int, help="One seed gives the same draws."),
-        click.option("--jobs", type=int, help="Processes. Default: one a chain, as cores allow."),
-        click.option("--sampler", default="auto", help="auto, failenschmid or svensson."),
-        click.option("--progress/--no-progress", default=True, help="The bar, in a terminal."),
-        click.option(
-            "--out",
-            type=click.Path(path_type=Path),
-            metavar="DIR",
-            help="Write fit.nc, summary.csv and report.html here. A stopped run resumes.",
-        ),
-        click.option("--overwrite", is_flag=True, help="Replace an earlier result in --out."),
-    )
-    return decorate(command)
-
-
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
-@click.version_option(__version__, prog_name="gpssm")
-def gpssm() -> None:
-    """Learn nonlinear dynamics from noisy time series."""
-
-
-# Each command loads `commands` only when it runs: that brings in pandas and the samplers, which
-# `gpssm --help` should not wait for.
-@gpssm.command("fit")
-@click.argument("file")
-@_options(
-    click.option(
-        "--state",
-        "states",
+_FIT_OPTIONS = [
+    click.Option(
+        ["--state", "states"],
         multiple=True,
         metavar="SPEC",
         help="A column, or 'name =~ anchor + other'. Repeatable. Default: each numeric column.",
@@ -83,21 +40,49 @@ def gpssm() -> None:
     _columns("--ordinal", "ordinals", "An indicator of ordered categories."),
     _columns("--count", "counts", "An indicator of counts."),
     _count("--lags", 1, "The earlier states that the next depends on."),
-    click.option("--linear", is_flag=True, help="Linear dynamics, in place of the GP."),
-    click.option("--standardize/--no-standardize", default=True, help="Scale to mean 0, SD 1."),
-    click.option("--step", help="The grid's step, such as 2 or 90min."),
+    click.Option(["--linear"], is_flag=True, help="Linear dynamics, in place of the GP."),
+    click.Option(["--standardize/--no-standardize"], default=True, help="Scale to mean 0, SD 1."),
+    click.Option(["--step"], help="The grid's step, such as 2 or 90min."),
     _columns("--breaks", "breaks", "A new value starts the series afresh."),
-    click.option("--center", is_flag=True, help="Subtract each series' own means."),
-    click.option("--fill", help="For missing covariates: a number, previous, mean, interpolate."),
-    click.option("--na-values", multiple=True, metavar="CODE", help="Means missing. Repeatable."),
-    click.option("--dayfirst/--monthfirst", default=None, help="How to read 01/02/2024."),
-    click.option("--encoding", help="Such as cp1250. Default: found from the file."),
-    click.option("--separator", help="One character, or 'tab'. Default: found from the file."),
-    click.option("--decimal", help="'.' or ','. Default: found from the file."),
-    click.option("--header", type=click.IntRange(0), help="The names' line, or 0 for none."),
-    click.option("--sheet", help="A workbook's sheet, by name or by number from 1."),
-    _run_options,
-)
+    click.Option(["--center"], is_flag=True, help="Subtract each series' own means."),
+    click.Option(["--fill"], help="For missing covariates: a number, previous, mean, interpolate."),
+    click.Option(["--na-values"], multiple=True, metavar="CODE", help="Means missing. Repeatable."),
+    click.Option(["--dayfirst/--monthfirst"], default=None, help="How to read 01/02/2024."),
+    click.Option(["--encoding"], help="Such as cp1250. Default: found from the file."),
+    click.Option(["--separator"], help="One character, or 'tab'. Default: found from the file."),
+    click.Option(["--decimal"], help="'.' or ','. Default: found from the file."),
+    click.Option(["--header"], type=click.IntRange(0), help="The names' line, or 0 for none."),
+    click.Option(["--sheet"], help="A workbook's sheet, by name or by number from 1."),
+]
+_RUN_OPTIONS = [
+    _count("--chains", 4, "The number of chains."),
+    _count("--draws", 1000, "The draws that each chain keeps."),
+    _count("--warmup", 2000, "The iterations before the first draw."),
+    _count("--thin", 10, "The iterations for each draw."),
+    click.Option(["--seed"], type=int, help="One seed gives the same draws."),
+    click.Option(["--jobs"], type=int, help="Processes. Default: one a chain, as cores allow."),
+    click.Option(["--sampler"], default="auto", help="auto, failenschmid or svensson."),
+    click.Option(["--progress/--no-progress"], default=True, help="The bar, in a terminal."),
+    click.Option(
+        ["--out"],
+        type=click.Path(path_type=Path),
+        metavar="DIR",
+        help="Write fit.nc, summary.csv and report.html here. A stopped run resumes.",
+    ),
+    click.Option(["--overwrite"], is_flag=True, help="Replace an earlier result in --out."),
+]
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="gpssm")
+def gpssm() -> None:
+    """Learn nonlinear dynamics from noisy time series."""
+
+
+# Each command loads `commands` only when it runs: that brings in pandas and the samplers, which
+# `gpssm --help` should not wait for.
+@gpssm.command("fit", params=[*_FIT_OPTIONS, *_RUN_OPTIONS])
+@click.argument("file")
 def fit_command(file: str, out: Path | None, overwrite: bool, **given: Any) -> None:
     """Fit a model to the table in FILE, and print its summary."""
     from gpssm.cli.commands import fit_file
@@ -110,9 +95,8 @@ def fit_command(file: str, out: Path | None, overwrite: bool, **given: Any) -> N
     fit_file(file, reading, arranging, modelling, given, out=out, overwrite=overwrite)
 
 
-@gpssm.command("demo")
+@gpssm.command("demo", params=[*_RUN_OPTIONS])
 @click.argument("name", type=click.Choice(["bistable", "lynx-hare"]), default="bistable")
-@_run_options
 def demo_command(name: str, out: Path | None, overwrite: bool, **settings: Any) -> None:
     """Fit a simulated system with two stable states, or the lynx and hare pelts."""
     from gpssm.cli.commands import fit_demo

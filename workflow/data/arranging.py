@@ -64,18 +64,9 @@ def arrange(
     order = order_rows(table, options, observed, keep_empty=new_data)
     notes += order.notes
     _refuse_too_many_cells(order, len(columns))
-    on_grid = {
-        name: np.append(column, np.nan)[order.table_rows] for name, column in columns.items()
-    }
+    on_grid = {name: np.append(each, np.nan)[order.table_rows] for name, each in columns.items()}
     for name in covariates:
-        on_grid[name], remarks = complete_covariate(
-            table,
-            name,
-            on_grid[name],
-            table_rows=order.table_rows,
-            series=order.series,
-            fill=options.fill,
-        )
+        on_grid[name], remarks = complete_covariate(table, name, on_grid[name], order, options.fill)
         notes += remarks
     if not new_data:
         _refuse_uninformative(on_grid, order)

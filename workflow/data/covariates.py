@@ -4,23 +4,15 @@ import numpy as np
 
 from gpssm.data.files.source import quoted
 from gpssm.data.files.table import Floats, InputTable, Integers
+from gpssm.data.ordering import Order
 from gpssm.framework.errors import InputError
 
 
 def complete_covariate(
-    table: InputTable,
-    name: str,
-    values: Floats,
-    *,
-    table_rows: Integers,
-    series: Integers,
-    fill: float | str | None,
+    table: InputTable, name: str, values: Floats, order: Order, fill: float | str | None
 ) -> tuple[Floats, list[str]]:
-    """A covariate on the grid with no gaps, and a note of what was filled.
-
-    `table_rows` gives each grid row's position in the table, or -1 for a skipped step.
-    No fill crosses from one series into another.
-    """
+    """A covariate on the grid, filled within each series, and a note of what was filled."""
+    table_rows, series = order.table_rows, order.series
     missing = np.isnan(values)
     if not missing.any():
         return values, []

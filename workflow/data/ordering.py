@@ -11,7 +11,7 @@ from gpssm.data.files.table import Flags, InputTable, Integers, folded
 from gpssm.data.options import DataOptions
 from gpssm.data.time.clock import Clock
 from gpssm.data.time.grid import Grid, SortedTimes
-from gpssm.data.time.timeline import Timeline, TimeOptions, read_timeline
+from gpssm.data.time.timeline import Timeline, read_timeline
 from gpssm.framework.errors import InputError
 
 
@@ -39,8 +39,7 @@ def order_rows(
     if options.series:
         series, labels = table.codes(options.series)
         _refuse_unplaced(table, options.series, (series < 0) & observed, "series")
-    times = TimeOptions(options.time, options.step, options.breaks, options.dayfirst)
-    timeline = read_timeline(table, times, series) if options.time else None
+    timeline = read_timeline(table, options, series) if options.time else None
     keep, notes = series >= 0, _lookalike_notes(labels or [])
     if timeline is None:
         notes += _row_order_notes(table)

@@ -56,3 +56,9 @@ class Model:
                 "Give one, as in Model(measurement=CFA({'x': ['y']}))."
             )
         return StateSpaceModel.bind(self.dynamics, self.measurement, self.initial, data)
+
+
+def require_model(model: Any) -> None:
+    """Refuse anything but a `Model`."""
+    if not isinstance(model, Model):
+        raise InputError(f"The model is {model!r}. Give a gpssm.Model.")

@@ -11,7 +11,6 @@ from gpssm.data.files.cells import plain
 from gpssm.data.options import DataOptions
 from gpssm.data.panel import Panel
 from gpssm.framework.arrays import Array, Indices, require_count
-from gpssm.framework.errors import InputError
 from gpssm.framework.filtering import ParticleFilter
 from gpssm.modelling.model import Model
 from gpssm.modelling.preparing import panel_for
@@ -68,12 +67,6 @@ def unknown_rows(run: Run) -> Indices:
     """The rows whose states the model does not fix."""
     is_start_free = run.model.initial_moments[1].any()
     return np.arange(len(run.data)) if is_start_free else run.model.target_rows(run.data)
-
-
-def require_model(model: Any) -> None:
-    """Refuse anything but a `Model`."""
-    if not isinstance(model, Model):
-        raise InputError(f"The model is {model!r}. Give a gpssm.Model.")
 
 
 def element(draws: Array, index: tuple[int, ...]) -> Array:

@@ -86,10 +86,8 @@ def _function_parts(function: types.FunctionType) -> list[Any]:
         with contextlib.suppress(ValueError):  # A cell may be empty.
             enclosed.append(cell.cell_contents)
     scope = function.__globals__
-    names = {
-        step.argval for step in instructions(function.__code__) if step.opname == "LOAD_GLOBAL"
-    }
-    read = {name: scope[name] for name in sorted(names) if name in scope}
+    loads = (step for step in instructions(function.__code__) if step.opname == "LOAD_GLOBAL")
+    read = {name: scope[name] for name in sorted({step.argval for step in loads} & scope.keys())}
     return [function.__code__, function.__defaults__, function.__kwdefaults__, enclosed, read]
 
 

@@ -15,23 +15,14 @@ from gpssm.framework.arrays import Array, require_count
 from gpssm.framework.errors import InputError
 from gpssm.framework.observations import Observations
 from gpssm.framework.state_space import StateSpaceModel
-from gpssm.modelling.model import Model
+from gpssm.modelling.model import Model, require_model
 from gpssm.modelling.points import transition_inputs
 from gpssm.modelling.simulation import Simulation
 from gpssm.results.sampling import SamplingOptions, extend
 from gpssm.studies.assembled import Assembled
 from gpssm.studies.calibration import Calibration, require_level
 from gpssm.studies.cases import as_case
-from gpssm.studies.fits import (
-    R_HAT_LIMIT,
-    Sampler,
-    counts,
-    fit_case,
-    mixing,
-    require_model,
-    sampling_with,
-    whole,
-)
+from gpssm.studies.fits import R_HAT_LIMIT, Sampler, counts, fit_case, mixing, sampling_with, whole
 from gpssm.studies.folder import KIND, Record, StudyFolder
 from gpssm.studies.targets import Targets
 from gpssm.studies.workers import require_jobs, run_all, seeds

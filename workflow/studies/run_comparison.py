@@ -20,7 +20,7 @@ from gpssm.framework.arrays import require_count
 from gpssm.framework.errors import InputError
 from gpssm.framework.filtering import ParticleFilter
 from gpssm.framework.state_space import StateSpaceModel
-from gpssm.modelling.model import Model
+from gpssm.modelling.model import Model, require_model
 from gpssm.modelling.scaling import Scaling
 from gpssm.results.sampling import SamplingOptions
 from gpssm.samplers.presets import choose_sampler
@@ -28,7 +28,7 @@ from gpssm.samplers.sampler import GibbsSampler
 from gpssm.studies.assembled import Assembled
 from gpssm.studies.cases import Case, as_case
 from gpssm.studies.comparison import Comparison
-from gpssm.studies.fits import Sampler, counts, fit_case, prepared, require_model, sampling_with
+from gpssm.studies.fits import Sampler, counts, fit_case, prepared, sampling_with
 from gpssm.studies.folder import KIND, Record, StudyFolder
 from gpssm.studies.format_1 import fingerprint
 from gpssm.studies.measures import Measure, measures

@@ -10,6 +10,9 @@ from numpy.random import Generator
 from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
 
+_MUTABLE = (np.ndarray, dict, Generator)
+_WRITES = "{} writes into an array that it is given. Work on a copy, and return new arrays."
+
 
 def require(condition: Any, message: str) -> None:
     """An assertion that `python -O` does not remove."""
@@ -48,7 +51,7 @@ def called(label: str, method: Callable[..., Any], /, *arguments: Any, **keyword
     """
     results = []
     for _ in range(2):
-        copies = tuple(map(_copied, arguments))
+        copies = tuple(copy.deepcopy(x) if isinstance(x, _MUTABLE) else x for x in arguments)
         try:
             results.append(method(*copies, **keywords))
         except ValueError as error:
@@ -61,15 +64,6 @@ def called(label: str, method: Callable[..., Any], /, *arguments: Any, **keyword
         mend = "It must draw no random numbers, and keep no state."
     require(same(*results), f"{label} gives different results for the same input. {mend}")
     return results[0]
-
-
-_WRITES = "{} writes into an array that it is given. Work on a copy, and return new arrays."
-
-
-def _copied(argument: Any) -> Any:
-    return (
-        copy.deepcopy(argument) if isinstance(argument, np.ndarray | dict | Generator) else argument
-    )
 
 
 def shaped(

@@ -54,18 +54,14 @@ def check_filter(
         raise InputError(f"{need} check_sampler can test this filter on a model that it serves.")
     rng = np.random.default_rng(seed)
     check_resampler(rng, filter.resampler, share=1 / 3)
-    _check_weights(rng, filter, share=1 / 3)
-    return check_sweep(rng, attrs.evolve(filter, particles=particles), int(paths), share=1 / 3)
-
-
-def _check_weights(rng: Generator, filter: ParticleFilter, *, share: float) -> None:
     judged(
         _weighted_moments(rng, filter, ONE_STATE) | _weighted_moments(rng, filter, TWO_STATES),
         fault=f"The weights of {type(filter).__name__} do not suit its proposal",
         advice="log_weight must be log p(y | x) + log N(x; mean, cov) − log q(x | mean) − "
         "log_look_ahead(mean), where q is the density that propose draws from.",
-        share=share,
+        share=1 / 3,
     )
+    return check_sweep(rng, attrs.evolve(filter, particles=particles), int(paths), share=1 / 3)
 
 
 def _weighted_moments(

@@ -12,10 +12,10 @@ from gpssm.framework.chain_state import ChainState
 from gpssm.framework.errors import InputError
 from gpssm.framework.observations import Observations
 from gpssm.framework.random_walk import NUMERICAL_FAILURES, Unconstrained, require_support
-from gpssm.modelling.model import Model
+from gpssm.modelling.model import Model, require_model
 from gpssm.samplers.presets import choose_sampler
 from gpssm.samplers.sampler import GibbsSampler
-from gpssm.testing.joint_quantities import JointDraw, pivots, rank_features, raw_quantities
+from gpssm.testing.joint_quantities import JointDraw, pivots, rank_features
 from gpssm.testing.z_scores import drift_scores, judged, mean_scores
 
 _PILOT_STEPS = 5
@@ -79,8 +79,7 @@ class JointDistribution:
     """Exact draws of parameters, states and data, for fixed covariates and gaps."""
 
     def __init__(self, given: Model, length: int, series: int, missing: float, seed: int) -> None:
-        if not isinstance(given, Model):
-            raise InputError(f"The model is {given!r}. Give a gpssm.Model.")
+        require_model(given)
         model = given.bind()
         if model.dynamics.needs_tuning:
             raise InputError(
@@ -234,13 +233,14 @@ def _scores(
         return chains[:, 0], chains[:, 1:].mean(axis=1)
 
     draws = [draw for path in paths for draw in path]
-    ranks = rank_features(*raw_quantities(joint.model, joint.design, joint.points, draws + exact))
-    before, after = by_chain(ranks.columns)
-    prior = np.concatenate([before, ranks.columns[len(draws) :]])
+    ranks = rank_features(joint.model, joint.design, joint.points, draws + exact)
+    before, after = by_chain(columns := np.column_stack(list(ranks.values())))
+    prior = np.concatenate([before, columns[len(draws) :]])
     drifts = drift_scores(before, after, prior.mean(axis=0), prior.var(axis=0) / len(prior))
-    scores = dict(zip(ranks.names, drifts, strict=True))
-    names, columns = pivots(joint.model, joint.design, draws)
-    scores.update(zip(names, drift_scores(*by_chain(columns), 0.0), strict=True))
+    scores = dict(zip(ranks, drifts, strict=True))
+    centred = pivots(joint.model, joint.design, draws)
+    before, after = by_chain(np.column_stack(list(centred.values())))
+    scores.update(zip(centred, drift_scores(before, after, 0.0), strict=True))
     for name in joint.nudged:
         before, after = by_chain(np.array([draw.pulls[name] for draw in draws]))
         # Exact draws fail too where the parameter has no density, as on a simplex. The added

@@ -5,11 +5,12 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.observations import Observations
-from gpssm.framework.parameters import Parameter
 from gpssm.framework.state_space import StateSpaceModel
+from gpssm.results.variables import Variable
 
 _FEW = 4
 
@@ -26,47 +27,31 @@ class JointDraw(NamedTuple):
     pulls: dict[str, float]
 
 
-class Quantities(NamedTuple):
-    """Named columns, with a row for each draw."""
-
-    names: list[str]
-    columns: Array
-
-
-def free_elements(parameter: Parameter) -> dict[str, tuple[int, ...]]:
-    """The label and index of each free element. A covariance lists one triangle."""
-    free = np.tril(parameter.free) if parameter.support == "covariance" else parameter.free
-    elements = {}
-    for index in np.argwhere(free).tolist():
-        labels = (str(names[i]) for names, i in zip(parameter.coords.values(), index, strict=True))
-        label = f"{parameter.name}[{', '.join(labels)}]" if index else parameter.name
-        elements[label] = tuple(index)
-    return elements
-
-
-def point_label(point: Array) -> str:
-    """A point's coordinates, as they stand between the brackets of f()."""
-    return ", ".join(f"{number:.3g}" for number in point)
-
-
-def raw_quantities(
+def rank_features(
     model: StateSpaceModel, design: Observations, points: Array, draws: Sequence[JointDraw]
-) -> tuple[Quantities, list[int]]:
-    """Quantities whose distribution is unknown, and the positions of one or two of each kind."""
-    named: dict[str, Array] = {}
-    leading = []
-    for kind in _kinds(model, design, points, draws):
-        if kind:
-            leading.append(len(named))
-            named |= kind
-    return Quantities(list(named), np.column_stack(list(named.values()))), leading
+) -> dict[str, Array]:
+    """Bounded features of the pooled ranks of quantities whose distribution is unknown.
+
+    They are each one's level and spread, and the products of the first of each kind.
+    """
+    kinds = [kind for kind in _kinds(model, design, points, draws) if kind]
+    ranks = {
+        name: (2 * stats.rankdata(column, nan_policy="omit") - 1) / len(column) - 1
+        for kind in kinds
+        for name, column in kind.items()
+    }
+    pairs = itertools.combinations([next(iter(kind)) for kind in kinds], 2)
+    spreads = {f"the spread of {name}": rank**2 for name, rank in ranks.items()}
+    products = {f"the correlation of {a} with {b}": ranks[a] * ranks[b] for a, b in pairs}
+    return ranks | spreads | products
 
 
 def _kinds(
     model: StateSpaceModel, design: Observations, points: Array, draws: Sequence[JointDraw]
 ) -> Iterator[dict[str, Array]]:
     for name, parameter in model.parameters.items():
-        elements = list(free_elements(parameter).items())
+        free = np.tril(parameter.free) if parameter.support == "covariance" else parameter.free
+        elements = list(Variable(dict(parameter.coords), free).rows(name))
         if not elements:
             continue
         stack = np.array([draw.values[name] for draw in draws])
@@ -77,10 +62,11 @@ def _kinds(
     states = np.array([draw.values["states"] for draw in draws])
     transition = np.array([draw.transition[-len(points) :] for draw in draws])
     rows = sorted({0, 1, len(design) // 2, len(design) - 1}, reverse=True)
+    places = [", ".join(f"{number:.3g}" for number in point) for point in points]
     for i, name in enumerate(model.layout.states):
         yield {f"state {name} in row {row}": states[:, row, i] for row in rows}
         yield {f"the mean square of state {name}": np.square(states[:, :, i]).mean(axis=1)}
-        yield {f"f({point_label(p)})[{name}]": transition[:, j, i] for j, p in enumerate(points)}
+        yield {f"f({place})[{name}]": transition[:, j, i] for j, place in enumerate(places)}
     for name in model.measurement.latents:
         latents = np.nan_to_num([draw.values[name] for draw in draws]).reshape(len(draws), -1)
         yield {f"the mean of {name}": latents.mean(axis=1)}
@@ -88,25 +74,7 @@ def _kinds(
     yield {"log_lik": np.array([draw.log_lik for draw in draws])}
 
 
-def rank_features(raw: Quantities, leading: Sequence[int]) -> Quantities:
-    """Bounded features of the pooled ranks: each one's level and spread, and some products."""
-    ordered = np.sort(raw.columns, axis=0)
-    ranks = np.empty_like(raw.columns)
-    for i, (column, pool) in enumerate(zip(raw.columns.T, ordered.T, strict=True)):
-        middle = pool.searchsorted(column, "left") + pool.searchsorted(column, "right")
-        ranks[:, i] = middle / len(pool) - 1
-    ranks[np.isnan(raw.columns)] = np.nan
-    pairs = list(itertools.combinations(leading, 2))
-    names = [
-        *raw.names,
-        *(f"the spread of {name}" for name in raw.names),
-        *(f"the correlation of {raw.names[i]} with {raw.names[j]}" for i, j in pairs),
-    ]
-    products = [ranks[:, i] * ranks[:, j] for i, j in pairs]
-    return Quantities(names, np.column_stack([ranks, ranks**2, *products]))
-
-
-def pivots(model: StateSpaceModel, design: Observations, draws: Sequence[JointDraw]) -> Quantities:
+def pivots(model: StateSpaceModel, design: Observations, draws: Sequence[JointDraw]) -> Values:
     """Quantities whose mean under the joint distribution is exactly zero."""
     states = np.array([draw.values["states"] for draw in draws])
     rows = model.target_rows(design)
@@ -132,7 +100,7 @@ def pivots(model: StateSpaceModel, design: Observations, draws: Sequence[JointDr
     gains = np.array([[draw.log_lik - draw.fresh_log_lik] for draw in draws])
     scale = 2 * np.sqrt(max(design.observed.sum(), 1))
     named["log_lik, relative to that of fresh data,"] = np.tanh(gains / scale)
-    return Quantities(list(named), np.column_stack([each.mean(axis=1) for each in named.values()]))
+    return {name: each.mean(axis=1) for name, each in named.items()}
 
 
 def _whitened(errors: Array, cov: Array) -> Array:

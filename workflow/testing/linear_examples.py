@@ -1,7 +1,5 @@
 """Linear Gaussian examples, whose smoothing distribution is known exactly."""
 
-from typing import Any
-
 import attrs
 import numpy as np
 from numpy.random import Generator
@@ -14,20 +12,16 @@ from gpssm.framework.state_space import StateSpaceModel
 from gpssm.measurement.cfa import CFA
 
 
-def _array(value: Any) -> Array:
-    return np.array(value, dtype=float)
-
-
 @attrs.frozen(kw_only=True, eq=False)
 class LinearExample:
     """x(1) ~ N(0, I), x' = A x + N(0, Q), y = Λ x + N(0, R), with everything but x known."""
 
     name: str
-    coefficients: Array = attrs.field(converter=_array)
-    dynamic_cov: Array = attrs.field(converter=_array)
-    loadings: Array = attrs.field(converter=_array)
-    measurement_cov: Array = attrs.field(converter=_array)
-    y: Array = attrs.field(converter=_array)
+    coefficients: Array
+    dynamic_cov: Array
+    loadings: Array
+    measurement_cov: Array
+    y: Array
 
     def model(self) -> StateSpaceModel:
         """The example, built from the package's own parts."""
@@ -60,17 +54,17 @@ class LinearExample:
 
 ONE_STATE = LinearExample(
     name="one state",
-    coefficients=[[0.95]],
-    dynamic_cov=[[0.1]],
-    loadings=[[1.0]],
-    measurement_cov=[[0.5]],
-    y=[[0.0], [2.0], [-1.0], [2.5]],
+    coefficients=np.array([[0.95]]),
+    dynamic_cov=np.array([[0.1]]),
+    loadings=np.array([[1.0]]),
+    measurement_cov=np.array([[0.5]]),
+    y=np.array([[0.0], [2.0], [-1.0], [2.5]]),
 )
 TWO_STATES = LinearExample(
     name="two states and gaps",
-    coefficients=[[0.8, 0.4], [-0.3, 0.6]],
-    dynamic_cov=[[0.5, 0.2], [0.2, 0.4]],
-    loadings=[[1.0, 0.0], [0.0, 1.0], [0.7, -0.5]],
-    measurement_cov=[[0.8, 0.2, 0.0], [0.2, 1.0, -0.3], [0.0, -0.3, 0.9]],
-    y=[[0.5, -1.0, 1.0], [np.nan, 1.2, -0.6], [np.nan] * 3, [1.8, 0.3, np.nan]],
+    coefficients=np.array([[0.8, 0.4], [-0.3, 0.6]]),
+    dynamic_cov=np.array([[0.5, 0.2], [0.2, 0.4]]),
+    loadings=np.array([[1.0, 0.0], [0.0, 1.0], [0.7, -0.5]]),
+    measurement_cov=np.array([[0.8, 0.2, 0.0], [0.2, 1.0, -0.3], [0.0, -0.3, 0.9]]),
+    y=np.array([[0.5, -1.0, 1.0], [np.nan, 1.2, -0.6], [np.nan] * 3, [1.8, 0.3, np.nan]]),
 )

@@ -113,19 +113,14 @@ class InputTable:
             return columns[0]
         stacked = np.column_stack([codes for codes, _ in columns])
         known = np.all(stacked >= 0, axis=1)
-        codes = np.zeros(known.sum(), dtype=np.int64)
-        first = codes
-        for inner, (_, labels) in zip(stacked[known].T, columns, strict=True):
-            _, first, codes = np.unique(
-                codes * len(labels) + inner, return_index=True, return_inverse=True
-            )
+        distinct, codes = np.unique(stacked[known], axis=0, return_inverse=True)
         parts = [
             [str(labels[code]) for code, (_, labels) in zip(row, columns, strict=True)]
-            for row in stacked[known][first]
+            for row in distinct
         ]
         joined = [", ".join(part) for part in parts]
         result = np.full(len(known), -1, dtype=np.int64)
-        result[known] = codes
+        result[known] = codes.ravel()
         return result, joined if len(set(joined)) == len(joined) else [str(p) for p in parts]
 
     def _codes(self, column: pd.Series) -> tuple[Integers, list[Any]]:

@@ -1,9 +1,9 @@
 """Writing files so that a failure harms no earlier file, and text stays text."""
 
 import contextlib
-import csv
 import errno
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterator
@@ -13,8 +13,6 @@ from typing import Any
 import pandas as pd
 
 from gpssm.framework.errors import InputError
-
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 @contextlib.contextmanager
@@ -54,25 +52,17 @@ def _cause_and_mend(error: OSError) -> str:
     return f"{cause}. Any earlier file is unharmed; write to another place."
 
 
-def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str], *, index: bool = True) -> None:
+def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     """Write a table atomically, as UTF-8.
 
     Text that a spreadsheet would run as a formula gets an apostrophe before it, in cells,
     index labels and headers alike. Numbers keep their sign and all their digits.
     """
-    labels = [_guarded(name) for name in frame.index.names] if index else []
-    cells = frame.astype(object).to_numpy()
-    with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file)
-        for level in range(frame.columns.nlevels):
-            writer.writerow([*labels, *map(_guarded, frame.columns.get_level_values(level))])
-        for label, row in zip(frame.index, cells, strict=True):
-            keys = label if frame.index.nlevels > 1 else (label,)
-            writer.writerow(map(_guarded, (*keys, *row) if index else row))
+    guarded = frame.map(_guarded).rename(index=_guarded, columns=_guarded)
+    with atomic_path(path) as temporary:
+        guarded.rename_axis(index=_guarded).to_csv(temporary, lineterminator="\r\n")
 
 
 def _guarded(cell: Any) -> Any:
-    if isinstance(cell, str):
-        is_formula = cell.startswith(_FORMULA_STARTS) or cell.lstrip().startswith(_FORMULA_STARTS)
-        return f"'{cell}" if is_formula else cell
-    return "" if pd.isna(cell) is True else cell
+    is_formula = isinstance(cell, str) and re.match(r"[\t\r]|\s*[-=+@]", cell)
+    return f"'{cell}" if is_formula else cell

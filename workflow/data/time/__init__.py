@@ -1,1 +1,1 @@
-"""From a table's time stamps to an even grid. It reads `files`, and knows no panel."""
+"""From a table's time stamps to an even grid. It knows no panel."""

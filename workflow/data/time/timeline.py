@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 
 from gpssm.data.files.source import listed, quoted
 from gpssm.data.files.table import Flags, Floats, InputTable, Integers
+from gpssm.data.options import DataOptions
 from gpssm.data.time.clock import DAY, SECOND, Clock
 from gpssm.data.time.dates import Stamps, read_stamps
 from gpssm.framework.errors import InputError
@@ -33,15 +33,6 @@ _MONTH_STEP = re.compile(
 _WEEK_STEP = re.compile(r"(\d*)\s*(?:w|weeks?)", re.I)
 
 
-class TimeOptions(NamedTuple):
-    """The time columns and how to read them, as `gpssm.fit` takes them."""
-
-    time: tuple[str, ...]
-    step: float | str | None
-    breaks: tuple[str, ...]
-    dayfirst: bool | None
-
-
 @attrs.frozen(eq=False)
 class Timeline:
     """Each row's time in ticks (NaN if unknown), and what the ticks mean.
@@ -60,7 +51,7 @@ class Timeline:
     notes: tuple[str, ...] = ()
 
 
-def read_timeline(table: InputTable, options: TimeOptions, series: Integers) -> Timeline:
+def read_timeline(table: InputTable, options: DataOptions, series: Integers) -> Timeline:
     """The times that `options.time` names. `series` numbers each row's series."""
     # 99 may mean missing in the indicators, and also be a day.
     table = attrs.evolve(table, missing=attrs.evolve(table.missing, numbers=()))
@@ -84,7 +75,7 @@ def _calendar_part(name: str) -> str | None:
     return next((_PART_OF[word] for word in words if word in _PART_OF), None)
 
 
-def _read_part(table: InputTable, name: str, part: str | None, options: TimeOptions) -> Stamps:
+def _read_part(table: InputTable, name: str, part: str | None, options: DataOptions) -> Stamps:
     if part == "month" and table.column(name).dtype.kind == "O":
         column = table.column(name)
         numbers = {month: float(i + 1) for i, month in enumerate(_MONTH_NAMES)}
@@ -171,7 +162,7 @@ def _day_and_clock(parts: list[str | None], columns: list[Stamps]) -> Stamps | N
 
 
 def _nested(
-    table: InputTable, options: TimeOptions, columns: list[Stamps], series: Integers
+    table: InputTable, options: DataOptions, columns: list[Stamps], series: Integers
 ) -> Timeline:
     """Counters such as day and beep: the last beep of a day is followed by the next day's first."""
     if columns[-1].kind == "date":  # it needs no help from the others
@@ -216,7 +207,7 @@ def _counts_on(counters: list[Floats], series: Integers, known: Flags) -> bool:
     return bool(new_day.any() and np.all(changes[0, new_day] > 0))
 
 
-def _from_stamps(stamps: Stamps, options: TimeOptions) -> Timeline:
+def _from_stamps(stamps: Stamps, options: DataOptions) -> Timeline:
     """Count dates in months where they are monthly, since months differ in length."""
     if stamps.kind != "date":
         step = _step_in_ticks(options.step, stamps.kind)
