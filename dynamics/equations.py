@@ -13,7 +13,7 @@ from gpssm.dynamics.terms import KernelTerm, Term
 from gpssm.framework._matrices import cholesky
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.errors import InputError
-from gpssm.framework.parameters import Parameter, ParameterGroup
+from gpssm.framework.parameters import Parameter
 from gpssm.framework.priors import normal_log_densities
 
 _ALL_INPUTS = "all"
@@ -103,7 +103,7 @@ class HyperparameterTable:
         )
 
 
-class Weights(ParameterGroup):
+class Weights(Parameter):
     """Z: the weights over their prior standard deviations.
 
     In a shared equation each column is N(0, `dynamic_cov`). Where each state has an equation,
@@ -115,19 +115,15 @@ class Weights(ParameterGroup):
         for equation in equations:
             fixed[equation.rows, : equation.size] = np.nan
         coords = {"state": states, "function": range(fixed.shape[1])}
-        self._parameter = Parameter("weights", None, coords=coords, fixed=fixed, summarised=False)
+        super().__init__("weights", None, coords=coords, fixed=fixed, summarised=False)
         self._shared = shared
-
-    @property
-    def members(self) -> tuple[Parameter, ...]:
-        return (self._parameter,)
 
     def log_prior(self, values: Values) -> float:
         if self._shared:
             return float(normal_log_densities(values["weights"].T, values["dynamic_cov"]).sum())
-        free = values["weights"][self._parameter.free]
+        free = values["weights"][self.free]
         return float(normal_log_densities(free[:, None], np.eye(1)).sum())
 
     def draw_prior(self, rng: Generator, values: Values) -> dict[str, Array]:
-        shocks = rng.standard_normal(self._parameter.shape) * self._parameter.free
+        shocks = rng.standard_normal(self.shape) * self.free
         return {"weights": cholesky(values["dynamic_cov"]) @ shocks if self._shared else shocks}

@@ -1,11 +1,10 @@
 """Draws from the exact Gaussian process, one point after another."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.random import Generator
 from scipy.linalg import solve_triangular
 
+from gpssm.dynamics.equations import Equation
 from gpssm.dynamics.terms import KernelTerm
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.kernel import Kernel
@@ -15,19 +14,18 @@ _NUGGET = 1e-8
 
 
 class ExactDraw:
-    """Independent functions with the summed kernels of some terms, revealed as they are asked for.
+    """Independent functions with the summed kernels of an equation, revealed as they are asked for.
 
     Each new value has an independent part, with a ten-thousandth of the functions' standard
     deviation. Without it, rounding errors at points that lie close together grow without bound.
     The same point gives the same value.
     """
 
-    def __init__(
-        self, rng: Generator, terms: Sequence[KernelTerm], values: Values, outputs: int
-    ) -> None:
+    def __init__(self, rng: Generator, equation: Equation, values: Values) -> None:
+        terms = [term for term in equation.terms if isinstance(term, KernelTerm)]
         self._rng, self._terms = rng, [(term, term.hyperparameters(values)) for term in terms]
         self._known: dict[tuple[float, ...], Array] = {}
-        self._factor, self._shocks = np.empty((0, 0)), np.empty((0, outputs))
+        self._factor, self._shocks = np.empty((0, 0)), np.empty((0, len(equation.outputs)))
 
     def _covariances(self, point: Array, others: Array) -> Array:
         total = np.zeros(len(others))

@@ -206,15 +206,7 @@ class GPDynamics(RegressionDynamics):
         """See `ExactDynamics`. The linear terms are those of `values`."""
         matrix, mean = self._matrix(values), self._mean_function()
         mixing = cholesky(values["dynamic_cov"]) if self.is_shared else np.eye(len(matrix))
-        draws = [
-            ExactDraw(
-                rng,
-                [term for term in equation.terms if isinstance(term, KernelTerm)],
-                values,
-                len(equation.outputs),
-            )
-            for equation in self.equations
-        ]
+        draws = [ExactDraw(rng, equation, values) for equation in self.equations]
 
         def transition(inputs: Array) -> Array:
             inputs = np.asarray(inputs, dtype=float)

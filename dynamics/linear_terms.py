@@ -50,25 +50,18 @@ class LinearParts:
         """The standard deviation of each input."""
         self.state_columns = range(len(layout.states) * lags)
         later = range(len(self.state_columns), len(names))
-        self._covariate_columns = [column for column in later if self.variables[column] in linear]
+        self.covariate_columns = [column for column in later if self.variables[column] in linear]
 
     def typical_scale(self, columns: Sequence[int]) -> float:
         """The geometric mean of some inputs' standard deviations."""
         return statistics.geometric_mean(self.scales[column] for column in columns)
 
-    def _default_scale(self, columns: Sequence[int]) -> Prior:
+    def default_scale(self, columns: Sequence[int]) -> Prior:
+        """The default prior of the scale of these columns' coefficients."""
         if self._shared:
             return amplitude_prior(1 / self.typical_scale(columns))
         ratio = self.typical_scale(self.state_columns) / self.typical_scale(columns)
         return absolute_amplitude_prior(0.5 * ratio)
-
-    def default_coefficient_scale(self) -> Prior:
-        """The default prior of `coefficient_scale`."""
-        return self._default_scale(self.state_columns)
-
-    def default_covariate_scale(self) -> Prior:
-        """The default prior of `covariate_scale`."""
-        return self._default_scale(self._covariate_columns)
 
     def terms(
         self, row: int, coefficient_scale: Any, covariate_scale: Any, intercept: bool
@@ -76,7 +69,7 @@ class LinearParts:
         """The linear terms of one equation. There is none on the states without a scale."""
         wanted = [
             (COEFFICIENTS, self.state_columns, "coefficient_scale", coefficient_scale),
-            (COVARIATES, self._covariate_columns, "covariate_scale", covariate_scale),
+            (COVARIATES, self.covariate_columns, "covariate_scale", covariate_scale),
         ]
         if intercept:
             spread = self.layout.state_spread

@@ -14,8 +14,9 @@ from gpssm.dynamics.equations import Equation, HyperparameterTable, Weights
 from gpssm.dynamics.equations_block import EquationsBlock
 from gpssm.dynamics.linear_terms import LinearParts
 from gpssm.dynamics.regression import Regression
-from gpssm.dynamics.shared_equation import SharedPosterior, require_memory, weights_held
+from gpssm.dynamics.shared_equation import SharedPosterior, require_memory
 from gpssm.dynamics.terms import KernelTerm, LinearTerm
+from gpssm.framework._matrices import inverse
 from gpssm.framework.arrays import Array, Values, as_names, plain, require_count
 from gpssm.framework.block import GibbsBlock
 from gpssm.framework.covariance import ErrorCovariance
@@ -113,11 +114,11 @@ class RegressionDynamics(Dynamics):
 
     def bind(self, layout: Layout) -> Self:
         placed = attrs.evolve(self, layout=layout)
-        defaults = {"noise": self.noise_covariance(layout).prior}
+        linear, defaults = placed._linear, {"noise": self.noise_covariance(layout).prior}
         if self.covariates and self.covariate_scale is None:
-            defaults["covariate_scale"] = placed._linear.default_covariate_scale()
+            defaults["covariate_scale"] = linear.default_scale(linear.covariate_columns)
         if self.learns_coefficients and self.coefficient_scale is None:
-            defaults["coefficient_scale"] = placed._linear.default_coefficient_scale()
+            defaults["coefficient_scale"] = linear.default_scale(linear.state_columns)
         return attrs.evolve(placed, **defaults)
 
     def parameters(self, layout: Layout) -> Sequence[ParameterGroup]:
@@ -130,13 +131,13 @@ class RegressionDynamics(Dynamics):
     def offers(self, protocol: type) -> bool:
         return self.is_shared if protocol is ConjugateDynamics else super().offers(protocol)
 
-    def _matrix(self, values: Values | None) -> Array:
-        """All that is linear, as (states, inputs + 1); with no values, the fixed part alone."""
+    def _matrix(self, values: Values) -> Array:
+        """All that is linear, as (states, inputs + 1)."""
         matrix = np.zeros((len(self._linear.layout.states), len(self._linear.names) + 1))
         if (fixed := self._fixed_coefficients()) is not None:
             matrix[:, : fixed.shape[1]] = fixed
-        for equation in self.equations if values is not None else ():
-            for term, weights in equation.weights(values or {}, LinearTerm):
+        for equation in self.equations:
+            for term, weights in equation.weights(values, LinearTerm):
                 matrix[equation.rows, term.columns] += weights
         return matrix
 
@@ -236,8 +237,12 @@ class RegressionDynamics(Dynamics):
         return given
 
     def with_weights_held(self, values: Values, proposal: Values) -> tuple[dict[str, Array], float]:
-        """See `ConjugateDynamics`."""
-        return weights_held(self.equations[0], values, proposal)
+        """Z for the proposed hyperparameters with W = Z S^½ unchanged, and log p(W)'s change."""
+        (equation,), before = self.equations, values["weights"]
+        shrink = equation.log_variances(values) - equation.log_variances({**values, **proposal})
+        after = before * np.exp(0.5 * shrink)
+        squares = np.vdot(inverse(values["dynamic_cov"]), after @ after.T - before @ before.T)
+        return {**proposal, "weights": after}, 0.5 * float(len(before) * shrink.sum() - squares)
 
     def start(
         self, rng: Generator, inputs: Array, targets: Array, values: Values

@@ -1,11 +1,10 @@
 """The matrix-normal inverse-Wishart model of one equation that feeds all states."""
 
-import numpy as np
 from numpy.random import Generator
 
 from gpssm.dynamics.equations import Equation
 from gpssm.dynamics.regression import WeightPosterior
-from gpssm.framework._matrices import cholesky, inverse
+from gpssm.framework._matrices import cholesky
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.covariance import ErrorCovariance
 from gpssm.framework.errors import InputError
@@ -32,17 +31,6 @@ class SharedPosterior:
         if weights.design.size:
             drawn["weights"] = weights.draw(rng, cholesky(drawn["dynamic_cov"]))
         return drawn
-
-
-def weights_held(
-    equation: Equation, values: Values, proposal: Values
-) -> tuple[dict[str, Array], float]:
-    """Z for the proposed hyperparameters with W = Z S^½ unchanged, and log p(W)'s change."""
-    shrinkage = equation.log_variances(values) - equation.log_variances({**values, **proposal})
-    before = values["weights"]
-    after = before * np.exp(0.5 * shrinkage)
-    squares = np.vdot(inverse(values["dynamic_cov"]), after @ after.T - before @ before.T)
-    return {**proposal, "weights": after}, 0.5 * float(len(before) * shrinkage.sum() - squares)
 
 
 def require_memory(equation: Equation, count: int) -> None:

@@ -44,10 +44,6 @@ class Term(ABC):
     def features(self, inputs: Array) -> Features:
         """The features at (n, all inputs)."""
 
-    @abstractmethod
-    def slopes(self, inputs: Array, weights: Array) -> Array:
-        """The term's derivatives along its own columns, as (n, outputs, columns)."""
-
 
 class LinearTerm(Term):
     """Columns times coefficients. The column after the last input is the constant 1.
@@ -74,9 +70,6 @@ class LinearTerm(Term):
     def features(self, inputs: Array) -> Features:
         is_intercept = self.columns == [inputs.shape[1]]
         return Features([np.ones((1, len(inputs))) if is_intercept else inputs.T[self.columns]])
-
-    def slopes(self, inputs: Array, weights: Array) -> Array:
-        return np.broadcast_to(weights, (len(inputs), *weights.shape))
 
 
 class KernelTerm(Term):
@@ -126,6 +119,7 @@ class KernelTerm(Term):
         return Features([np.ascontiguousarray(self.basis.features(points).T, dtype=float)])
 
     def slopes(self, inputs: Array, weights: Array) -> Array:
+        """The term's derivatives along its own columns, as (n, outputs, columns)."""
         points = inputs.take(self.columns, axis=1)
         basis_type = type(self.basis)
         if self.sines is not None and still_holds(basis_type, "gradient_features", "gradients"):

@@ -108,6 +108,10 @@ class ErrorCovariance(ParameterGroup):
             return np.diag(2 * self._half_t_df / values[self.mixing_name])
         return self._scale
 
+    def variance_prior(self, position: int, values: Values) -> tuple[float, float]:
+        """The shape and scale of one independent variance's inverse gamma, given any mixing."""
+        return self._single_df / 2, float(self._prior_scale(values)[position, position]) / 2
+
     def log_marginal(self, scatter: Array, counts: Any, values: Values) -> float:
         """The errors' log density with Σ integrated out, less terms free of `scatter`.
 
@@ -183,7 +187,7 @@ class ErrorCovariance(ParameterGroup):
             block = self._block
             total += inverse_wishart_log_density(cov[block], self._joint_df, scale[block])
         for i in self.singles.tolist():
-            total += InverseGamma(self._single_df / 2, scale[i, i] / 2).log_density(cov[i, i])
+            total += InverseGamma(*self.variance_prior(i, values)).log_density(cov[i, i])
         return float(total)
 
     def log_likelihood(self, errors: Array, values: Values) -> float:

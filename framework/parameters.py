@@ -116,6 +116,8 @@ class Parameter(ParameterGroup):
         return {self.name: self.filled([self._draw(rng, prior) for prior in self.priors])}
 
     def start(self, rng: Generator, values: Values) -> dict[str, Array]:
+        if not self.priors:
+            return self.draw_prior(rng, values)
         return {self.name: self.filled([self._start(rng, prior) for prior in self.priors])}
 
     def _draw(self, rng: Generator, prior: Prior) -> float:

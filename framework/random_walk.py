@@ -96,13 +96,8 @@ class RandomWalk:
         self._keys = f"{key}:factor", f"{key}:count"
         known = state.tuning.get(self._keys[0])
         self._factor = first_step * np.eye(size) if known is None else known
-        self._count = float(state.tuning.get(self._keys[1], 0.0))
+        self.steps_learned_from = float(state.tuning.get(self._keys[1], 0.0))
         self._adapting, self._goal = state.adapting, acceptance
-
-    @property
-    def steps_learned_from(self) -> float:
-        """How many steps it has adapted to."""
-        return self._count
 
     @property
     def variances(self) -> list[float]:
@@ -139,8 +134,8 @@ class RandomWalk:
         return point, current[1], accepted / steps
 
     def _adapt(self, shock: Array, move: Array, chance: float) -> None:
-        self._count += 1
-        rate = min(1.0, 2 * len(shock) * self._count**-0.66)
+        self.steps_learned_from += 1
+        rate = min(1.0, 2 * len(shock) * self.steps_learned_from**-0.66)
         stretch = (math.sqrt(1 + rate * (chance - self._goal)) - 1) / shock.dot(shock)
         self._factor = self._factor + move[:, None] * (stretch * shock)
 
@@ -148,7 +143,8 @@ class RandomWalk:
         """The state, holding what the walk has learned."""
         if not self._adapting:
             return state
-        return state.tuned({self._keys[0]: self._factor, self._keys[1]: np.array(self._count)})
+        count = np.array(self.steps_learned_from)
+        return state.tuned({self._keys[0]: self._factor, self._keys[1]: count})
 
 
 def acceptance_probability(log_ratio: float) -> float:

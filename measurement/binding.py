@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from gpssm.framework.arrays import Array, as_covariance
+from gpssm.framework.covariance import ErrorCovariance
 from gpssm.framework.covariance_priors import HalfT, InverseWishart
 from gpssm.framework.defaults import noise_prior
 from gpssm.framework.errors import InputError
@@ -18,9 +19,10 @@ from gpssm.measurement.coefficients import (
     free_moments,
     with_numbers,
 )
-from gpssm.measurement.equations import Equations, MeasurementNoise
-from gpssm.measurement.items import Item, items_of
+from gpssm.measurement.equations import Equations
+from gpssm.measurement.items import Item
 from gpssm.measurement.options import FactorOptions
+from gpssm.measurement.thresholds import Thresholds
 
 
 class Bound(NamedTuple):
@@ -169,7 +171,7 @@ def build(cfa: FactorOptions, layout: Layout) -> Bound:
     """The parameter groups and index arrays of a model in which no option is open."""
     families = {cfa.indicators.index(name): family for name, family in cfa.families.items()}
     known = {i: each.fixed_variance for i, each in families.items() if each.fixed_variance}
-    noise = MeasurementNoise(
+    noise = ErrorCovariance(
         "measurement_cov",
         cfa.noise,
         dim="indicator",
@@ -179,6 +181,11 @@ def build(cfa: FactorOptions, layout: Layout) -> Bound:
     )
     matrix = _coefficients(cfa)
     equations = Equations(matrix, noise, layout.covariate_columns(cfa.covariates), sorted(families))
-    items, thresholds = items_of(cfa.families, cfa.indicators, equations)
+    priors = {cfa.indicators[i]: p for i in sorted(families) if (p := families[i].thresholds())}
+    thresholds = Thresholds(priors) if priors else None
+    spans = thresholds.spans if thresholds else {}
+    items = [
+        Item(families[i], i, spans.get(cfa.indicators[i]), equations) for i in sorted(families)
+    ]
     groups = (*matrix.groups, noise, *([thresholds] if thresholds else []))
-    return Bound(equations, items, groups, latent_spread(cfa, layout)[1])
+    return Bound(equations, tuple(items), groups, latent_spread(cfa, layout)[1])

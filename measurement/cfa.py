@@ -24,7 +24,6 @@ from gpssm.measurement.equations import LATENTS
 from gpssm.measurement.family import observed
 from gpssm.measurement.items import DiscreteItemsBlock
 from gpssm.measurement.options import FactorOptions
-from gpssm.measurement.starts import guess_responses, starting_values
 from gpssm.measurement.structure import structure_of_mask
 
 
@@ -146,15 +145,35 @@ class CFA(FactorOptions):
 
     def starting_states(self, y: Array) -> Array:
         model = self.prepared(y)
-        families = {self.indicators.index(name): each for name, each in model.families.items()}
-        responses = guess_responses(y, families) - np.nan_to_num(intercept_mask(model))
+        responses = model._guess_responses(y) - np.nan_to_num(intercept_mask(model))
         return guess_states(responses, self._mask, self._anchors)
 
+    def _guess_responses(self, y: Array) -> Array:
+        """`y`, with a rough y* in place of each observed rating and count."""
+        responses = np.array(y, dtype=float)
+        for name, family in self.families.items():
+            column = responses[:, self.indicators.index(name)]
+            column[~np.isnan(column)] = family.guess(observed(column))[0]
+        return responses
+
     def start(self, rng: Generator, data: Observations, values: Values) -> dict[str, Array]:
-        found = starting_values(rng, self._bound, data, values)
+        """A regression on the starting states, with error variances inflated at random."""
+        equations, items, _, scales = self._bound
+        noise, cov = equations.noise, equations.noise.members[0]
+        responses = self._guess_responses(data.y)
+        found = {LATENTS: np.nan_to_num(responses.take(equations.latent_columns, axis=1))}
+        thresholds = [item.family.guess(observed(data.y[:, item.column]))[1] for item in items]
+        if any(map(len, thresholds)):
+            found["thresholds"] = np.concatenate(thresholds)
+        found[cov.name] = np.where(cov.free, np.diag(scales**2), cov.fixed)
+        found |= equations.draw_coefficients(rng, data, {**values, **found})
+        errors = equations.centred_responses(data, found) - values["states"] @ found["loadings"].T
+        variances = np.nansum(errors**2, axis=0) / np.maximum(data.observed.sum(axis=0), 1)
+        variances += rng.uniform(0.03, 0.3, len(variances)) * scales**2
+        found[cov.name] = np.where(cov.free, np.diag(variances), cov.fixed)
         if LATENTS not in self.latents:
             del found[LATENTS]
-        return found
+        return found | noise.draw_mixing(rng, found[cov.name])
 
     def warnings(self, draws: Mapping[str, Array]) -> list[str]:
         return anchor_warnings(draws, self._mask, self._anchors, self.states, self.indicators)

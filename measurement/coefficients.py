@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+from scipy.linalg import block_diag
 
 from gpssm.framework._matrices import cholesky, inverse, log_det
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.errors import InputError
-from gpssm.framework.parameters import Parameter, ParameterGroup
+from gpssm.framework.parameters import Parameter
 from gpssm.framework.priors import LOG_TWO_PI, Normal, Prior
 
 
@@ -51,21 +52,16 @@ def free_moments(mask: Array, prior: Normal, what: str) -> tuple[Array, Array]:
     )
 
 
-class NormalCoefficients(ParameterGroup):
+class NormalCoefficients(Parameter):
     """A parameter whose free elements, the NaN of `mask` in row-major order, are N(mean, cov)."""
 
     def __init__(
         self, name: str, coords: Mapping[str, Sequence[str]], mask: Array, mean: Array, cov: Array
     ) -> None:
-        self.name, self.mean, self.cov = name, mean, cov
-        self.parameter = Parameter(name, None, coords=coords, fixed=mask, support="real")
-        self.precision = inverse(cov)
-        self._free = np.flatnonzero(self.parameter.free)
+        super().__init__(name, None, coords=coords, fixed=mask)
+        self.mean, self.cov, self.precision = mean, cov, inverse(cov)
+        self._free = np.flatnonzero(self.free)
         self._constant = -0.5 * (log_det(cov) + len(mean) * LOG_TWO_PI)
-
-    @property
-    def members(self) -> tuple[Parameter, ...]:
-        return (self.parameter,)
 
     def log_prior(self, values: Values) -> float:
         deviation = values[self.name].take(self._free) - self.mean
@@ -73,7 +69,7 @@ class NormalCoefficients(ParameterGroup):
 
     def draw_prior(self, rng: Generator, values: Values) -> dict[str, Array]:
         draw = self.mean + cholesky(self.cov) @ rng.standard_normal(len(self.mean))
-        return {self.name: self.parameter.filled(draw)}
+        return {self.name: self.filled(draw)}
 
 
 class CoefficientMatrix:
@@ -88,22 +84,15 @@ class CoefficientMatrix:
     def __init__(self, groups: Sequence[NormalCoefficients]) -> None:
         self.groups = tuple(groups)
         self.names = tuple(group.name for group in groups)
-        mask = np.column_stack([group.parameter.fixed for group in groups])
+        mask = np.column_stack([group.fixed for group in groups])
         self.fixed = np.nan_to_num(mask)
-        self._columns: list[slice | int] = []
-        positions, free, start = np.arange(mask.size).reshape(mask.shape), [], 0
-        for group in groups:
-            shape = group.parameter.shape
-            self._columns.append(slice(start, start + shape[1]) if shape[1:] else start)
-            free.append(positions[:, self._columns[-1]][group.parameter.free])
-            start += shape[1] if shape[1:] else 1
-        self.free = np.concatenate(free)
+        edges = np.cumsum([group.fixed.size // len(mask) for group in groups])
+        blocks = np.split(np.arange(mask.size).reshape(mask.shape), edges[:-1], axis=1)
+        pairs = zip(groups, blocks, strict=True)
+        self._positions = {g.name: block.reshape(g.shape) for g, block in pairs}
+        self.free = np.concatenate([self._positions[g.name][g.free] for g in groups])
         self.mean = np.concatenate([group.mean for group in groups])
-        self.precision = np.zeros((len(self.free), len(self.free)))
-        start = 0
-        for group in groups:
-            span = slice(start, start := start + len(group.mean))
-            self.precision[span, span] = group.precision
+        self.precision = block_diag(*(group.precision for group in groups))
         self.shift = self.precision @ self.mean
 
     def joined(self, values: Values) -> Array:
@@ -116,7 +105,4 @@ class CoefficientMatrix:
         """The value of each group, given all free elements."""
         matrix = self.fixed.copy()
         matrix.put(self.free, free_values)
-        if len(self.names) == 1:
-            return {self.names[0]: matrix}
-        pairs = zip(self.names, self._columns, strict=True)
-        return {name: matrix[:, columns].copy() for name, columns in pairs}
+        return {name: matrix.take(at) for name, at in self._positions.items()}

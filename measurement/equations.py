@@ -17,14 +17,6 @@ LATENTS = "latent_responses"
 """(rows, discrete indicators): y*, which stands in for y in the equations where y is observed."""
 
 
-class MeasurementNoise(ErrorCovariance):
-    """Σ, with the prior of one independent variance for moves that change it alone."""
-
-    def variance_prior(self, position: int, values: Values) -> tuple[float, float]:
-        """The shape and scale of its inverse gamma, given the half-t's mixing variables."""
-        return self._single_df / 2, float(self._prior_scale(values)[position, position]) / 2
-
-
 class Design(NamedTuple):
     """What the equations need of one data set."""
 
@@ -51,26 +43,18 @@ class Equations:
     def __init__(
         self,
         coefficients: CoefficientMatrix,
-        noise: MeasurementNoise,
+        noise: ErrorCovariance,
         covariate_columns: Sequence[int],
         latent_columns: Sequence[int],
     ) -> None:
         self.coefficients, self.noise = coefficients, noise
         self.latent_columns: Indices = np.array(latent_columns, dtype=np.intp)
         self._covariate_columns = list(covariate_columns)
-        self._states = coefficients.groups[0].parameter.shape[1]
+        self._states = coefficients.groups[0].shape[1]
         self._has_intercepts = "intercepts" in coefficients.names
         self._correlated = (noise.members[0].fixed != 0).sum(axis=1) > 1
-        self._key = repr(
-            (
-                "factor design",
-                self._states,
-                self._has_intercepts,
-                self._covariate_columns,
-                self._correlated.tolist(),
-                list(latent_columns),
-            )
-        )
+        layout = self._covariate_columns, self._correlated.tolist(), list(latent_columns)
+        self._key = repr(("factor design", self._states, self._has_intercepts, *layout))
 
     def design(self, data: Observations) -> Design:
         """The part of the work that depends on the data alone."""

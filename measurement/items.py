@@ -1,8 +1,8 @@
 """The discrete indicators of a factor model, and the Gibbs block that updates them."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection
+from typing import Any, NamedTuple, cast
 
 import attrs
 import numpy as np
@@ -17,7 +17,7 @@ from gpssm.framework.state_space import StateSpaceModel
 from gpssm.measurement.equations import LATENTS, Equations
 from gpssm.measurement.family import Family, ItemMove
 from gpssm.measurement.local_move import latents_pin_states, moved_states
-from gpssm.measurement.thresholds import LogGaps, Thresholds
+from gpssm.measurement.thresholds import LogGaps
 
 _NO_THRESHOLDS = np.empty(0)
 
@@ -76,20 +76,6 @@ class Item:
             return Answers(rows, codes, LogGaps(prior, counts))
 
         return data.remember(("answers", self.column, self.family), read)
-
-
-def items_of(
-    families: Mapping[str, Family], indicators: Sequence[str], equations: Equations
-) -> tuple[tuple[Item, ...], Thresholds | None]:
-    """The items in the order of the indicators, and the prior of all their thresholds."""
-    names = [name for name in indicators if name in families]
-    priors = {name: prior for name in names if (prior := families[name].thresholds())}
-    thresholds = Thresholds(priors) if priors else None
-    spans = thresholds.spans if thresholds else {}
-    items = (
-        Item(families[name], indicators.index(name), spans.get(name), equations) for name in names
-    )
-    return tuple(items), thresholds
 
 
 class ItemValues(NamedTuple):
@@ -169,7 +155,7 @@ class DiscreteItemsBlock(GibbsBlock):
     steps: int = 2
 
     def updates(self, model: StateSpaceModel) -> Collection[str]:
-        equations, items = _parts_of(model)
+        equations, items, *_ = cast(Any, model.measurement)._bound
         names = ["states", LATENTS, *equations.coefficients.names, equations.noise.name]
         return [*names, "thresholds"] if any(item.span for item in items) else names
 
@@ -179,7 +165,7 @@ class DiscreteItemsBlock(GibbsBlock):
     def step(
         self, rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState
     ) -> tuple[ChainState, Info]:
-        equations, items = _parts_of(model)
+        equations, items, *_ = cast(Any, model.measurement)._bound
         if latents_pin_states(state.values, equations.latent_columns):
             state = state.updated(states=moved_states(rng, model, data, state.values))
         matrix, rates = equations.coefficients, []
@@ -215,8 +201,3 @@ class DiscreteItemsBlock(GibbsBlock):
                     values["thresholds"][item.span] = last.thresholds
         info = {"acceptance": sum(rates) / len(rates)} if rates else {}
         return state.updated({**values, LATENTS: latents}), info
-
-
-def _parts_of(model: StateSpaceModel) -> tuple[Equations, tuple[Item, ...]]:
-    measurement: Any = model.measurement
-    return measurement._bound.equations, measurement._bound.items

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from gpssm.framework.arrays import Array, Indices, Values
-from gpssm.framework.parameters import Parameter, ParameterGroup
+from gpssm.framework.parameters import Parameter
 
 
 def normal_quantiles(counts: Indices) -> Array:
@@ -47,15 +47,10 @@ class ItemThresholds:
     def __init__(self, labels: Sequence[str], low: int, high: int, first: float, last: float):
         self.labels = tuple(labels)
         self.low, self.high, self.first, self.last = low, high, first, last
+        self.fixed = np.full(len(labels), np.nan)  # NaN is free.
+        self.fixed[[low, high]] = first, last
         inside = max(high - low - 1, 0)
         self._constant = math.lgamma(inside + 1) - inside * math.log(last - first or 1.0)
-
-    @property
-    def fixed(self) -> Array:
-        """The thresholds, with NaN where free."""
-        fixed = np.full(len(self.labels), np.nan)
-        fixed[[self.low, self.high]] = self.first, self.last
-        return fixed
 
     def log_prior(self, thresholds: Sequence[float]) -> float:
         """The log density of the free thresholds."""
@@ -112,7 +107,7 @@ class LogGaps:
         return np.array(thresholds), item.log_prior(thresholds) + sum(log_gaps)
 
 
-class Thresholds(ParameterGroup):
+class Thresholds(Parameter):
     """The parameter `thresholds`: those of all ordinal indicators, end to end."""
 
     def __init__(self, items: Mapping[str, ItemThresholds]) -> None:
@@ -121,13 +116,7 @@ class Thresholds(ParameterGroup):
         self.spans = {name: slice(*span) for name, span in zip(items, bounds, strict=True)}
         labels = [f"{name} {label}" for name, item in items.items() for label in item.labels]
         fixed = np.concatenate([item.fixed for item in items.values()])
-        self._parameter = Parameter(
-            "thresholds", None, coords={"threshold": labels}, fixed=fixed, support="real"
-        )
-
-    @property
-    def members(self) -> tuple[Parameter, ...]:
-        return (self._parameter,)
+        super().__init__("thresholds", None, coords={"threshold": labels}, fixed=fixed)
 
     def log_prior(self, values: Values) -> float:
         flat = values["thresholds"].tolist()

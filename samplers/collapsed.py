@@ -50,12 +50,7 @@ class Collapsed:
         regression = self.dynamics.regression(*self._model.transitions(data, values["states"]))
         return regression, regression(values)
 
-    def hand_on(
-        self,
-        data: Observations,
-        state: ChainState,
-        found: Solved,
-    ) -> ChainState:
+    def hand_on(self, data: Observations, state: ChainState, found: Solved) -> ChainState:
         """Spare the next block from computing `current` again."""
         state.remember("posterior", self._sources(data, state), lambda: found)
         return state

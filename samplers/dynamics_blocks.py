@@ -116,6 +116,5 @@ class DynamicsBlock(GibbsBlock):
             return state.updated(posterior.draw(rng, state.values)), {}
         inputs, targets = model.transitions(data, state["states"])
         errors = targets - model.dynamics.transition(inputs, state.values)
-        return state.updated(
-            model.noise.draw(rng, errors.T @ errors, len(errors), state.values)
-        ), {}
+        noise = model.noise.draw(rng, errors.T @ errors, len(errors), state.values)
+        return state.updated(noise), {}

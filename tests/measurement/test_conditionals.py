@@ -222,7 +222,7 @@ def test_imputed_values_are_their_conditional_mean_plus_its_factor_times_normals
 @given(cases())
 def test_the_coefficients_priors_are_scipys_normal(case):
     for group in case.equations.coefficients.groups:
-        free = case.values[group.name][group.parameter.free]
+        free = case.values[group.name][group.free]
         exact = stats.multivariate_normal.logpdf(free, group.mean, group.cov) if len(free) else 0
         assert group.log_prior(case.values) == pytest.approx(exact)
 

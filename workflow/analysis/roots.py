@@ -95,10 +95,7 @@ class Roots:
 
 def find_roots(section: Section, region: SupportedRegion, draws: Sequence[Values]) -> Roots:
     """Every isolated root that Newton's method reaches from starts all over the region."""
-    scale = region.scale[section.free]
     owners, points = _newton(section, region, draws)
-    distinct = _first_of_each(owners, points / scale)
-    owners, points = owners[distinct], points[distinct]
     if not len(owners):
         return Roots.none(section)
     slopes = section.evaluate(points, owners, draws)[1]
@@ -152,13 +149,11 @@ def _newton(
         in_reach = ((points[active] > lowest) & (points[active] < highest)).all(axis=1)
         active = active[in_reach & ~solved[active]]
         # Starts that have met share their future, so one of them is enough.
-        cells = np.column_stack([owners[active], np.rint(points[active] / (10 * _SAME_ROOT))])
-        order = np.lexsort(cells.T[::-1])
-        is_new = np.diff(cells[order], axis=0, prepend=np.nan).any(axis=1)
-        active = active[order[is_new]]
+        active = active[_first_of_each(owners[active], points[active])]
         if not len(active):
             break
-    return owners[solved], points[solved] * scale
+    found = np.flatnonzero(solved)[_first_of_each(owners[solved], points[solved])]
+    return owners[found], points[found] * scale
 
 
 def _first_of_each(owners: Indices, points: Array) -> Mask:

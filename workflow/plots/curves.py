@@ -21,6 +21,7 @@ from gpssm.plots.scene import Scene, scene_of
 from gpssm.results.access import FitLike
 from gpssm.results.run import Run
 
+_LAG_NOTE = "the same value at every lag"
 _LOW_MIDDLE_HIGH = (0.1, 0.5, 0.9)
 
 
@@ -61,7 +62,9 @@ def transition(
     held = [f"{short(name)} = {numeral(value)}" for name, value in (at or {}).items()]
     others = f"other states held at their medians{' or at ' * bool(held)}{', '.join(held)}"
     others += ", so equilibria are conditional"
-    return canvas.finish(handles, scene.note(others * (scene.size > 1), _lag_note(scene)))
+    return canvas.finish(
+        handles, scene.note(others * (scene.size > 1), _LAG_NOTE * (scene.lags > 1))
+    )
 
 
 def slices(
@@ -118,7 +121,9 @@ def slices(
             axes, x=scene.names[state], title=f"{short(scene.names[other], 16)} = {numeral(value)}"
         )
     rest = "remaining states at their medians" * (scene.size > 2)
-    return canvas.finish(handles, scene.note("conditional equilibria", rest, _lag_note(scene)))
+    return canvas.finish(
+        handles, scene.note("conditional equilibria", rest, _LAG_NOTE * (scene.lags > 1))
+    )
 
 
 def _cut(scene: Scene, state: int, at: Mapping[str, float], draws: int) -> tuple[Curve, Equilibria]:
@@ -146,7 +151,3 @@ def _sampled_steps(ax: Axes, scene: Scene) -> Artist:
     stride = 1 + len(before) // 2000
     style: dict[str, Any] = {"ms": 3.5, "mew": 0, "alpha": 0.5, "color": VERMILION, "zorder": 1.5}
     return ax.plot(before[::stride], after[::stride], "o", label="steps in one draw", **style)[0]
-
-
-def _lag_note(scene: Scene) -> str:
-    return "the same value at every lag" if scene.lags > 1 else ""

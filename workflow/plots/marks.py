@@ -112,10 +112,8 @@ def mark_equilibria(ax: Axes, found: Equilibria, x: int, y: int | None) -> list[
     `x` and `y` are the states on the axes. Without `y` the marks lie on the line y = 0.
     """
     handles: list[Artist] = []
-    table = found.table
-    rows = zip(found.locations, found.intervals, table.index, strict=True)
-    for centre, ends, row in rows:
-        is_stable, probability = table.at[row, "stable"] >= 0.5, table.at[row, "probability"]
+    for row, (centre, ends) in enumerate(zip(found.locations, found.intervals, strict=True)):
+        is_stable, probability = found.table["stable"][row] >= 0.5, found.table["probability"][row]
         name = "stable equilibrium" if is_stable else "unstable equilibrium"
         style: dict[str, Any] = {"marker": "o", "ls": "", "ms": 7, "mec": INK, "mew": 1.2}
         style["mfc"] = INK if is_stable else "white"

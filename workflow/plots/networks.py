@@ -114,17 +114,9 @@ def _arrow(ax: Axes, start: Array, end: Array, style: dict[str, Any]) -> Array:
     neck = tip + 0.7 * gaps[1]
     curve = Path([tail, bend, neck], [Path.MOVETO, Path.CURVE3, Path.CURVE3])
     ax.add_artist(PathPatch(curve, fill=False, **style))
-    head: dict[str, Any] = style | {
-        "lw": 0,
-        "linestyle": "-",
-        "label": "_head",
-        "shrinkA": 0,
-        "shrinkB": 0,
-    }
-    size = 15 + 2.5 * style["lw"]
-    ax.add_artist(
-        FancyArrowPatch(tuple(bend), tuple(tip), arrowstyle="-|>", mutation_scale=size, **head)
-    )
+    head = ax.add_artist(FancyArrowPatch(tuple(bend), tuple(tip), shrinkA=0, shrinkB=0, **style))
+    head.update({"arrowstyle": "-|>", "mutation_scale": 15 + 2.5 * style["lw"]})
+    head.update({"linewidth": 0, "linestyle": "-", "label": "_head"})
     along = np.array([0.55, 0.7, 0.4, 0.8, 0.25])[:, None]
     return np.asarray((1 - along) ** 2 * tail + 2 * along * (1 - along) * bend + along**2 * neck)
 

@@ -82,7 +82,7 @@ def states(
     for axes, column, _, rows in sheet:
         paths = np.array([values["states"][rows, column] for values in picked])
         handles = band(axes, *sheet.broken(rows, paths), level)
-    return sheet.finish(handles)
+    return sheet.canvas.finish(handles, sheet.note)
 
 
 def predictions(
@@ -114,7 +114,7 @@ def predictions(
         x, y = sheet.broken(rows, predicted[:, rows, column])
         handles = band(axes, x, y, level, "predictive mean")
         handles += _dots(axes, sheet.times[rows], values[rows, column])
-    return sheet.finish(handles)
+    return sheet.canvas.finish(handles, sheet.note)
 
 
 def forecast(
@@ -160,7 +160,7 @@ def forecast(
             ahead, paths = np.array([0.7, 1.3]), paths.repeat(2, axis=1)
         times = _times(panel, panel.ticks[rows[-1]] + panel.clock.step * ahead)
         handles += band(axes, times, paths, level, "forecast median", median=True, color=VERMILION)
-    return sheet.finish(handles)
+    return sheet.canvas.finish(handles, sheet.note)
 
 
 class _Sheet:
@@ -170,10 +170,8 @@ class _Sheet:
         self, panel: Panel, names: Sequence[str], picks: Any, series: Any, ax: Any, what: str
     ) -> None:
         self.panel, self.names = panel, short_names(names, 24)
-        self.picks, self.shown = (
-            chosen(picks, names, what),
-            chosen(series, _labels(panel), "series"),
-        )
+        self.picks = chosen(picks, names, what)
+        self.shown = chosen(series, _labels(panel), "series")
         self.note = ""
         most = _SERIES_BY_DEFAULT if ax is None else 1
         if series is None and len(self.shown) > most:
@@ -196,9 +194,6 @@ class _Sheet:
     def broken(self, rows: Indices, values: Array) -> tuple[NDArray[Any], Array]:
         """The times of these rows, and their values (..., rows), with a gap at each break."""
         return _broken(self.panel, rows, self.times, values)
-
-    def finish(self, handles: Sequence[Artist]) -> Figure:
-        return self.canvas.finish(handles, self.note)
 
 
 def _stack(variables: int, series: int, ax: Axes | None, choose: str) -> Canvas:

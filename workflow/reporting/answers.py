@@ -12,22 +12,13 @@ from gpssm.reporting.wording import chance, counted, listed, number, ranged
 from gpssm.results.access import run_of
 from gpssm.results.diagnostics import LARGEST_R_HAT, SMALLEST_ESS
 
-
-class Code(str):
-    """A paragraph that the page sets as code."""
-
-    is_code = True
-
-
 NOT_COMPUTED = "Not computed."
-_HOW_TO_COMPARE = Code(
-    """models = {
+HOW_TO_COMPARE = """models = {
     "GP": gpssm.Model(),
     "linear": gpssm.Model(dynamics=gpssm.LinearDynamics()),
 }
 result = gpssm.compare_models(data, models)
 fit.report("report.html", comparison=result)"""
-)
 _COUNTS = ("no stable equilibrium", "one stable equilibrium", "two stable equilibria")
 _MOST_NAMED = 4
 _LEFT_AFTER_A_TURN = 0.25
@@ -89,7 +80,7 @@ def _nonlinear(findings: Findings) -> list[str]:
     lacking = "The answer needs a GP and a linear model compared on held-out data."
     if result is not None:
         lacking = f"{result.verdict} That comparison lacks a linear or a nonlinear model."
-    details = [f"{lacking} With your own measurement model and data options, run:", _HOW_TO_COMPARE]
+    details = [f"{lacking} With your own measurement model and data options, run:", HOW_TO_COMPARE]
     if run.has_model and getattr(run.model.dynamics, "is_linear", False):
         details.append("This model is linear by assumption, so its fit cannot tell.")
     elif run.has_model and (ratios := curvature(run)) is not None:

@@ -11,7 +11,7 @@ from gpssm.data.files.writing import atomic_path
 from gpssm.plots.canvas import batch
 from gpssm.plots.labels import short_names
 from gpssm.plots.scores import require_comparison
-from gpssm.reporting.answers import answers
+from gpssm.reporting.answers import HOW_TO_COMPARE, answers
 from gpssm.reporting.figures import pictures
 from gpssm.reporting.findings import Findings
 from gpssm.reporting.methods import methods
@@ -59,6 +59,7 @@ def _page(findings: Findings) -> str:
         warnings=warnings,
         notes=[note for note in run.notes if note not in warnings],
         answers=answers(findings),
+        code=HOW_TO_COMPARE,
         pictures=pictures(findings),
         tables=tables(findings),
         methods=methods(run),

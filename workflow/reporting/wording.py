@@ -18,18 +18,12 @@ def number(value: float, digits: int = 3) -> str:
     return text.replace("-", "−")
 
 
-def alike(*values: float) -> list[str]:
-    """Numbers with the same decimals: enough to give their range about three digits."""
-    reach = max(values) - min(values)
-    if not all(map(math.isfinite, values)) or not 1e-5 < reach < 1e9:
-        return [number(value) for value in values]
-    decimals = max(0, 1 - math.floor(math.log10(reach / 3)))
-    return [f"{round(value, decimals) + 0.0:,.{decimals}f}".replace("-", "−") for value in values]
-
-
 def ranged(lower: float, middle: float, upper: float) -> str:
-    """Such as "1.20 (0.85 to 1.61)"."""
-    return "{1} ({0} to {2})".format(*alike(lower, middle, upper))
+    """Such as "1.20 (0.85 to 1.61)", with enough decimals to give the range about three digits."""
+    if not 1e-5 < upper - lower < 1e9:
+        return f"{number(middle)} ({number(lower)} to {number(upper)})"
+    form = f"z,.{max(0, 1 - math.floor(math.log10((upper - lower) / 3)))}f"
+    return f"{middle:{form}} ({lower:{form}} to {upper:{form}})".replace("-", "−")
 
 
 def chance(probability: float) -> str:
@@ -39,9 +33,9 @@ def chance(probability: float) -> str:
     return "under 1%" if probability < 0.01 else f"{probability:.0%}"
 
 
-def counted(count: int, one: str, several: str = "") -> str:
+def counted(count: int, one: str) -> str:
     """Such as "1 chain" or "4 chains"."""
-    return f"{count:,} {one if count == 1 else several or one + 's'}"
+    return f"{count:,} {one}{'s' * (count != 1)}"
 
 
 def listed(items: Iterable[str], most: int = 12) -> str:
