@@ -16,6 +16,8 @@ from gpssm.modelling.model import Model
 
 def panel_for(data: Any, model: Model, options: DataOptions) -> tuple[Model, Panel]:
     """The columns that the model reads, and the model with a measurement for them."""
+    if isinstance(data, Panel):  # compare_models fits parts of what is already arranged.
+        return model.for_columns(data.indicators), data
     chooses_columns = model.measurement is None
     notes: list[str] = []
     if chooses_columns:
