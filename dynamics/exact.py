@@ -7,8 +7,7 @@ from scipy.linalg import solve_triangular
 from gpssm.dynamics.equations import Equation
 from gpssm.dynamics.terms import KernelTerm
 from gpssm.framework.arrays import Array, Values
-from gpssm.framework.kernel import Kernel
-from gpssm.framework.part import still_holds
+from gpssm.framework.kernel import covariance_of
 
 _NUGGET = 1e-8
 
@@ -31,12 +30,9 @@ class ExactDraw:
         total = np.zeros(len(others))
         for term, hyperparameters in self._terms:
             gaps = (others - point)[:, term.columns] / hyperparameters["lengthscale"]
-            kernel_type = type(term.kernel)
-            if not still_holds(kernel_type, "covariance", "log_spectral_density"):
-                kernel_type = Kernel  # type: ignore[type-abstract]
             unit = hyperparameters | {"lengthscale": 1.0}
             distances = np.linalg.norm(gaps, axis=1)
-            total += kernel_type.covariance(term.kernel, distances, len(term.columns), **unit)
+            total += covariance_of(term.kernel, distances, len(term.columns), unit)
         return total
 
     def _at(self, point: Array) -> Array:

@@ -1,6 +1,7 @@
 """Array types, and the converters that let frozen parts hold arrays and names."""
 
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,8 +17,12 @@ Values: TypeAlias = Mapping[str, Array]
 
 
 def plain(value: Any) -> Any:
-    """Turn a NumPy scalar into Python's own, and leave anything else as it is."""
-    return value.item() if isinstance(value, np.generic) else value
+    """A NumPy scalar as the Python value that it prints as, and anything else as it is."""
+    if isinstance(value, np.ndarray) and not value.ndim:
+        value = value[()]
+    if isinstance(value, np.floating):
+        return float(str(value))  # np.float32(0.1) means 0.1, and not 0.10000000149.
+    return value.item() if isinstance(value, np.generic) and value.dtype.kind in "biuU" else value
 
 
 def frozen_numbers(value: Any) -> Any:
@@ -51,6 +56,12 @@ def require_count(what: str, value: Any, least: int) -> None:
     """Refuse anything but a whole number of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise InputError(f"{what} must be a whole number of at least {least}, but is {value!r}.")
+
+
+def require_level(level: Any) -> None:
+    """Refuse the level of an interval or a test unless it is a probability."""
+    if not isinstance(level, Real) or not 0 < float(level) < 1:
+        raise InputError(f"level is {level!r}. Give a probability between 0 and 1.")
 
 
 def as_covariance(value: Any, size: int, what: str) -> Array:

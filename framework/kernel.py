@@ -10,6 +10,7 @@ import numpy as np
 
 from gpssm.framework.arrays import Array, as_names, plain
 from gpssm.framework.errors import InputError
+from gpssm.framework.part import still_holds
 from gpssm.framework.priors import Prior, as_prior
 from gpssm.framework.spectra import covariance_from_spectrum
 
@@ -172,3 +173,9 @@ class Kernel(KernelExpression):
         unit = hyperparameters | {"lengthscale": 1.0}
         volume = float(np.log(lengthscale).sum())
         return self.log_spectral_density(omega * lengthscale, **unit) + volume
+
+
+def covariance_of(kernel: Kernel, distance: Array, dimension: int, given: dict[str, Any]) -> Array:
+    """k at these distances. A parent's formula does not hold for a child's spectral density."""
+    holds = still_holds(type(kernel), "covariance", "log_spectral_density")
+    return (type(kernel) if holds else Kernel).covariance(kernel, distance, dimension, **given)

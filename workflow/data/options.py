@@ -8,7 +8,8 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from gpssm.data.files.cells import as_missing_codes, as_tuple, plain
+from gpssm.data.files.cells import as_missing_codes, as_tuple
+from gpssm.framework.arrays import plain
 from gpssm.framework.errors import InputError
 
 FILLS = ("previous", "mean", "interpolate")

@@ -132,6 +132,14 @@ def label(ax: Axes, *, x: str = "", y: str = "", title: str = "") -> None:
         literal(ax.set_title(title, fontsize=TEXT_SIZE, loc="left", y=1.0, pad=5))
 
 
+def name_rows(ax: Axes, names: Sequence[str]) -> None:
+    """Label the heights 0, 1, … from the top down."""
+    ax.set_yticks(range(len(names)), names)
+    ax.set_ylim(len(names) - 0.5, -0.5)
+    for text in ax.get_yticklabels():
+        literal(text)
+
+
 def _new_figure(width: float, height: float) -> Figure:
     if shared_work.get() is not None:
         return Figure(figsize=(width, height), layout="constrained")

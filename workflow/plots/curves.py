@@ -12,11 +12,12 @@ from gpssm.analysis.draws import chosen
 from gpssm.analysis.dynamics_view import strongest_influence
 from gpssm.analysis.equilibria import Equilibria
 from gpssm.analysis.slices import Curve, conditional_slice
+from gpssm.framework.arrays import require_level
 from gpssm.framework.errors import InputError
 from gpssm.modelling.points import finite_array
 from gpssm.plots.canvas import Canvas, label
 from gpssm.plots.labels import numeral, short
-from gpssm.plots.marks import GREY, VERMILION, band, mark_equilibria, require_level, veil
+from gpssm.plots.marks import GREY, VERMILION, band, mark_equilibria, veil
 from gpssm.plots.scene import Scene, scene_of
 from gpssm.results.access import FitLike
 from gpssm.results.run import Run

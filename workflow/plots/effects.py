@@ -12,10 +12,11 @@ from matplotlib.ticker import MaxNLocator
 from gpssm.analysis import linearisation
 from gpssm.analysis.draws import chosen
 from gpssm.analysis.terms import term_curve, term_inputs
+from gpssm.framework.arrays import require_level
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import Canvas, label
 from gpssm.plots.labels import short, short_names
-from gpssm.plots.marks import GREY, band, nth_style, percent, require_level, swatch, veil
+from gpssm.plots.marks import GREY, band, nth_style, percent, swatch, veil
 from gpssm.plots.scene import scene_of
 from gpssm.results.access import FitLike, run_of
 from gpssm.results.run import Run

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from gpssm.analysis.basins import basin_shares
 from gpssm.analysis.draws import chosen
 from gpssm.analysis.support import data_support
-from gpssm.framework.arrays import Array, require_count
+from gpssm.framework.arrays import Array, require_count, require_level
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import TEXT_SIZE, Canvas, label
 from gpssm.plots.curves import transition
@@ -25,7 +25,6 @@ from gpssm.plots.marks import (
     interval,
     mark_equilibria,
     percent,
-    require_level,
     stroke,
     swatch,
     underlay,
@@ -144,8 +143,7 @@ def basins(
         underlay(axes, mixed.reshape(len(y), len(x), 3).clip(0, 1), x, y, label="basins")
         veil(axes, scene.support(plane, points).reshape(len(y), len(x)), x, y)
         handles.append(_sampled_states(axes, scene.sample(plane)))
-        across, up = (column % scene.size for column in plane)
-        handles += mark_equilibria(axes, found, across, up)
+        handles += mark_equilibria(axes, scene.equilibria, *np.mod(plane, scene.size))
         axes.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
         label(axes, x=scene.name(plane[0]), y=scene.name(plane[1]))
     else:

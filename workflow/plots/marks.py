@@ -1,6 +1,5 @@
 """The colours and marks that all plots share."""
 
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,6 @@ from matplotlib.patches import Patch
 
 from gpssm.analysis.equilibria import Equilibria
 from gpssm.framework.arrays import Array
-from gpssm.framework.errors import InputError
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = PALETTE = (
@@ -33,12 +31,6 @@ def nth_style(index: int) -> dict[str, Any]:
     """A colour, and once the colours are used up also a dash, for one of several lines."""
     turn, colour = divmod(index, len(PALETTE))
     return {"color": PALETTE[colour], "linestyle": _DASHES[turn % len(_DASHES)]}
-
-
-def require_level(level: Any) -> None:
-    """Refuse an interval's level unless it is a probability."""
-    if not isinstance(level, Real) or not 0 < float(level) < 1:
-        raise InputError(f"level is {level!r}. Give a probability between 0 and 1, such as 0.9.")
 
 
 def percent(level: float) -> str:

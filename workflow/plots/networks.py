@@ -12,11 +12,11 @@ from matplotlib.text import Text
 
 from gpssm.analysis.linearisation import linearize
 from gpssm.analysis.support import spread_of, visited_inputs
-from gpssm.framework.arrays import Array
+from gpssm.framework.arrays import Array, require_level
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import PAGE_WIDTH, TEXT_SIZE, Canvas
 from gpssm.plots.labels import inches, literal, short_names
-from gpssm.plots.marks import BLUE, GREY, INK, VERMILION, interval, percent, require_level, stroke
+from gpssm.plots.marks import BLUE, GREY, INK, VERMILION, interval, percent, stroke
 from gpssm.plots.scene import scene_of
 from gpssm.results.access import FitLike
 from gpssm.results.run import Run

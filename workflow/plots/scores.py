@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from gpssm.analysis.comparison import ModelComparison
 from gpssm.framework.errors import InputError
-from gpssm.plots.canvas import Canvas, label
-from gpssm.plots.labels import literal, short_names
+from gpssm.plots.canvas import Canvas, label, name_rows
+from gpssm.plots.labels import short_names
 from gpssm.plots.marks import BLUE, GREY
 
 
@@ -36,9 +36,6 @@ def comparison(result: ModelComparison[Any], *, ax: Axes | None = None) -> Figur
     words = "two standard errors to each side"
     bars = axes.hlines(rows, difference - reach, difference + reach, color=BLUE, label=words)
     dots = axes.plot(difference, rows, "o", color=BLUE, label="difference")
-    axes.set_yticks(rows, short_names(table.index))
-    for tick in axes.get_yticklabels():
-        literal(tick)
-    axes.set_ylim(len(table) - 0.5, -0.5)
+    name_rows(axes, short_names(table.index))
     label(axes, x="held-out log score, less the best")
     return canvas.finish([*dots, bars])

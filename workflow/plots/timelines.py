@@ -16,10 +16,10 @@ from gpssm.analysis import forecasting
 from gpssm.analysis.draws import chosen, observed
 from gpssm.analysis.prediction import Kind, predict
 from gpssm.data.panel import Panel
-from gpssm.framework.arrays import Array, Indices, require_count
+from gpssm.framework.arrays import Array, Indices, require_count, require_level
 from gpssm.plots.canvas import PAGE_WIDTH, Canvas, label
 from gpssm.plots.labels import short, short_names
-from gpssm.plots.marks import BLUE, INK, PALETTE, VERMILION, band, nth_style, require_level, stroke
+from gpssm.plots.marks import BLUE, INK, PALETTE, VERMILION, band, nth_style, stroke
 from gpssm.results.access import FitLike, run_of
 from gpssm.results.run import Run
 from gpssm.running.picking import pick_draws

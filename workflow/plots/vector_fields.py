@@ -101,18 +101,14 @@ def _field(
     colours = to_rgba_array(BLUE, _FAINTEST_ARROW + (1 - _FAINTEST_ARROW) * support)
     style: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "pivot": "middle"}
     ax.quiver(*points.T, *steps.T, color=colours, width=0.085 / count, zorder=3, **style)
-    arrow = stroke(f"expected step × {shrink:.2g}", color=BLUE, marker=">", ms=4, lw=1.2)
-    if count < 19:  # Each panel has a factor of its own.
-        arrow.set_label("expected step")
-    handles: list[Artist] = [arrow]
+    factor = f" × {shrink:.2g}" if count == 19 else ""  # Several panels each have their own.
+    handles: list[Artist] = [stroke(f"expected step{factor}", color=BLUE, marker=">", ms=4, lw=1.2)]
     if paths:
         lines = scene.paths(plane, paths)
         ax.add_collection(LineCollection(lines, color=ORANGE, lw=0.6, alpha=0.5, label="paths"))
         handles.append(stroke("sampled path", color=ORANGE, lw=1))
     if equilibria:
-        found = scene.equilibria
-        across, up = (column % scene.size for column in plane)
-        handles += mark_equilibria(ax, found, across, up)
+        handles += mark_equilibria(ax, scene.equilibria, *np.mod(plane, scene.size))
     ax.set_xlim(x[0] - cell[0] / 2, x[-1] + cell[0] / 2)
     ax.set_ylim(y[0] - cell[1] / 2, y[-1] + cell[1] / 2)
     label(ax, x=scene.name(plane[0]), y=scene.name(plane[1]))

@@ -168,7 +168,7 @@ def _places(findings: Findings, scene: Scene) -> list[str]:
     for row in np.flatnonzero(table["probability"] >= 0.25)[:6].tolist():
         about, centre = table.iloc[row], found.locations[row]
         ends = zip(run.states, centre, found.intervals[row], strict=True)
-        where = listed((f"{name} = {ranged(lo, mid, hi)}" for name, mid, (lo, hi) in ends), 6)
+        where = listed((f"{name} = {ranged(lo, mid, hi)}" for name, mid, (lo, hi) in ends), most=6)
         units = [
             f"{run.panel.indicators[column]} = "
             + number(
@@ -185,7 +185,9 @@ def _places(findings: Findings, scene: Scene) -> list[str]:
             else f"{'un' * (not is_stable)}stable {about['kind']}"
         )
         words = f"{'An' if kind.startswith('un') else 'A'} {kind} lies at {where}"
-        words += f", which is {listed(units, 6)} in the data's units" * bool(units and is_stable)
+        words += f", which is {listed(units, most=6)} in the data's units" * bool(
+            units and is_stable
+        )
         words += f"; {chance(about['probability'])} of the draws have it"
         if 0.05 < about["stable"] < 0.95:
             words += f", and it is stable in {chance(about['stable'])} of those"
@@ -200,7 +202,7 @@ def _comes_next(findings: Findings) -> list[str]:
 
     def outlook(step: int) -> str:
         pairs = zip(panel.indicators, findings.forecast_texts(step), strict=True)
-        return listed((f"{name} {text}" for name, text in pairs), _MOST_NAMED)
+        return listed((f"{name} {text}" for name, text in pairs), most=_MOST_NAMED)
 
     whose = (
         f" in series {panel.series_labels[0]}"

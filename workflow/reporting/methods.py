@@ -39,8 +39,8 @@ def methods(run: Run) -> list[str]:
         f"{dynamics}, and the measurement model {measurement}.",
         f"The priors and fixed values, on the model's scale, were: {priors}.",
         f'We sampled by particle Gibbs ("{settings.sampler}"), with the blocks '
-        f"{listed(map(_code, blocks), 30)}. We ran {counted(settings.chains, 'chain')} from the "
-        f"seed {settings.seed}. Each had {counted(settings.warmup, 'warm-up iteration')}, and "
+        f"{listed(map(_code, blocks), most=30)}. We ran {counted(settings.chains, 'chain')} from "
+        f"the seed {settings.seed}. Each had {counted(settings.warmup, 'warm-up iteration')}, and "
         f"kept {counted(settings.draws, 'draw')} with a thinning of {settings.thin}. Sampling "
         f"took {settings.seconds:,.1f} seconds. Convergence was judged by rank-normalised R-hat "
         "and by bulk and tail effective sample sizes.",

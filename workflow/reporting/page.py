@@ -54,7 +54,7 @@ def _page(findings: Findings) -> str:
         lstrip_blocks=True,
     )
     return templates.get_template("page.html.jinja").render(
-        title=f"The dynamics of {listed(short_names(run.states, 30), 4)}",
+        title=f"The dynamics of {listed(short_names(run.states, 30), most=4)}",
         facts=facts,
         warnings=warnings,
         notes=[note for note in run.notes if note not in warnings],

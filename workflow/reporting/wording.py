@@ -1,7 +1,11 @@
-"""Numbers and lists in the words of a report."""
+"""Numbers in the words of a report."""
 
+import functools
 import math
-from collections.abc import Iterable
+
+from gpssm.data.files import source
+
+listed = functools.partial(source.listed, most=12)
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -36,11 +40,3 @@ def chance(probability: float) -> str:
 def counted(count: int, one: str) -> str:
     """Such as "1 chain" or "4 chains"."""
     return f"{count:,} {one}{'s' * (count != 1)}"
-
-
-def listed(items: Iterable[str], most: int = 12) -> str:
-    """Such as "a, b and c"."""
-    words = list(items)
-    if len(words) > most:
-        words[most:] = [f"{len(words) - most} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from gpssm.framework.arrays import require_level
 from gpssm.framework.errors import InputError
 from gpssm.studies.calibration_plots import PLOTS, Ranked
 from gpssm.studies.fits import R_HAT_LIMIT
@@ -112,12 +113,6 @@ class Calibration:
         if not self._records:
             raise InputError(f"There is nothing to plot. {self._account()}")
         return PLOTS[kind](Ranked(self.table, self.fits, self._records, self._rejected, self._ess))
-
-
-def require_level(level: float) -> None:
-    """Refuse what is no chance of a false alarm."""
-    if not 0 < level < 1:
-        raise InputError(f"level is {level!r}. Give a chance between 0 and 1, such as 0.01.")
 
 
 def _fit_row(record: Record) -> dict[str, object]:

@@ -1,20 +1,19 @@
 """The figures of a calibration. Elements of one parameter share a panel."""
 
 from collections.abc import Callable, Iterator
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import NullFormatter
 from scipy import stats
 
 from gpssm.framework.arrays import Array
-from gpssm.plots.canvas import Canvas, label
-from gpssm.plots.labels import literal
+from gpssm.plots.canvas import Canvas, label, name_rows
+from gpssm.plots.marks import stroke
 from gpssm.studies.fits import R_HAT_LIMIT
 from gpssm.studies.folder import Record
 from gpssm.studies.uniformity import GRID, counts_below, simultaneous_band
@@ -46,10 +45,6 @@ def _name_axes(canvas: Canvas, *, x: str, y: str) -> None:
         label(ax, x=x * canvas.is_lowest(i), y=y * (i % canvas.columns == 0))
 
 
-def _key(name: str, colour: str, style: Literal["-", "--"] = "-") -> Line2D:
-    return Line2D([], [], color=colour, linestyle=style, linewidth=1, label=name)
-
-
 def _ecdf(study: Ranked) -> Figure:
     canvas, groups = _by_parameter(study.table)
     counts = study.table.groupby("quantity").size()
@@ -64,8 +59,8 @@ def _ecdf(study: Ranked) -> Figure:
             gaps = counts_below(rows["rank"].to_numpy()) / len(rows) - GRID
             ax.plot(np.r_[0, GRID, 1], np.r_[0, gaps, 0], color=colour, linewidth=0.8, alpha=alpha)
     _name_axes(canvas, x="rank of the truth", y="ECDF − uniform")
-    keys = [_key("one quantity", _BLUE), Patch(color=_BAND, label="simultaneous 95% band")]
-    keys += [_key("rejected, after correction", _RED)] * bool(len(study.rejected))
+    keys = [stroke("one quantity", color=_BLUE), Patch(color=_BAND, label="simultaneous 95% band")]
+    keys += [stroke("rejected, after correction", color=_RED)] * bool(len(study.rejected))
     return canvas.finish(keys, "By chance alone, one line in twenty leaves its band somewhere")
 
 
@@ -128,7 +123,11 @@ def _averaged(study: Ranked) -> Figure:
         ax.set(yticks=[], ylim=(0, None))
     band = Patch(color=_BAND, label="its 95% bootstrap interval")
     return canvas.finish(
-        [_key("data-averaged posterior", _BLUE), band, _key("prior", "black", "--")]
+        [
+            stroke("data-averaged posterior", color=_BLUE),
+            band,
+            stroke("prior", color="black", ls="--"),
+        ]
     )
 
 
@@ -150,10 +149,7 @@ def _convergence(study: Ranked) -> Figure:
         is_bad = values >= limit if column == "r_hat" else values < limit
         ax.scatter(values, heights, s=5, c=np.where(is_bad, _RED, _BLUE), alpha=0.5, linewidths=0)
         ax.axvline(max(limit, 1), color="black", linewidth=0.8)
-        ax.set_yticks(range(len(names)), [name * (ax is canvas.axes[0]) for name in names])
-        for text in ax.get_yticklabels():
-            literal(text)
-        ax.set_ylim(len(names) - 0.5, -0.5)
+        name_rows(ax, [name * (ax is canvas.axes[0]) for name in names])
         label(ax, x=f"worst {column} of a fit")
         if column != "r_hat":
             ax.set_xscale("log")

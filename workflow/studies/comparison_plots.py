@@ -7,8 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter
 
-from gpssm.plots.canvas import Canvas, label
-from gpssm.plots.labels import literal
+from gpssm.plots.canvas import Canvas, label, name_rows
 
 _ON_LOG_SCALE = ("ess_", "seconds_")
 _MARKERS = "osD^v<>"
@@ -58,10 +57,7 @@ def _by_quantity(ax: Axes, group: pd.DataFrame, rivals: list[str], measure: str)
         ax.errorbar(means, heights, xerr=margins, fmt=_marker(i), color=f"C{i}", markersize=3.5)
     for i in range(0, len(quantities), 2):
         ax.axhspan(i - 0.5, i + 0.5, color="0.95", zorder=0)
-    ax.set_yticks(range(len(quantities)), quantities)
-    for text in ax.get_yticklabels():
-        literal(text)
-    ax.set_ylim(len(quantities) - 0.5, -0.5)
+    name_rows(ax, quantities)
     label(ax, x=measure.replace("ess_", "ESS ").replace("_", " "))
     if measure.startswith(_ON_LOG_SCALE):
         ax.set(xscale="log", xlim=(group["mean"].min() / 3.2, group["mean"].max() * 3.2))

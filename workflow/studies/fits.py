@@ -7,10 +7,10 @@ import attrs
 import numpy as np
 from numpy.random import SeedSequence
 
-from gpssm.data.files.cells import plain
+from gpssm.analysis.transition import f_at
 from gpssm.data.options import DataOptions
 from gpssm.data.panel import Panel
-from gpssm.framework.arrays import Array, Indices, require_count
+from gpssm.framework.arrays import Array, Indices, plain, require_count
 from gpssm.framework.filtering import ParticleFilter
 from gpssm.modelling.model import Model
 from gpssm.modelling.preparing import panel_for
@@ -76,11 +76,8 @@ def element(draws: Array, index: tuple[int, ...]) -> Array:
 
 def transition_draws(run: Run, inputs: Array, first: int = 0) -> Array:
     """f at the inputs for the draws from `first` on, as (chain, draw, point, state)."""
-    chains, draws = run.draws["log_lik"].shape
-    transition = run.model.dynamics.transition
-    return np.array(
-        [[transition(inputs, run.values(c, d)) for d in range(first, draws)] for c in range(chains)]
-    )
+    later = attrs.evolve(run, draws={name: each[:, first:] for name, each in run.draws.items()})
+    return f_at(later, inputs, None).reshape(*later.draws["log_lik"].shape, len(inputs), -1)
 
 
 def mixing(draws: Array) -> dict[str, Array]:

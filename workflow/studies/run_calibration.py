@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from gpssm.api.simulating import simulate
-from gpssm.framework.arrays import Array, require_count
+from gpssm.framework.arrays import Array, require_count, require_level
 from gpssm.framework.errors import InputError
 from gpssm.framework.observations import Observations
 from gpssm.framework.state_space import StateSpaceModel
@@ -20,7 +20,7 @@ from gpssm.modelling.points import transition_inputs
 from gpssm.modelling.simulation import Simulation
 from gpssm.results.sampling import SamplingOptions, extend
 from gpssm.studies.assembled import Assembled
-from gpssm.studies.calibration import Calibration, require_level
+from gpssm.studies.calibration import Calibration
 from gpssm.studies.cases import as_case
 from gpssm.studies.fits import R_HAT_LIMIT, Sampler, counts, fit_case, mixing, sampling_with, whole
 from gpssm.studies.folder import KIND, Record, StudyFolder

@@ -29,7 +29,7 @@ from gpssm.testing.z_scores import judged, named_scores
 _ROWS = 8000
 
 
-class _Source(NamedTuple):
+class _Origin(NamedTuple):
     states: Array
     values: Values
 
@@ -115,11 +115,11 @@ def _check_methods(rng: Generator, model: StateSpaceModel) -> None:
         )
 
 
-def _rivals(rng: Generator, model: StateSpaceModel) -> Iterator[tuple[str, _Source, _Source]]:
+def _rivals(rng: Generator, model: StateSpaceModel) -> Iterator[tuple[str, _Origin, _Origin]]:
     """Pairs of sources that differ in one state, or in one group of parameters."""
     names = model.layout.states
     for attempt in range(1, 4):
-        first = _Source(rng.standard_normal((_ROWS, len(names))), model.draw_prior(rng))
+        first = _Origin(rng.standard_normal((_ROWS, len(names))), model.draw_prior(rng))
         for name, direction in zip(names, np.eye(len(names)), strict=True):
             steps = np.exp(rng.uniform(-2, 1, (_ROWS, 1))) * direction
             yield (
@@ -135,7 +135,7 @@ def _rivals(rng: Generator, model: StateSpaceModel) -> Iterator[tuple[str, _Sour
 
 
 def _surprises(
-    rng: Generator, part: Measurement, first: _Source, second: _Source
+    rng: Generator, part: Measurement, first: _Origin, second: _Origin
 ) -> dict[str, Array]:
     """Columns whose mean is zero, as p₁ · p₂ / (p₁ + p₂) is the same from either source.
 

@@ -10,7 +10,7 @@ from numpy.random import Generator
 from gpssm.framework.arrays import Array, require_count
 from gpssm.framework.basis import Basis
 from gpssm.framework.errors import InputError
-from gpssm.framework.kernel import Kernel, KernelExpression
+from gpssm.framework.kernel import Kernel, KernelExpression, covariance_of
 from gpssm.framework.part import still_holds
 from gpssm.framework.priors import Prior
 from gpssm.framework.spectra import covariance_from_spectrum
@@ -145,7 +145,7 @@ def _check_density(
     if is_isotropic:
         distance = lengthscale * np.array([0, 0.2, 0.5, 1, 1.5, 2.5])
         rebuilt = covariance_from_spectrum(density, distance, dimension, lengthscale)
-        stated = {"its covariance method": _covariance(kernel, distance, dimension, values)}
+        stated = {"its covariance method": covariance_of(kernel, distance, dimension, values)}
         if intended:
             stated["the covariance that you gave"] = intended(distance, **values)
         for source, expected in stated.items():
@@ -163,13 +163,6 @@ def _check_density(
 def _agree(first: Array, second: Array, tolerance: float = 1e-6) -> bool:
     """Whether two log densities are the same, wherever either is clear of underflow."""
     return np.allclose(first.clip(_UNDERFLOW), second.clip(_UNDERFLOW), tolerance, tolerance)
-
-
-def _covariance(kernel: Kernel, distance: Array, dimension: int, values: dict[str, Any]) -> Array:
-    """As exact simulation takes it: a parent's formula does not hold for a child's density."""
-    if still_holds(type(kernel), "covariance", "log_spectral_density"):
-        return kernel.covariance(distance, dimension, **values)
-    return Kernel.covariance(kernel, distance, dimension, **values)
 
 
 def check_basis(
@@ -266,7 +259,7 @@ def _miss(
     # A few rows tell as much as all, and the default covariance is slow.
     rebuilt = features[:4] @ features.T
     distance = np.linalg.norm(points[:4, None] - points, axis=-1)
-    errors = rebuilt - _covariance(kernel, distance, points.shape[1], values)
+    errors = rebuilt - covariance_of(kernel, distance, points.shape[1], values)
     variance = values["amplitude"] ** 2
     error = float(np.sqrt(np.square(errors).mean()) / variance)
     return (error if math.isfinite(error) else math.inf), float(rebuilt.trace() / 4 / variance)

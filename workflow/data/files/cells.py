@@ -9,6 +9,8 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
+from gpssm.framework.arrays import plain
+
 _MISSING = frozenset({"", ".", "na", "n/a", "#n/a", "#na", "<na>", "nan", "nat", "null", "#null!"})
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
@@ -58,15 +60,6 @@ def is_ambiguous(text: str) -> bool:
     """Whether the cell is one number with a decimal point and another with a decimal comma."""
     point, comma = parse_number(text, "."), parse_number(text, ",")
     return point is not None and comma is not None and point != comma
-
-
-def plain(value: Any) -> Any:
-    """A NumPy scalar as the Python value that it prints as, and anything else as it is."""
-    if isinstance(value, np.ndarray) and not value.ndim:
-        value = value[()]
-    if isinstance(value, np.floating):
-        return float(str(value))  # np.float32(0.1) means 0.1, and not 0.10000000149.
-    return value.item() if isinstance(value, np.generic) and value.dtype.kind in "biuU" else value
 
 
 def as_tuple(value: Any) -> tuple[Any, ...]:

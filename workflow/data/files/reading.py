@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from gpssm.data.files import binary
-from gpssm.data.files.cells import Missing, as_missing_codes, plain, trimmed
+from gpssm.data.files.cells import Missing, as_missing_codes, trimmed
 from gpssm.data.files.converting import convert_columns
 from gpssm.data.files.decoding import decode, read_bytes
 from gpssm.data.files.locating import LocatedRows, find_table
 from gpssm.data.files.source import counted, record_source
 from gpssm.data.files.splitting import split_rows
+from gpssm.framework.arrays import plain
 from gpssm.framework.errors import InputError
 
 

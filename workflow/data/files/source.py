@@ -56,11 +56,11 @@ def counted(noun: str, items: Sequence[object]) -> str:
     return f"{noun}{'s' if len(items) > 1 else ''} {listed(items)}"
 
 
-def listed(items: Sequence[object], *, most: int = 5, last: str = "and") -> str:
+def listed(items: Iterable[object], *, most: int = 5, last: str = "and") -> str:
     """Such as "a, b and c", cut short after `most`."""
-    words = [str(item) for item in items[:most]]
-    if len(items) > most:
-        words.append(f"{len(items) - most:,} more")
+    words = [str(item) for item in items]
+    if len(words) > most:
+        words[most:] = [f"{len(words) - most:,} more"]
     return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
 
 
