@@ -43,7 +43,8 @@ def shortened(function):
     @functools.wraps(function)
     def call(data, model=None, **options):
         is_fitted = isinstance(model, dict) and isinstance(next(iter(model.values())), gpssm.Fit)
-        return function(data, model, **options if is_fitted else SHORT | options)
+        has_limit = "max_iterations" in options
+        return function(data, model, **options if is_fitted or has_limit else SHORT | options)
 
     return call
 

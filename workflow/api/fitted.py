@@ -21,7 +21,7 @@ from gpssm.analysis.slices import conditional_slice
 from gpssm.analysis.terms import term_contributions
 from gpssm.analysis.transition import transition
 from gpssm.modelling.model import Model
-from gpssm.results.diagnostics import summary_table
+from gpssm.results.diagnostics import judged, summary_table
 from gpssm.results.posterior import posterior_dataset, stats_dataset
 from gpssm.results.run import Run
 from gpssm.results.sampling import extend
@@ -57,6 +57,15 @@ class Fit:
         return list(self._run.warnings)
 
     @property
+    def converged(self) -> bool:
+        """Whether the parameters, f and the states have R-hat under 1.01 and the ESS asked for."""
+        return not self._advice
+
+    @cached_property
+    def _advice(self) -> str | None:
+        return judged(self._run).advice
+
+    @property
     def model(self) -> Model:
         """The model as it was sampled, with its tuned basis and all its priors."""
         bound = self._run.model
@@ -68,8 +77,13 @@ class Fit:
         return self._run.sampler
 
     def summary(self) -> pd.DataFrame:
-        """For each free parameter: `mean`, `sd`, `q5`, `q95`, `r_hat`, `ess_bulk`, `ess_tail`."""
-        return self._summary.copy()
+        """For each free parameter: `mean`, `sd`, `q5`, `q95`, `r_hat`, `ess_bulk`, `ess_tail`.
+
+        Its `attrs["advice"]` says what to do if the fit has not converged, and is otherwise empty.
+        """
+        table = self._summary.copy()
+        table.attrs["advice"] = self._advice
+        return table
 
     @cached_property
     def _summary(self) -> pd.DataFrame:
@@ -260,9 +274,26 @@ class Fit:
         """Write one netCDF file, which `gpssm.load`, ArviZ and xarray open."""
         save(self._run, path)
 
-    def extend(self, draws: int, *, jobs: int | None = None, progress: bool = True) -> "Fit":
-        """A new fit with `draws` more in each chain: exactly the draws of one longer run."""
-        return Fit(extend(self._run, draws, jobs=jobs, progress=progress))
+    def extend(
+        self,
+        draws: int | None = None,
+        *,
+        ess: int | None = None,
+        max_iterations: int | None = None,
+        jobs: int | None = None,
+        progress: bool = True,
+    ) -> "Fit":
+        """A new fit whose chains have run on: until they have converged, or for `draws` more.
+
+        Args:
+            draws: The draws to add to each chain. They are exactly those of one longer run.
+            ess: Without `draws`: the effective sample size to reach. By default this fit's.
+            max_iterations: Without `draws`: the most to add to each chain. By default 100,000.
+            jobs: As in `gpssm.fit`.
+            progress: As in `gpssm.fit`.
+        """
+        limits = {"ess": ess, "max_iterations": max_iterations}
+        return Fit(extend(self._run, draws, **limits, jobs=jobs, progress=progress))
 
     def _facts(self) -> dict[str, str]:
         run, settings = self._run, self._run.settings
@@ -273,6 +304,7 @@ class Fit:
             + (f", in {series:,} series" if series > 1 else ""),
             "draws": f"{settings.chains} × {settings.draws:,} (warm-up {settings.warmup:,}, "
             f"thin {settings.thin}, sampler {settings.sampler}, seed {settings.seed})",
+            "chains": "converged" if self.converged else "not converged",
             "warnings": f"{count}; see .warnings" if count else "none",
         }
 

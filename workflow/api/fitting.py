@@ -26,9 +26,11 @@ def fit(
     sampler: str | GibbsSampler = "auto",
     filter: ParticleFilter | None = None,
     chains: int = 4,
-    draws: int = 1000,
-    warmup: int = 2000,
-    thin: int = 10,
+    draws: int | None = None,
+    warmup: int | None = None,
+    thin: int | None = None,
+    ess: int | None = None,
+    max_iterations: int | None = None,
     seed: int | None = None,
     jobs: int | None = None,
     standardize: bool = True,
@@ -45,6 +47,9 @@ def fit(
 ) -> Fit:
     """Draw from the posterior of a state-space model. Ctrl-C returns the draws so far.
 
+    The chains run until they have converged, and keep 1,000 draws each. Any of `draws`, `warmup`
+    and `thin` fixes the length instead, with 1000, 2000 and 10 for those left out.
+
     Args:
         data: A DataFrame, a file's path, or an array with a row for each time point.
         model: By default, GP dynamics with a state for each numeric column.
@@ -54,6 +59,8 @@ def fit(
         draws: The draws that each chain keeps.
         warmup: The iterations that each chain runs first, adapting, and does not keep.
         thin: The iterations for each kept draw.
+        ess: The bulk and tail effective sample size to reach. By default 400.
+        max_iterations: Where a chain stops if it has not converged. By default 100,000.
         seed: One seed gives the same draws, whatever `jobs` is.
         jobs: The number of processes. By default one a chain, as far as there are cores.
         standardize: Whether to put each column on a scale of mean 0 and standard deviation 1.

@@ -16,7 +16,8 @@ from gpssm.framework.errors import FitWarning, InputError, SamplingError
 _READING = ("encoding", "separator", "decimal", "header", "sheet")
 _ARRANGING = ("time", "series", "step", "breaks", "center", "fill", "na_values", "dayfirst")
 _MODELLING = ("states", "covariates", "ordinals", "counts", "lags", "linear")
-_KEYWORD = re.compile(rf"\b({'|'.join(_READING + _ARRANGING)}|lags|jobs)=")
+_LENGTHS = "draws|warmup|thin|ess|max_iterations"
+_KEYWORD = re.compile(rf"\b({'|'.join(_READING + _ARRANGING)}|lags|jobs|{_LENGTHS})=")
 
 
 def _columns(flag: str, name: str, text: str) -> click.Option:
@@ -56,9 +57,11 @@ _FIT_OPTIONS = [
 ]
 _RUN_OPTIONS = [
     _count("--chains", 4, "The number of chains."),
-    _count("--draws", 1000, "The draws that each chain keeps."),
-    _count("--warmup", 2000, "The iterations before the first draw."),
-    _count("--thin", 10, "The iterations for each draw."),
+    click.Option(["--ess"], type=int, help="The effective sample size to reach. Default: 400."),
+    click.Option(["--max-iterations"], type=int, help="Where a slow chain stops. Default: 100000."),
+    click.Option(["--draws"], type=int, help="Fixes the length: the draws of each chain (1000)."),
+    click.Option(["--warmup"], type=int, help="Fixes the length: iterations before them (2000)."),
+    click.Option(["--thin"], type=int, help="Fixes the length: iterations for each draw (10)."),
     click.Option(["--seed"], type=int, help="One seed gives the same draws."),
     click.Option(["--jobs"], type=int, help="Processes. Default: one a chain, as cores allow."),
     click.Option(["--sampler"], default="auto", help="auto, failenschmid or svensson."),
@@ -156,7 +159,9 @@ def _fail(status: int, message: str) -> NoReturn:
 
 def _with_flags(message: str) -> str:
     """Messages name Python's keywords, so add the options that stand for them."""
-    message = re.sub(r"\bfit\.extend\(\d+\) or ", "", message)
+    message = re.sub(r"^(The run was interrupted.*? chains\.).*", r"\1", message)  # It resumes.
+    again = "again with no fixed length and enough --max-iterations"
+    message = re.sub(r"\bon with fit\.extend\(.*?\)", again, message)
     flags = [f"--{name.replace('_', '-')}" for name in dict.fromkeys(_KEYWORD.findall(message))]
     flags += ["--monthfirst"] if "--dayfirst" in flags else []
     return f"{message.removesuffix('.')} (here: {', '.join(flags)})." if flags else message

@@ -10,7 +10,8 @@ from gpssm.plots.scene import Scene
 from gpssm.reporting.findings import FORECAST_STEPS, SETBACKS, Findings
 from gpssm.reporting.wording import chance, counted, listed, number, ranged
 from gpssm.results.access import run_of
-from gpssm.results.diagnostics import LARGEST_R_HAT, SMALLEST_ESS
+from gpssm.results.diagnostics import judged
+from gpssm.running.stopping import LARGEST_R_HAT
 
 NOT_COMPUTED = "Not computed."
 HOW_TO_COMPARE = """models = {
@@ -51,26 +52,29 @@ def answers(findings: Findings) -> list[Answer]:
 
 
 def _converged(findings: Findings) -> list[str]:
-    settings, worst = findings.run.settings, findings.run.worst
+    run = judged(findings.run)
+    worst, advice = run.worst, [run.advice] if run.advice else []
     r_hat, ess = worst["r_hat"], np.fmin(worst["ess_bulk"], worst["ess_tail"])
     if np.isnan(ess):
-        draws = counted(settings.draws, "draw")
-        return ["Cannot tell.", f"With {draws} a chain there is nothing to judge. Keep more draws."]
+        return ["Cannot tell.", *advice]
     precision = (
-        f"The smallest effective sample size is {int(ess):,}; it should be at least {SMALLEST_ESS}."
+        f"The smallest effective sample size is {int(ess):,}; it should be at least {run.ess}."
     )
     if np.isnan(r_hat):
-        return ["Cannot tell.", f"R-hat needs two chains or more: set chains=4. {precision}"]
+        return [
+            "Cannot tell.",
+            f"R-hat needs two chains or more: set chains=4. {precision}",
+            *advice,
+        ]
     figures = (
-        f"Over the parameters and states, the largest R-hat is {r_hat:.3f}; it should be at most "
-        f"{LARGEST_R_HAT}. {precision}"
+        f"Over the parameters, f and the states, the largest R-hat is {r_hat:.3f}; it should be at "
+        f"most {LARGEST_R_HAT}. {precision}"
     )
-    mend = f"Run the chains longer, as with fit.extend({settings.draws}), before relying on"
     if r_hat > LARGEST_R_HAT:
-        return ["Not yet: the chains disagree.", figures, f"{mend} the answers below."]
-    if ess < SMALLEST_ESS:
-        return ["The chains agree, but are too short.", figures, f"{mend} the intervals."]
-    return [f"Yes: the {settings.chains} chains agree.", figures]
+        return ["Not yet: the chains disagree.", figures, *advice]
+    if ess < run.ess:
+        return ["The chains agree, but are too short.", figures, *advice]
+    return [f"Yes: the {run.settings.chains} chains agree.", figures]
 
 
 def _nonlinear(findings: Findings) -> list[str]:
@@ -116,7 +120,7 @@ def _compared(result: ModelComparison[Any]) -> list[str]:
         if run_of(fit).worst["r_hat"] > LARGEST_R_HAT
     ]
     if unsettled:
-        figures += f" The chains of {listed(unsettled)} do not agree yet: compare with more draws."
+        figures += f" The chains of {listed(unsettled)} do not agree yet: extend them first."
     return [headline, figures]
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from gpssm.reporting.findings import FORECAST_STEPS, SETBACKS, Findings
 from gpssm.reporting.wording import number, ranged
-from gpssm.results.diagnostics import LARGEST_R_HAT, SMALLEST_ESS
+from gpssm.running.stopping import LARGEST_R_HAT
 
 
 class TextTable(NamedTuple):
@@ -74,7 +74,7 @@ def _parameters(findings: Findings) -> list[TextTable]:
     for name, row in findings.summary.iterrows():
         r_hat = number(row["r_hat"], 4) + " !" * bool(row["r_hat"] > LARGEST_R_HAT)
         sizes = [
-            number(row[column], 1) + " !" * bool(row[column] < SMALLEST_ESS)
+            number(row[column], 1) + " !" * bool(row[column] < findings.run.ess)
             for column in ("ess_bulk", "ess_tail")
         ]
         moments = [number(row[column]) for column in ("mean", "sd", "q5", "q95")]
@@ -82,6 +82,6 @@ def _parameters(findings: Findings) -> list[TextTable]:
     header = ["parameter", "mean", "SD", "5%", "95%", "R-hat", "bulk ESS", "tail ESS"]
     caption = (
         f"The free parameters, on the model's scale. A ! marks an R-hat above {LARGEST_R_HAT} or "
-        f"an effective sample size (ESS) under {SMALLEST_ESS}."
+        f"an effective sample size (ESS) under {findings.run.ess}."
     )
     return [TextTable("Parameters", caption, header, rows)]

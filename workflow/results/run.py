@@ -1,5 +1,6 @@
 """All that a fit holds, in the form that our own modules read. None of it is public."""
 
+import math
 from typing import Any
 
 import attrs
@@ -14,6 +15,7 @@ from gpssm.modelling.scaling import Scaling
 from gpssm.results.variables import Variable
 from gpssm.running.chain import Position
 from gpssm.running.picking import spread_evenly
+from gpssm.running.stopping import SMALLEST_ESS
 from gpssm.samplers.sampler import GibbsSampler
 
 
@@ -23,6 +25,8 @@ class Settings:
 
     Attributes:
         draws: The draws that each chain has kept.
+        warmup: With the early draws that were dropped later.
+        thin: A fraction holds on average.
         seed: The user's, or else the one that was drawn.
         sampler: The preset's name, or "custom".
         seconds: The time that sampling took, tuning included.
@@ -31,11 +35,16 @@ class Settings:
     chains: int
     draws: int
     warmup: int
-    thin: int
+    thin: float
     seed: int
     standardize: bool
     sampler: str
     seconds: float = 0.0
+
+    @property
+    def iterations(self) -> int:
+        """Those of each chain up to its last draw."""
+        return self.warmup + math.ceil(self.draws * self.thin)
 
 
 @attrs.frozen
@@ -65,8 +74,11 @@ class Run:
         positions: Where `extend` takes up each chain.
         warnings: What needs attention, in sentences.
         notes: Choices made for the user, in sentences.
-        worst: The largest `r_hat`, and the smallest `ess_bulk` and `ess_tail`, over parameters and
-            states. NaN where the chains are too few or too short.
+        worst: The largest `r_hat`, and the smallest `ess_bulk` and `ess_tail`, over parameters, f
+            and states. NaN where the chains are too few or too short.
+        ess: The effective sample size that counts as converged.
+        advice: What is slow and what to do. Empty if the run has converged, and None if it has not
+            been judged, as in a checkpoint or a file of gpssm 0.1.0.
         interrupted: Whether Ctrl-C cut the run short.
     """
 
@@ -84,6 +96,8 @@ class Run:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     worst: dict[str, float] = attrs.field(factory=dict)
+    ess: int = SMALLEST_ESS
+    advice: str | None = None
     interrupted: bool = False
 
     @property

@@ -8,6 +8,7 @@ import secrets
 import traceback
 import warnings
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import attrs
 from threadpoolctl import threadpool_limits
@@ -20,37 +21,43 @@ from gpssm.framework.state_space import StateSpaceModel
 from gpssm.modelling.model import Model
 from gpssm.modelling.preparing import require_transitions
 from gpssm.modelling.scaling import Scaling
-from gpssm.results.diagnostics import check_draws
+from gpssm.results.diagnostics import check_draws, judged
+from gpssm.results.rounds import holding, run_until_converged
 from gpssm.results.run import Run, Settings
 from gpssm.results.variables import variables_of
+from gpssm.results.watching import Watched
 from gpssm.running import tuning
 from gpssm.running.chain import Position, Stage, first_position
-from gpssm.running.checkpoint import Checkpoint
+from gpssm.running.checkpoint import Checkpoint, checkpoint_format
 from gpssm.running.collector import ChainCollector
 from gpssm.running.description import describe, users_names
 from gpssm.running.digests import Outline
 from gpssm.running.fingerprints import fingerprints, format_1_fingerprints
 from gpssm.running.memory import require_room
 from gpssm.running.runner import Runner
+from gpssm.running.stopping import REVISION, Stopping
 from gpssm.samplers.presets import choose_sampler
 from gpssm.samplers.sampler import GibbsSampler
 
+_FIXED_LENGTHS = {"draws": 1000, "warmup": 2000, "thin": 10}
 _UNCHECKED = (
     "gpssm 0.1.0 wrote this checkpoint, so edits to the constants and globals of your own {} are "
     "unchecked. If you have made any, delete the checkpoint and run again."
 )
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, slots=False)
 class SamplingOptions:
     """The arguments of `gpssm.fit` that say how to sample, with its defaults. They are checked."""
 
     sampler: str | GibbsSampler = "auto"
     filter: ParticleFilter | None = None
     chains: int = 4
-    draws: int = 1000
-    warmup: int = 2000
-    thin: int = 10
+    draws: int | None = None
+    warmup: int | None = None
+    thin: int | None = None
+    ess: int | None = None
+    max_iterations: int | None = None
     seed: int | None = None
     jobs: int | None = None
     standardize: bool = True
@@ -59,8 +66,11 @@ class SamplingOptions:
 
     def __attrs_post_init__(self) -> None:
         _as_jobs(self.jobs)
-        for name, least in {"chains": 1, "draws": 1, "warmup": 0, "thin": 1}.items():
-            require_count(name, getattr(self, name), least)
+        require_count("chains", self.chains, 1)
+        for name, value in self._lengths.items():
+            require_count(name, value, int(name != "warmup"))
+            _refuse_stopping(name, self.ess, self.max_iterations)
+        Stopping.of(self.ess, self.max_iterations)
         require_count("seed", 0 if self.seed is None else self.seed, 0)
         if not isinstance(self.checkpoint, str | os.PathLike | None):
             raise InputError(
@@ -69,13 +79,26 @@ class SamplingOptions:
         if self.standardize not in (True, False):
             raise InputError(f"standardize is {self.standardize!r}. Give True or False.")
 
+    @property
+    def _lengths(self) -> dict[str, int]:
+        given = {name: getattr(self, name) for name in _FIXED_LENGTHS}
+        return {name: value for name, value in given.items() if value is not None}
+
+    @cached_property
+    def stopping(self) -> Stopping | None:
+        """None for a fixed length. That was the default in a checkpoint of gpssm 0.1.0."""
+        is_old = self.checkpoint is not None and checkpoint_format(self.checkpoint) == 1
+        if self._lengths or (is_old and not (self.ess or self.max_iterations)):
+            return None
+        return Stopping.of(self.ess, self.max_iterations)
+
     def settings(self) -> Settings:
         """These as a run records them, with a fresh seed if none was given."""
+        chains, stopping = int(self.chains), self.stopping
+        lengths = stopping.first_lengths(chains) if stopping else _FIXED_LENGTHS | self._lengths
         return Settings(
-            chains=int(self.chains),
-            draws=int(self.draws),
-            warmup=int(self.warmup),
-            thin=int(self.thin),
+            chains=chains,
+            **{name: int(value) for name, value in lengths.items()},
             seed=secrets.randbits(32) if self.seed is None else int(self.seed),
             standardize=bool(self.standardize),
             sampler=str(self.sampler) if isinstance(self.sampler, str) else "custom",
@@ -84,7 +107,7 @@ class SamplingOptions:
 
 def sample(panel: Panel, model: Model, options: SamplingOptions) -> Run:
     """Tune, sample and check. After Ctrl-C the run holds the draws so far, and is `interrupted`."""
-    settings, checkpoint = options.settings(), options.checkpoint
+    settings, stopping = options.settings(), options.stopping
     model = model.for_columns(panel.indicators)
     require_transitions(panel, model.dynamics.lags)
     assert model.measurement is not None
@@ -101,126 +124,178 @@ def sample(panel: Panel, model: Model, options: SamplingOptions) -> Run:
         sampler = choose_sampler(options.sampler, bound, filter=options.filter)
         stage = Stage(bound, sampler, observations, settings.warmup, settings.draws, settings.thin)
         require_room(stage, settings.chains)
-        variables_of(bound)  # A clash of names is refused now, and not after the run.
-        journal = None
-        if checkpoint is not None:
-            names = ("chains", "draws", "warmup", "thin", "standardize")
-            sizes: dict[str, Outline] = {name: str(getattr(settings, name)) for name in names}
-            marks, old = (
-                make(panel, model=untuned, sampler=stage.sampler) | sizes
-                for make in (fingerprints, format_1_fingerprints)
-            )
-            any_seed = options.seed is None
-            journal = Checkpoint(checkpoint, marks, settings.seed, any_seed=any_seed, format_1=old)
-            settings = attrs.evolve(settings, seed=stack.enter_context(journal).seed)
-            if journal.is_format_1 and (own := users_names(describe((bound, stage.sampler)))):
-                warn([_UNCHECKED.format(", ".join(own))])
-        notes = tuple(bound.dynamics.notes())
-        warn([*panel.notes, *notes])
-        pilots = 2 * tuning.pilot_iterations(stage.warmup) if untuned.dynamics.needs_tuning else 0
-        runner = Runner(
-            jobs=_as_jobs(options.jobs),
-            chains=settings.chains,
-            iterations=settings.chains * (stage.iterations + pilots),
-            progress=options.progress,
-            checkpoint=journal,
-        )
-        finished = _tune_and_sample(runner, untuned, stage, settings, resumable=journal is not None)
-        kept, positions, stats = finished.result()
         run = Run(
-            saved_model=finished.stage.model,
-            saved_sampler=finished.stage.sampler,
+            saved_model=bound,
+            saved_sampler=sampler,
             data=observations,
             panel=panel,
             scaling=scaling,
             settings=settings,
             states=bound.layout.states,
-            variables=variables_of(finished.stage.model),
-            draws=kept,
-            stats=stats,
-            positions=positions,
-            notes=notes,
+            variables=variables_of(bound),
+            draws={},
+            stats={},
+            positions=(),
+            notes=tuple(bound.dynamics.notes()),
+            ess=(stopping or Stopping()).ess,
         )
-        run, news = _checked(run, runner)
+        journal = None
+        if options.checkpoint is not None:
+            journal = _open_checkpoint(stack, options, run, untuned)
+            run = attrs.evolve(run, settings=attrs.evolve(settings, seed=journal.seed))
+        warn([*panel.notes, *run.notes])
+        pilots = 2 * tuning.pilot_iterations(stage.warmup) if untuned.dynamics.needs_tuning else 0
+        runner = Runner(
+            jobs=_as_jobs(options.jobs),
+            chains=settings.chains,
+            iterations=settings.chains * (stage.iterations * (2 if stopping else 1) + pilots),
+            progress=options.progress,
+            checkpoint=journal,
+        )
+        watched = None
+        with contextlib.suppress(KeyboardInterrupt), runner:
+            chains, left = _tune_and_sample(runner, untuned, stage, run.settings, stopping)
+            watched = run_until_converged(run, chains, runner, left) if left else None
+        if runner.latest is None:
+            mend = " The same call resumes from the checkpoint." if journal else ""
+            raise KeyboardInterrupt(
+                "The run was interrupted before warm-up had ended, so there are no draws yet."
+                + mend
+            )
+        run, news = _checked(run, runner, watched, is_fixed=stopping is None)
     warn(news)
     return run
 
 
-def extend(run: Run, draws: int, *, jobs: int | None = None, progress: bool = True) -> Run:
-    """Continue the chains of `run`, which is left as it is, for `draws` more draws each."""
-    jobs = _as_jobs(jobs)
-    require_count("draws", draws, 1)
-    settings = attrs.evolve(run.settings, draws=run.settings.draws + int(draws))
+def extend(
+    run: Run,
+    draws: int | None = None,
+    *,
+    ess: int | None = None,
+    max_iterations: int | None = None,
+    jobs: int | None = None,
+    progress: bool = True,
+) -> Run:
+    """Continue the chains of `run`, which is left as it is, as `Fit.extend` describes."""
+    jobs, settings, stopping = _as_jobs(jobs), run.settings, None
     stage = Stage(run.model, run.sampler, run.data, settings.warmup, settings.draws, settings.thin)
-    require_room(stage, settings.chains, held=run.settings.draws)
-    chains = ChainCollector(stage, run.positions, run.draws)
+    if draws is None:
+        asked = Stopping.of(run.ess if ess is None else ess, max_iterations)
+        stopping = attrs.evolve(asked, max_iterations=stage.iterations + asked.max_iterations)
+        if stopping.ess == run.ess and not judged(run).advice:
+            return run
+        run = attrs.evolve(run, ess=stopping.ess)
+        # After Ctrl-C the chains stand apart, and one more draw lines them up for the rounds.
+        least = settings.draws + any(each.iteration != stage.iterations for each in run.positions)
+        wanted = min(stopping.draws(settings.chains), stage.kept(stopping.max_iterations))
+        stage = attrs.evolve(stage, draws=max(least, wanted))
+    else:
+        require_count("draws", draws, 1)
+        _refuse_stopping("draws", ess, max_iterations)
+        stage = attrs.evolve(stage, draws=settings.draws + int(draws))
+    require_room(stage, settings.chains, held=settings.draws)
+    chains, watched = ChainCollector(stage, run.positions, run.draws), None
     with threadpool_limits(1):
         runner = Runner(
             jobs=jobs, chains=settings.chains, iterations=chains.remaining(), progress=progress
         )
+        runner.latest = chains
         with contextlib.suppress(KeyboardInterrupt), runner:
             runner.run(chains)
-        kept, positions, stats = chains.result()
-        run = attrs.evolve(run, settings=settings, draws=kept, positions=positions, stats=stats)
-        run, news = _checked(run, runner)
+            watched = run_until_converged(run, chains, runner, stopping) if stopping else None
+        run, news = _checked(run, runner, watched, is_fixed=stopping is None)
     warn(news)
     return run
 
 
+def _refuse_stopping(length: str, ess: int | None, max_iterations: int | None) -> None:
+    if ess is not None or max_iterations is not None:
+        name = "max_iterations" if ess is None else "ess"
+        raise InputError(
+            f"{length}= fixes the length of the run, and {name}= is for one that goes on until it "
+            "has converged. Leave one of them out."
+        )
+
+
+def _open_checkpoint(
+    stack: contextlib.ExitStack, options: SamplingOptions, run: Run, untuned: StateSpaceModel
+) -> Checkpoint:
+    assert options.checkpoint is not None
+    names = ("chains", "draws", "warmup", "thin", "standardize")
+    sizes: dict[str, Outline] = {name: str(getattr(run.settings, name)) for name in names}
+    for name in ("ess", "max_iterations"):
+        sizes[name] = str(getattr(options.stopping, name, None))
+    sizes["rule for stopping"] = str(options.stopping and REVISION)
+    parts = {"model": untuned, "sampler": run.sampler}
+    old = format_1_fingerprints(run.panel, **parts) | {name: sizes[name] for name in names}
+    marks, seed = fingerprints(run.panel, **parts) | sizes, run.settings.seed
+    journal = stack.enter_context(
+        Checkpoint(options.checkpoint, marks, seed, any_seed=options.seed is None, format_1=old)
+    )
+    if journal.is_format_1 and (own := users_names(describe((run.model, run.sampler)))):
+        warn([_UNCHECKED.format(", ".join(own))])
+    return journal
+
+
 def _tune_and_sample(
-    runner: Runner, untuned: StateSpaceModel, stage: Stage, settings: Settings, *, resumable: bool
-) -> ChainCollector:
-    """Tune and sample. After Ctrl-C the chains are returned as far as they got."""
-    current: ChainCollector | None = None
+    runner: Runner,
+    untuned: StateSpaceModel,
+    stage: Stage,
+    settings: Settings,
+    stopping: Stopping | None,
+) -> tuple[ChainCollector, Stopping | None]:
+    """The chains at the end of `stage` with a tuned basis, and what is left of `stopping`."""
+    earlier: Sequence[Position | None] = [None] * settings.chains
 
     def run_stage(stage: Stage) -> ChainCollector:
-        nonlocal current
-        earlier: Sequence[Position | None] = [None] * settings.chains
-        earlier = current.positions if current else earlier
+        nonlocal earlier
+        require_room(stage, settings.chains)
         starts = [first_position(stage, settings.seed, *each) for each in enumerate(earlier)]
-        current = ChainCollector(stage, starts)
-        runner.run(current)
-        return current
+        runner.run(chains := ChainCollector(stage, starts))
+        earlier = chains.positions
+        return chains
 
+    if not untuned.dynamics.needs_tuning:
+        return run_stage(stage), stopping
+    stage = attrs.evolve(stage, model=tuning.tune(untuned, stage, run_stage))
+    chains = run_stage(stage)
+    if not stopping or stopping.max_iterations < 2 * stage.iterations:
+        return chains, stopping
+    if better := tuning.retuned(untuned, chains):
+        chains = run_stage(attrs.evolve(stage, model=better, round=1))
+        stopping = attrs.evolve(stopping, max_iterations=stopping.max_iterations - stage.iterations)
+    return chains, stopping
+
+
+def _checked(
+    run: Run, runner: Runner, watched: Watched | None, *, is_fixed: bool
+) -> tuple[Run, list[str]]:
+    """The run with the runner's draws and all its warnings; and those that are new to the user."""
+    assert runner.latest is not None
+    asked = (run.settings.chains, runner.latest.stage.draws)
+    run = holding(run, runner.latest)
+    settings = attrs.evolve(run.settings, seconds=run.settings.seconds + runner.seconds)
+    has_all = (settings.chains, settings.draws) == asked
+    interrupted = not has_all or (runner.interrupted and not is_fixed and watched is None)
+    run = attrs.evolve(run, settings=settings, interrupted=interrupted)
     try:
-        with runner:
-            if untuned.dynamics.needs_tuning:
-                stage = attrs.evolve(stage, model=tuning.tune(untuned, stage, run_stage))
-                require_room(stage, settings.chains)
-            return run_stage(stage)
-    except KeyboardInterrupt:
-        if current and not current.stage.pilot and current.has_draws:
-            return current
-        mend = " The same call resumes from the checkpoint." if resumable else ""
-        raise KeyboardInterrupt(
-            f"The run was interrupted before warm-up had ended, so there are no draws yet.{mend}"
-        ) from None
-
-
-def _checked(run: Run, runner: Runner) -> tuple[Run, list[str]]:
-    """The run with its true size and all its warnings; and those that the user has yet to see."""
-    asked, (chains, draws) = run.settings, run.draws["log_lik"].shape
-    settings = attrs.evolve(
-        asked, chains=chains, draws=draws, seconds=asked.seconds + runner.seconds
-    )
-    run, news = attrs.evolve(run, settings=settings), list(runner.warnings)
-    if interrupted := (chains, draws) != (asked.chains, asked.draws):
-        news.append(
-            f"The run was interrupted, and holds {draws:,} of {asked.draws:,} draws in "
-            f"{chains} of {asked.chains} chains. fit.extend({max(1, asked.draws - draws)}) goes "
-            "on from here."
-        )
-    try:
-        worst, sentences = check_draws(run)
+        run, others = check_draws(run, watched)
+        advice = run.advice
     except (KeyboardInterrupt, Exception) as error:  # Hours of draws outweigh their checks.
         worst = dict.fromkeys(("r_hat", "ess_bulk", "ess_tail"), math.nan)
-        sentences = [
+        others = []
+        advice = (
             f"The checks of the draws did not finish ({error!r}), so problems may go unreported. "
             "Read R-hat and the effective sample sizes in fit.summary()."
-        ]
-    news += sentences
-    everything = (*run.panel.notes, *run.notes, *news)
-    return attrs.evolve(run, warnings=everything, worst=worst, interrupted=interrupted), news
+        )
+        run = attrs.evolve(run, worst=worst, advice=advice)
+    if interrupted:
+        advice = (
+            f"The run was interrupted, and holds {settings.draws:,} of {asked[1]:,} draws in "
+            f"{settings.chains} of {asked[0]} chains. {advice or 'They have converged.'}"
+        )
+    news = [*runner.warnings, *filter(None, [advice]), *others]
+    return attrs.evolve(run, warnings=(*run.panel.notes, *run.notes, *news)), news
 
 
 def warn(sentences: Iterable[str]) -> None:

@@ -18,14 +18,17 @@ from gpssm.framework.state_space import StateSpaceModel
 from gpssm.samplers.sampler import GibbsSampler
 
 SEGMENT_BYTES = 16 * 2**20
+KEYS_PER_ROUND = 256
 _INFOS_HELD = 64
 
 
 @attrs.frozen(eq=False)
 class Stage:
-    """What all chains do in one pilot run, or in the run itself.
+    """What all chains do in one pilot run, or in one round of the run itself.
 
     Attributes:
+        thin: The iterations for each draw. A fraction holds on average.
+        round: Counts the stages of a run that goes on until it has converged.
         pilot: The pilot's number from 1, or 0 for the run itself. Pilots adapt throughout.
     """
 
@@ -34,13 +37,19 @@ class Stage:
     data: Observations
     warmup: int
     draws: int
-    thin: int
+    thin: float
     pilot: int = 0
+    round: int = 0
+
+    @property
+    def key(self) -> int:
+        """Tells the stages of one fit apart, in a checkpoint and in their random numbers."""
+        return self.pilot + KEYS_PER_ROUND * self.round
 
     @property
     def iterations(self) -> int:
         """The length of each chain."""
-        return self.warmup + self.draws * self.thin
+        return self.iteration_of(self.draws)
 
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
@@ -57,7 +66,11 @@ class Stage:
 
     def kept(self, iteration: int) -> int:
         """The draws that a chain has after so many iterations."""
-        return max(0, iteration - self.warmup) // self.thin
+        return int(max(0, iteration - self.warmup) // self.thin)
+
+    def iteration_of(self, draw: int) -> int:
+        """The iteration after which a chain has so many draws."""
+        return self.warmup + math.ceil(draw * self.thin)
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -91,7 +104,7 @@ class Segment:
 
 def first_position(stage: Stage, seed: int, chain: int, earlier: Position | None) -> Position:
     """Where a chain starts. Each chain of each stage has its own stream of random numbers."""
-    rng = Generator(PCG64(np.random.SeedSequence(seed, spawn_key=(stage.pilot, chain))))
+    rng = Generator(PCG64(np.random.SeedSequence(seed, spawn_key=(stage.key, chain))))
     values = stage.model.start(rng, stage.data, earlier.values if earlier else None)
     tuning = earlier.tuning if earlier else {}
     return Position(iteration=0, generator=rng.bit_generator.state, values=values, tuning=tuning)
@@ -111,7 +124,7 @@ def advance(stage: Stage, chain: int, start: Position, seconds: float) -> Segmen
     state = ChainState(start.values, tuning=start.tuning)
     totals, counts = dict(start.totals), dict(start.counts)
     reports: list[Mapping[str, Info]] = []
-    kept, next_kept = 0, stage.warmup + (first + 1) * stage.thin
+    kept, next_kept = 0, stage.iteration_of(first + 1)
     adapts_until, deadline = (stage.iterations if stage.pilot else stage.warmup), began + seconds
     try:
         while kept < room:
@@ -130,7 +143,7 @@ def advance(stage: Stage, chain: int, start: Position, seconds: float) -> Segmen
                 for name, array in derived:
                     array[kept] = results[name]
                 draws["log_lik"][kept] = _log_likelihood(stage, values)
-                kept, next_kept = kept + 1, next_kept + stage.thin
+                kept, next_kept = kept + 1, stage.iteration_of(first + kept + 2)
             if perf_counter() > deadline:
                 break
     except Exception as error:

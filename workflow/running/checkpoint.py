@@ -1,8 +1,8 @@
 """A file that only grows, from which a killed run resumes.
 
 After `_MAGIC` come records, each with its length and CRC-32 before it. The first is JSON with the
-seed and the fingerprints. Each later one is a segment of one chain. Format 1 differs only in how
-its fingerprints were made.
+seed and the fingerprints. Each later one is a segment of one chain, or JSON that opens a round.
+Format 1 has no rounds, and other fingerprints.
 """
 
 import contextlib
@@ -19,13 +19,14 @@ from typing import Any, BinaryIO, Self
 
 from gpssm import __version__
 from gpssm.framework.errors import InputError
-from gpssm.running.chain import Segment
+from gpssm.running.chain import KEYS_PER_ROUND, Segment, Stage
 from gpssm.running.digests import Outline, differences
 from gpssm.running.records import pack_position, unpack_position
 
 _MAGIC, _MAGIC_1 = b"gpssm checkpoint 2\n", b"gpssm checkpoint 1\n"
 _FRAME = struct.Struct("<QI")  # length, CRC-32
-_SEGMENT = struct.Struct("<IId")  # pilot, chain, seconds
+_SEGMENT = struct.Struct("<IId")  # the stage's key, chain, seconds
+_ALL_CHAINS = 2**32 - 1  # marks the opening of a round
 _SECONDS_BETWEEN_SYNCS = 5.0
 _RELEASE = "version of gpssm"
 
@@ -73,15 +74,31 @@ class Checkpoint:
     def __exit__(self, *_: object) -> None:
         self._file.close()
 
-    def segments(self, pilot: int) -> Iterator[Segment]:
+    def begin(self, stage: Stage, dropped: int, iteration: int) -> None:
+        """Note how a round treats the earlier draws, or check that it does as the file says."""
+        plan = {"warmup": stage.warmup, "thin": stage.thin, "dropped": dropped}
+        record = _SEGMENT.pack(stage.key, _ALL_CHAINS, 0)
+        record += json.dumps(plan | {"kept": stage.kept(iteration)}).encode()
+        if stage.key not in self._offsets:
+            with self._explained():
+                self._write(_framed(record))
+            return
+        self._file.seek(self._offsets[stage.key].pop(0))
+        if _read(self._file) != record:
+            raise InputError(
+                f"The checkpoint '{self.path}' cannot be resumed here, as this installation judges "
+                "its draws differently. Resume it where it began, or read it with gpssm.load."
+            )
+
+    def segments(self, key: int) -> Iterator[Segment]:
         """The segments that the file held for one stage, in their order."""
-        for offset in self._offsets.pop(pilot, []):
+        for offset in self._offsets.pop(key, []):
             self._file.seek(offset)
             yield _segment(_read(self._file) or b"")
 
-    def append(self, pilot: int, segment: Segment) -> None:
+    def append(self, key: int, segment: Segment) -> None:
         """Add one segment."""
-        head = _SEGMENT.pack(pilot, segment.chain, segment.seconds)
+        head = _SEGMENT.pack(key, segment.chain, segment.seconds)
         with self._explained():
             self._write(_framed(head + pack_position(segment.position, segment.draws)))
             if monotonic() - self._synced > _SECONDS_BETWEEN_SYNCS:  # against a power cut
@@ -172,19 +189,27 @@ class Checkpoint:
             ) from error
 
 
-def is_checkpoint(path: Path) -> bool:
-    """Whether the file starts as a checkpoint that we can read."""
-    with path.open("rb") as file:
-        return file.read(len(_MAGIC)) in (_MAGIC, _MAGIC_1)
+def checkpoint_format(path: str | os.PathLike[str]) -> int | None:
+    """1 or 2; None for what is missing, or is no checkpoint that we can read."""
+    path = Path(path).expanduser()
+    with contextlib.suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return {_MAGIC_1: 1, _MAGIC: 2}.get(file.read(len(_MAGIC)))
+    return None
 
 
-def read_checkpoint(path: Path) -> tuple[dict[str, Any], list[Segment]]:
-    """The seed and the fingerprints, and the segments after the pilots. Nothing is written."""
+def read_checkpoint(path: Path) -> Iterator[dict[str, Any] | Segment]:
+    """The header, then each round's opening and segments, but no pilots. Nothing is written."""
     with path.open("rb") as file:
         file.seek(len(_MAGIC))
-        facts = json.loads(_read(file) or "{}")
-        records = iter(lambda: _read(file) if facts else None, None)
-        return facts, [_segment(each) for each in records if not _SEGMENT.unpack_from(each)[0]]
+        yield (facts := json.loads(_read(file) or "{}"))
+        while facts and (record := _read(file)):
+            key, chain, _ = _SEGMENT.unpack_from(record)
+            if chain == _ALL_CHAINS:
+                yield json.loads(record[_SEGMENT.size :])
+            elif key % KEYS_PER_ROUND == 0:
+                yield _segment(record)
 
 
 def _named(key: str, paths: Sequence[str]) -> str:

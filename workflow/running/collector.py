@@ -1,11 +1,15 @@
 """The draws and positions of all chains of one stage, as segments come in."""
 
-from collections.abc import Mapping, Sequence
+import contextlib
+import signal
+import threading
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from gpssm.framework.arrays import Array
 from gpssm.running.chain import Position, Segment, Stage
+from gpssm.running.picking import survivors
 
 
 class ChainCollector:
@@ -51,6 +55,17 @@ class ChainCollector:
             while len(trail) > 1 and self.stage.kept(trail[1].iteration) <= common:
                 del trail[0]
 
+    def lengthen(self, stage: Stage, dropped: int) -> None:
+        """Pass from a finished stage to a longer one, thinning the draws in place to make room."""
+        count = stage.kept(self.stage.iterations)
+        kept = survivors(self.stage.draws, dropped, count)
+        with _interrupt_put_off():
+            for array in self._draws.values():
+                for chain in array:
+                    chain[:count] = chain[kept]
+            self.stage, self._inherited = stage, count
+            self._trails = [trail[-1:] for trail in self._trails]
+
     def _counts(self) -> list[int]:
         return [max(self._inherited, self.stage.kept(each.iteration)) for each in self.positions]
 
@@ -76,6 +91,23 @@ class ChainCollector:
         )
         draws = {name: array[rows, :common] for name, array in self._draws.items()}
         return draws, positions, _mean_reports([trail[-1] for trail in trails])
+
+
+@contextlib.contextmanager
+def _interrupt_put_off() -> Iterator[None]:
+    """Ctrl-C takes effect at the end. Only the main thread ever meets it."""
+    before = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(before):
+        yield
+        return
+    met = []
+    signal.signal(signal.SIGINT, lambda *arguments: met.append(arguments))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+    if met:
+        before(*met[0])
 
 
 def _mean_reports(positions: Sequence[Position]) -> dict[str, Array]:

@@ -36,6 +36,12 @@ def convergence(draws: Array) -> dict[str, Array]:
     return {name: result.reshape(shape) for name, result in zip(names, results, strict=True)}
 
 
+def bulk_ess(draws: Array) -> Array:
+    """Just `ess_bulk`, for a few columns of (chain, draw, columns)."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return _ess(_normal_scores(_split(draws.transpose(2, 0, 1))))
+
+
 def suspects(draws: Array, count: int) -> Indices:
     """Of the columns of (chain, draw, columns), those that mix worst, found in one cheap pass.
 

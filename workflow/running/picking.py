@@ -15,6 +15,11 @@ def spread_evenly(total: int, most: int | None) -> Indices:
     return np.linspace(0, total - 1, min(int(most), total)).round().astype(np.intp)
 
 
+def survivors(total: int, dropped: int, count: int) -> Indices:
+    """Which `count` of `total` draws stay when a run drops its first ones and thins the rest."""
+    return dropped + (np.arange(1, count + 1) * (total - dropped) - 1) // max(count, 1)
+
+
 def pick_draws(draws: Mapping[str, Array], most: int | None) -> list[dict[str, Array]]:
     """At most `most` of (chain, draw, ...), spread over all chains, each as parts take it."""
     chains, length = draws["log_lik"].shape

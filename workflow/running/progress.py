@@ -1,6 +1,8 @@
 """A progress bar for terminals and notebooks. Logs and pipes get none."""
 
 import sys
+from datetime import timedelta
+from time import perf_counter
 from typing import Any, Self
 
 
@@ -59,8 +61,14 @@ class _NotebookBar(ProgressBar):
 
     def __init__(self) -> None:
         self._handle: Any = None
+        self._since = (sys.maxsize, 0.0)
 
     def show(self, label: str, done: int, total: int) -> None:
+        if done < self._since[0] or not done:
+            self._since = (done, perf_counter())
+        elif done > self._since[0]:
+            pace = (perf_counter() - self._since[1]) / (done - self._since[0])
+            label += f", {timedelta(seconds=round(pace * (total - done)))} left"
         bundle = {
             "text/html": f"<progress value='{done}' max='{total}'></progress> {label}",
             "text/plain": f"{label}: {done / total:.0%}",

@@ -11,6 +11,7 @@ from gpssm.running.checkpoint import Checkpoint
 from gpssm.running.collector import ChainCollector
 from gpssm.running.pool import Pool
 from gpssm.running.progress import progress_bar
+from gpssm.running.stopping import Round
 from gpssm.running.worker import NotPortableError
 
 SHORTEST_SEGMENT = 0.1
@@ -28,6 +29,8 @@ class Runner:
     Attributes:
         warnings: Sentences on what went otherwise than asked.
         resumed_seconds: The time that the segments taken from the checkpoint had cost.
+        latest: The last chains, other than pilots, that have kept a draw.
+        interrupted: Whether Ctrl-C ended the work.
     """
 
     def __init__(
@@ -48,11 +51,15 @@ class Runner:
         self._done, self._busy_seconds = 0, 0.0
         self.warnings: list[str] = []
         self.resumed_seconds = 0.0
+        self.latest: ChainCollector | None = None
+        self.interrupted = False
+        self._note, self._expected_end = "", 0
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        self.interrupted = kind is KeyboardInterrupt
         try:
             self._close_pool(at_once=kind is not None)
         finally:
@@ -63,13 +70,23 @@ class Runner:
         """The time spent so far, with that before a resumption."""
         return perf_counter() - self._began + self.resumed_seconds
 
-    def run(self, chains: ChainCollector) -> None:
-        """Bring every chain to the end of its stage."""
+    def run_round(self, chains: ChainCollector, following: Round, note: str) -> None:
+        """Go on from a finished stage through the next, with `note` beside the bar."""
+        now = chains.stage.iterations
+        self._note, self._expected_end = f": {note}", following.expected_end
+        self._iterations = self._done + len(chains.positions) * (following.expected_end - now)
+        chains.lengthen(following.stage, following.dropped)
+        self.run(chains, dropped=following.dropped)
+
+    def run(self, chains: ChainCollector, dropped: int = 0) -> None:
+        """Bring every chain to the end of its stage, which began by dropping so many draws."""
+        if self._checkpoint and chains.stage.round:
+            self._checkpoint.begin(chains.stage, dropped, chains.positions[0].iteration)
         if self._checkpoint:
-            for segment in self._checkpoint.segments(chains.stage.pilot):
+            for segment in self._checkpoint.segments(chains.stage.key):
                 chains.add(segment)
                 self.resumed_seconds += segment.seconds / self._jobs
-        self._show(chains)
+        self._note_progress(chains)
         while chains.remaining():
             if self._wants_pool():
                 self._run_in_pool(chains)
@@ -124,8 +141,8 @@ class Runner:
         self._busy_seconds += segment.seconds
         chains.add(segment)
         if self._checkpoint:
-            self._checkpoint.append(chains.stage.pilot, segment)
-        self._show(chains)
+            self._checkpoint.append(chains.stage.key, segment)
+        self._note_progress(chains)
 
     def _seconds_for(self, iterations: int) -> float:
         return iterations * self._busy_seconds / max(self._done, 1)
@@ -136,13 +153,13 @@ class Runner:
         seconds = min((perf_counter() - self._began) / 20, left / 3, LONGEST_SEGMENT)
         return max(seconds, SHORTEST_SEGMENT)
 
-    def _show(self, chains: ChainCollector) -> None:
-        stage, positions = chains.stage, chains.positions
-        is_warming = min(position.iteration for position in positions) < stage.warmup
-        label = "Warming up" if is_warming else "Sampling"
-        total = stage.iterations * len(positions)
+    def _note_progress(self, chains: ChainCollector) -> None:
+        stage, done = chains.stage, [position.iteration for position in chains.positions]
+        if chains.has_draws and not stage.pilot:
+            self.latest = chains
+        label = "Warming up" if min(done) < stage.warmup else f"Sampling{self._note}"
         label = f"Tuning the basis, round {stage.pilot}" if stage.pilot else label
-        self._bar.show(label, total - chains.remaining(), total)
+        self._bar.show(label, sum(done), max(stage.iterations, self._expected_end) * len(done))
 
     def _close_pool(self, *, at_once: bool) -> None:
         if self._pool:

@@ -54,6 +54,16 @@ def tune(
     return model
 
 
+def retuned(untuned: StateSpaceModel, chains: ChainCollector) -> StateSpaceModel | None:
+    """A model whose basis suits these draws, if theirs did not and tuning can mend that."""
+    model, values = chains.stage.model, pick_draws(chains.result()[0], 200)
+    inputs = inputs_of(model, chains.stage.data, values)
+    if not model.dynamics.warnings(inputs, values):
+        return None
+    dynamics = untuned.dynamics.tuned(inputs, values)
+    return None if dynamics.warnings(inputs, values) else attrs.evolve(model, dynamics=dynamics)
+
+
 def inputs_of(model: StateSpaceModel, data: Observations, values: Sequence[Values]) -> Array:
     """The inputs of the transitions in these draws, or in fewer of them if the data are long."""
     stride = -(-len(values) * len(data) // _MOST_INPUT_ROWS)

@@ -1,33 +1,35 @@
 """The draws in a checkpoint of any release, as a `Run` with no model and no data."""
 
 from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from gpssm.data.arranging import arrange
+from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
 from gpssm.modelling.scaling import Scaling
 from gpssm.results.run import Run, Settings, Unavailable
 from gpssm.results.variables import Variable
+from gpssm.running.chain import Position, Segment
 from gpssm.running.checkpoint import read_checkpoint
+from gpssm.running.picking import survivors
+
+_Pieces: TypeAlias = list[dict[str, Array]]
 
 
 def read_draws(path: Path) -> Run:
     """The draws that all chains with any have. Rows, states and parameters go by position."""
-    facts, segments = read_checkpoint(path)
-    started = sorted({each.chain for each in segments if len(each.draws["log_lik"])})
-    if not started:
+    facts, chains, positions = _replayed(path)
+    if not chains:
         raise InputError(
             f"The checkpoint '{path}' holds no draws yet, as warm-up had not ended. Repeat the "
             "call that wrote it to resume."
         )
-    chains = [[each for each in segments if each.chain == chain] for chain in started]
-    length = min(sum(len(each.draws["log_lik"]) for each in chain) for chain in chains)
+    length = min(sum(len(each["log_lik"]) for each in chain) for chain in chains)
     draws = {
-        name: np.stack(
-            [np.concatenate([each.draws.pop(name) for each in chain])[:length] for chain in chains]
-        )
-        for name in list(segments[0].draws)
+        name: np.stack([_joined(chain, name)[:length] for chain in chains])
+        for name in list(chains[0][0])
     }
     marks, (rows, states) = facts["fingerprints"], draws["states"].shape[2:]
     reason = (
@@ -45,8 +47,8 @@ def read_draws(path: Path) -> Run:
         settings=Settings(
             chains=len(chains),
             draws=length,
-            warmup=int(marks["warmup"]),
-            thin=int(marks["thin"]),
+            warmup=int(facts.get("warmup", marks["warmup"])),
+            thin=facts.get("thin", int(marks["thin"])),
             seed=facts["seed"],
             standardize=marks["standardize"] == "True",
             sampler="unknown",
@@ -59,11 +61,41 @@ def read_draws(path: Path) -> Run:
         },
         draws=draws,
         stats={},
-        positions=tuple(chain[-1].position for chain in chains),
+        positions=positions,
         warnings=(reason,),
         worst=dict.fromkeys(("r_hat", "ess_bulk", "ess_tail"), np.nan),
         interrupted=(len(chains), length) != (int(marks["chains"]), int(marks["draws"])),
     )
+
+
+def _replayed(path: Path) -> tuple[dict[str, Any], list[_Pieces], tuple[Position, ...]]:
+    """The header with the last round's lengths, and the draws and position of chains with any."""
+    facts: dict[str, Any] = {}
+    chains: dict[int, _Pieces] = {}
+    positions: dict[int, Position] = {}
+    fresh: dict[str, Any] | None = None
+    for item in read_checkpoint(path):
+        if isinstance(item, Segment):
+            if len(item.draws["log_lik"]):
+                if fresh:
+                    facts, chains, fresh = facts | fresh, {}, None
+                chains.setdefault(item.chain, []).append(item.draws)
+                positions[item.chain] = item.position
+        elif item.get("kept") == 0:  # The run began anew. Its old draws stand until it has any.
+            fresh = item
+        else:
+            facts |= item
+            for pieces in chains.values():
+                whole = {name: _joined(pieces, name) for name in list(pieces[0])}
+                kept = survivors(len(whole["log_lik"]), item["dropped"], item["kept"])
+                pieces[:] = [{name: array[kept] for name, array in whole.items()}]
+    order = sorted(chains)
+    return facts, [chains[i] for i in order], tuple(positions[i] for i in order)
+
+
+def _joined(pieces: _Pieces, name: str) -> Array:
+    """It is taken out of the pieces, so that the draws are not held twice."""
+    return np.concatenate([each.pop(name) for each in pieces])
 
 
 def _by_position(name: str, shape: tuple[int, ...]) -> Variable:

@@ -19,7 +19,7 @@ from gpssm.results.posterior import parameter_dataset, stats_dataset
 from gpssm.results.run import Run, Settings, Unavailable
 from gpssm.results.variables import Variable
 from gpssm.running import records
-from gpssm.running.checkpoint import is_checkpoint
+from gpssm.running.checkpoint import checkpoint_format
 from gpssm.running.description import describe, named_parts
 from gpssm.storage import netcdf, probes
 from gpssm.storage.checkpoint_draws import read_draws
@@ -45,6 +45,8 @@ def save(run: Run, path: str | os.PathLike[str]) -> None:
         "warnings": run.warnings,
         "notes": run.notes,
         "worst": run.worst,
+        "ess": run.ess,
+        "advice": run.advice,
     }
     archives = {
         "manifest": json.dumps(manifest).encode(),
@@ -73,7 +75,7 @@ def read(path: str | os.PathLike[str], parts: Iterable[Any] | Mapping[str, Any] 
     _require_path(path)
     supplied = named_parts(parts)
     try:
-        if is_checkpoint(Path(path).expanduser()):
+        if checkpoint_format(path):
             return read_draws(Path(path).expanduser())
         with Path(path).expanduser().open("rb") as raw:
             if not _SIGNATURE.startswith(raw.read(len(_SIGNATURE)) or b"empty"):
@@ -178,6 +180,7 @@ def _read(file: Any, parts: list[tuple[str, Any]]) -> Run:
         warnings=tuple(manifest["warnings"]),
         notes=tuple(manifest["notes"]),
         worst=manifest["worst"],
+        **{name: manifest[name] for name in ("ess", "advice") if name in manifest},
         interrupted=bool(file.attrs["gpssm_interrupted"]),
     )
     for what in ("model", "sampler"):

@@ -157,3 +157,11 @@ def test_field_files_give_their_right_results(run, shared, command, status, word
     name, *options = command.split()
     result = run("fit", shared / "data" / "field" / name, *options, *TINY, "--chains=1")
     assert (result[0], words in result[2]) == (status, True), result[2]
+
+
+def test_with_no_length_the_flags_say_when_to_stop(run):
+    status, _, err = run("demo", "--chains=2", "--jobs=1", "--ess=900", "--max-iterations=60")
+    assert status == 0
+    assert " ".join(err.split()).count("not converged in 60 iterations") == 1
+    assert "under 900" in " ".join(err.split())
+    assert "fit.extend" not in err

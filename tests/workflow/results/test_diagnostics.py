@@ -1,3 +1,6 @@
+import html
+import re
+
 import attrs
 import numpy as np
 import pytest
@@ -37,21 +40,63 @@ def ideal():
     return attrs.evolve(run, draws=draws, settings=attrs.evolve(run.settings, draws=1000, chains=4))
 
 
+def advice(run):
+    checked, others = check_draws(run)
+    assert others == []
+    return checked.advice
+
+
+def slowed(draws, times=20):
+    return draws[:, : 1000 // times].repeat(times, 1)
+
+
 def test_independent_draws_raise_no_warning(ideal):
-    worst, sentences = check_draws(ideal)
-    assert sentences == []
+    assert advice(ideal) == ""
+    worst = check_draws(ideal)[0].worst
     assert worst["r_hat"] < 1.01
     assert worst["ess_bulk"] > 3000
 
 
 def test_one_state_on_which_chains_disagree_is_named(ideal):
     ideal.draws["states"][0, :, 20, 1] += 3
-    assert "b at time point 21" in check_draws(ideal)[1][0]
-    assert check_draws(ideal)[1][0].startswith("R-hat is above 1.01")
+    assert re.search(
+        r"R-hat is above 1.01 for the states \(\S+ for b at time point 21", advice(ideal)
+    )
 
 
-def test_a_slow_parameter_is_named_with_the_mend(ideal):
-    ideal.draws["dynamic_cov"][..., 0, 0] = ideal.draws["dynamic_cov"][:, :50, 0, 0].repeat(20, 1)
-    sentence = check_draws(ideal)[1][-1]
-    assert "under 400 for dynamic_cov[a, a] (" in sentence
-    assert "fit.extend(" in sentence
+def test_f_is_watched_though_its_weights_are_not(ideal):
+    ideal.draws["weights"][0] += 3
+    assert "for f (" in advice(ideal)
+
+
+def test_a_slow_parameter_is_named_with_how_long_to_run_on(ideal):
+    ideal.draws["coefficients"][..., 0, 0] = slowed(ideal.draws["coefficients"][..., 0, 0])
+    sentence = advice(ideal)
+    assert "under 400 for coefficients[a, a] (" in sentence
+    more = re.search(r"Run on with fit.extend\(\), which should need about ([\d,]+) more", sentence)
+    assert 2000 < int(more[1].replace(",", "")) < 10_000  # It has 200 effective draws in 2,000.
+
+
+@pytest.mark.parametrize(("trade_off", "is_confounded"), [(1, True), (0, False)])
+def test_noises_that_trade_off_call_for_an_indicator_or_a_prior(ideal, trade_off, is_confounded):
+    ideal.draws["loadings"][:] = np.eye(2)
+    noise = ideal.draws["measurement_cov"][..., 1, 1]
+    noise[:] = slowed(noise)
+    ideal.draws["dynamic_cov"][..., 1, 1] += 40 - trade_off * noise
+    assert ("noise of 'b' from the dynamic noise. Add" in advice(ideal)) is is_confounded
+
+
+def test_chains_in_mirror_modes_get_one_warning_with_the_anchors_mend(ideal, monkeypatch):
+    monkeypatch.setattr(gpssm.CFA, "warnings", lambda *_: ["Change the anchor."])
+    assert check_draws(ideal)[1] == ["Change the anchor."]
+    ideal.draws["states"][:2] *= -1
+    assert "Change the anchor. Failing that, run on" in advice(ideal)
+
+
+def test_the_warning_the_summary_and_the_report_give_the_same_advice(tmp_path):
+    fit = short_fit(None, linear())
+    (sentence,) = fit.warnings
+    assert fit.summary().attrs["advice"] == sentence
+    fit.report(tmp_path / "page.html")
+    page = html.unescape((tmp_path / "page.html").read_text(encoding="utf-8"))
+    assert page.count("fit.extend(") == page.count(sentence) > 0

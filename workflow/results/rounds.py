@@ -1,0 +1,50 @@
+"""Running chains in rounds, with a look at the draws after each, until they have converged."""
+
+import attrs
+import numpy as np
+
+from gpssm.results.run import Run
+from gpssm.results.variables import variables_of
+from gpssm.results.watching import Watched, watch
+from gpssm.running.collector import ChainCollector
+from gpssm.running.runner import Runner
+from gpssm.running.stopping import Stopping
+
+
+def holding(run: Run, chains: ChainCollector) -> Run:
+    """`run` with the model, the draws and the lengths of these chains. It shares their arrays."""
+    stage, (draws, positions, stats) = chains.stage, chains.result()
+    count, length = draws["log_lik"].shape
+    thin = int(stage.thin) if stage.thin % 1 == 0 else stage.thin
+    return attrs.evolve(
+        run,
+        saved_model=stage.model,
+        variables=variables_of(stage.model),
+        settings=attrs.evolve(
+            run.settings, chains=count, draws=length, warmup=stage.warmup, thin=thin
+        ),
+        draws=draws,
+        positions=positions,
+        stats=stats,
+    )
+
+
+def run_until_converged(
+    run: Run, chains: ChainCollector, runner: Runner, stopping: Stopping
+) -> Watched | None:
+    """Go on from the end of a stage. Returns the last look, if that found the run converged."""
+    while True:
+        try:
+            watched = watch(holding(run, chains), until_failure=True)
+        except Exception:  # Hours of draws outweigh their checks. The last one tells the user.
+            return None
+        if watched.converged:
+            return watched
+        following = stopping.next_round(chains.stage, watched.draws, watched.figures)
+        if following is None:
+            return None
+        ess = np.fmin(watched.worst["ess_bulk"], watched.worst["ess_tail"])
+        note = f"worst ESS {ess:.0f} of {stopping.ess}"
+        if (r_hat := watched.worst["r_hat"]) > 0:
+            note += f", R-hat {r_hat:.3f}"
+        runner.run_round(chains, following, note)
