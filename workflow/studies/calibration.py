@@ -84,12 +84,16 @@ class Calibration:
     def _account(self) -> str:
         status = self.fits["status"]
         slow, failed = (status == "not converged").sum(), self.fits[status == "failed"]
+        r_hat = min(
+            (each.get("r_hat_limit", R_HAT_LIMIT) for each in self._records), default=R_HAT_LIMIT
+        )
+        limit = "max_draws" if r_hat == R_HAT_LIMIT else "max_iterations"
         sentences = [
             f"Of {len(status)} fits, {(status == 'converged').sum()} converged (ESS of at least "
-            f"{self._ess}, R-hat below {R_HAT_LIMIT}), {slow} did not, and {len(failed)} failed."
+            f"{self._ess}, R-hat below {r_hat}), {slow} did not, and {len(failed)} failed."
         ]
         if slow:
-            sentences.append("Those that did not are ranked too; a higher max_draws may mend them.")
+            sentences.append(f"Those that did not are ranked too; a higher {limit} may mend them.")
         if len(failed):
             sentences.append(f"Replicate {failed.index[0]} raised {failed['error'].iloc[0]}")
         return " ".join(sentences)

@@ -19,6 +19,7 @@ from gpssm.modelling.model import Model, require_model
 from gpssm.modelling.points import transition_inputs
 from gpssm.modelling.simulation import Simulation
 from gpssm.results.sampling import SamplingOptions, extend
+from gpssm.running.stopping import LARGEST_R_HAT, REVISION
 from gpssm.studies.assembled import Assembled
 from gpssm.studies.calibration import Calibration
 from gpssm.studies.cases import as_case
@@ -49,6 +50,8 @@ def calibrate(
     thin: int = 2,
     ess: int = 100,
     max_draws: int | None = None,
+    until_converged: bool = False,
+    max_iterations: int | None = None,
     level: float = 0.01,
     seed: int = 0,
     jobs: int | None = None,
@@ -78,6 +81,10 @@ def calibrate(
         ess: A fit is extended until every ranked quantity has this bulk and tail ESS and an
             R-hat below 1.05. One that reaches `max_draws` first has not converged.
         max_draws: By default 16 times `draws`.
+        until_converged: Whether each fit runs and is judged as `gpssm.fit` with no length is, in
+            place of `draws`, `warmup`, `thin` and `max_draws`. `chains` and `ess` apply: give 4
+            and 400 for a default fit.
+        max_iterations: With `until_converged`, as in `gpssm.fit`.
         level: The chance of a false alarm, over all quantities together.
         seed: Results depend on it, and not on the workers or on interruptions.
         jobs: Workers; by default as `joblib.parallel_config` says, or else all cores.
@@ -87,6 +94,13 @@ def calibrate(
     require_model(model)
     require_jobs(jobs)
     lengths = counts(chains=chains, draws=draws, warmup=warmup, thin=thin)
+    if until_converged and ((draws, warmup, thin) != (500, 500, 2) or max_draws is not None):
+        raise InputError(
+            "until_converged=True chooses each fit's length. Leave out draws, warmup, thin and "
+            "max_draws, and limit the fits with max_iterations=."
+        )
+    if max_iterations is not None and not until_converged:
+        raise InputError("max_iterations= needs until_converged=True. Otherwise give max_draws=.")
     max_draws = 16 * int(draws) if max_draws is None else max_draws
     require_count("replicates", replicates, 1)
     require_count("length", length, model.dynamics.lags + 1)
@@ -101,7 +115,8 @@ def calibrate(
     # A fit scales open priors to its data, but calibration needs those that made the data.
     model = Model(dynamics=bound.dynamics, measurement=bound.measurement, initial=bound.initial)
     _refuse_bad_design(model, length, series, covariates)
-    options = sampling_with(sampler, lengths)
+    limits = {"chains": chains, "ess": ess, "max_iterations": max_iterations}
+    options = sampling_with(sampler, limits if until_converged else lengths)
     blocks = Assembled("sampler", options, bound)
     settings: dict[str, Any] = {
         "model": model,
@@ -114,6 +129,8 @@ def calibrate(
     }
     plan = _CalibrationPlan(options=options, **settings)
     settings |= {"sampler": sampler, KIND: "calibration", **lengths}
+    if stopping := options.stopping:  # Every folder has `draws`, so none can mix the two ways.
+        settings["draws"] = f"until converged by rule {REVISION} within {stopping.max_iterations}"
     folder = None
     if path is not None:
         folder = StudyFolder(path).claim(settings, {"the sampler's blocks": blocks})
@@ -196,7 +213,9 @@ class _CalibrationPlan:
             mixed, have = mixing(draws), draws.shape[1]
             ess = np.minimum(mixed["ess_bulk"], mixed["ess_tail"])
             is_converged = ess.min() >= self.ess and mixed["r_hat"].max() < R_HAT_LIMIT
-            if is_converged or have >= self.max_draws:
+            if self.options.stopping:
+                is_converged = not run.advice
+            if self.options.stopping or is_converged or have >= self.max_draws:
                 break
             growth = np.clip(1.2 * self.ess / ess.min(), 1.4, 3.0)
             more = min(math.ceil(growth * have), self.max_draws) - have
@@ -216,8 +235,9 @@ class _CalibrationPlan:
             **mixed,
             "posterior": _thinned(pooled, _KEPT_DRAWS),
             "prior": targets.prior_draws(rng, _KEPT_DRAWS // 2)[:, free],
-            "iterations": np.array(self.options.warmup + have * self.options.thin),
+            "iterations": np.array(run.settings.iterations),
             "converged": np.array(is_converged),
+            "r_hat_limit": np.array(LARGEST_R_HAT if self.options.stopping else R_HAT_LIMIT),
         }
 
 

@@ -170,3 +170,21 @@ def test_bad_settings_are_refused_before_anything_is_written(model, bad, tmp_pat
     with pytest.raises(gpssm.InputError, match=next(iter(bad))):
         calibrate(model, path=tmp_path / "study", **QUICK | bad)
     assert not (tmp_path / "study").exists()
+
+
+def test_fits_can_run_until_converged_and_those_that_stop_short_still_count(model, tmp_path):
+    options = {"replicates": 2, "length": 10, "jobs": 1, "progress": False}
+    whole = calibrate(model, until_converged=True, **options)
+    assert list(whole.fits["status"]) == ["converged"] * 2
+    assert whole.fits["iterations"].min() >= 1500
+    assert "R-hat below 1.01" in whole.verdict
+    short = calibrate(model, until_converged=True, max_iterations=45, path=tmp_path, **options)
+    assert list(short.fits["status"]) == ["not converged"] * 2
+    assert set(short.table["replicate"]) == {0, 1}
+    assert "a higher max_iterations" in short.verdict
+    with pytest.raises(gpssm.InputError, match="draws changed"):
+        calibrate(model, path=tmp_path, **options)
+    with pytest.raises(gpssm.InputError, match="Leave out draws"):
+        calibrate(model, until_converged=True, draws=50)
+    with pytest.raises(gpssm.InputError, match="needs until_converged"):
+        calibrate(model, max_iterations=50)
