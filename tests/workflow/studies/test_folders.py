@@ -31,7 +31,10 @@ def contents(path, pattern="*"):
 
 
 def untimed(table):
-    return table[~table["measure"].str.contains("second")] if "measure" in table else table
+    """Also less the count of warnings: gpssm 0.1.0 gave one for R-hat and another for the ESS."""
+    if "measure" not in table:
+        return table
+    return table[~table["measure"].str.contains("second|warnings")]
 
 
 def is_close(first, second):
