@@ -1,6 +1,7 @@
 """Array types, and the converters that let frozen parts hold arrays and names."""
 
-from collections.abc import Iterable, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -43,9 +44,32 @@ def optional_numbers(value: Any) -> Any:
     return None if value is None else frozen_numbers(value)
 
 
-def as_names(value: str | Iterable[str]) -> tuple[str, ...]:
+class NameGroup(ABC):
+    """What stands for one or more names, wherever a name may."""
+
+    __slots__ = ()
+
+    @property
+    @abstractmethod
+    def names(self) -> tuple[str, ...]:
+        """The names."""
+
+    @property
+    def fewest_names(self) -> tuple[str, ...]:
+        """Those that tell all that the others do, for a nonlinear function to read."""
+        return self.names
+
+
+def as_names(value: Any, *, fewest: bool = False) -> tuple[str, ...]:
     """Read one name or several as a tuple without repeats."""
-    names = (str(value),) if isinstance(value, str) else tuple(str(name) for name in value)
+    names: tuple[str, ...] = ()
+    for item in [value] if isinstance(value, str | NameGroup | type) else value:
+        if isinstance(item, type):
+            raise InputError(f"{item.__name__} is a class. Give it with its brackets, or a name.")
+        if isinstance(item, NameGroup):
+            names += item.fewest_names if fewest else item.names
+        else:
+            names += (str(item),)
     for name in names:
         if names.count(name) > 1:
             raise InputError(f"The name {name!r} is listed twice. List it once.")

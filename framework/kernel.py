@@ -30,6 +30,10 @@ def _check_positive(owner: object, field: "attrs.Attribute[Any]", value: Any) ->
             )
 
 
+def _as_inputs(value: Any) -> tuple[str, ...] | None:
+    return None if value is None else as_names(value, fewest=True)
+
+
 def hyperparameter(default: Any = attrs.NOTHING) -> Any:
     """Declare a field of a kernel as a positive hyperparameter.
 
@@ -96,9 +100,7 @@ class Kernel(KernelExpression):
 
     amplitude: Any = hyperparameter(None)
     lengthscale: Any = hyperparameter(None)
-    inputs: tuple[str, ...] | None = attrs.field(
-        default=None, converter=attrs.converters.optional(as_names)
-    )
+    inputs: tuple[str, ...] | None = attrs.field(default=None, converter=_as_inputs)
     per_input: bool = attrs.field(default=False, converter=plain)
 
     def __init_subclass__(cls, **settings: Any) -> None:

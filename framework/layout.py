@@ -55,4 +55,4 @@ class Layout:
 
     def covariate_columns(self, names: Sequence[str]) -> list[int]:
         """Where these covariates stand in `Observations.covariates`."""
-        return [self.covariates.index(name) for name in names]
+        return [self.covariates.index(name) for name in as_names(names)]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from gpssm.framework._matrices import cholesky
-from gpssm.framework.arrays import Array, Indices, Values
+from gpssm.framework.arrays import Array, Indices, Values, as_names
 from gpssm.framework.covariance import ErrorCovariance
 from gpssm.framework.dynamics import Dynamics
 from gpssm.framework.errors import InputError
@@ -20,12 +20,13 @@ from gpssm.framework.observations import Observations
 from gpssm.framework.parameters import Parameter, ParameterGroup
 from gpssm.framework.priors import Normal, Prior, as_prior, normal_log_densities
 from gpssm.framework.protocols import CompiledTransition
+from gpssm.framework.time_covariates import is_made_from_time
 
 
 def covariates_of(dynamics: Dynamics, measurement: Measurement) -> tuple[str, ...]:
     """Every covariate that either part reads, in the order of `Observations.covariates`."""
-    names = (*dynamics.covariates_read(tuple(measurement.states)), *measurement.covariates)
-    return tuple(dict.fromkeys(names))
+    read = dynamics.covariates_read(tuple(measurement.states))
+    return tuple(dict.fromkeys((*read, *as_names(measurement.covariates))))
 
 
 def transition_of(dynamics: Dynamics, values: Values) -> Callable[[Array], Array]:
@@ -65,7 +66,7 @@ class StateSpaceModel:
             measurement = measurement.prepared(data.y)
             layout = attrs.evolve(
                 layout,
-                state_spread=Spread.of(_starting_states(measurement, data)),
+                state_spread=Spread.of(_starting_states(measurement, data, layout)),
                 indicator_spread=Spread.of(data.y),
                 covariate_spread=Spread.of(data.covariates),
             )
@@ -232,7 +233,7 @@ class StateSpaceModel:
 
     def guess_states(self, data: Observations) -> Array:
         """The measurement model's rough guess at the states, with gaps filled."""
-        return data.interpolated(_starting_states(self.measurement, data))
+        return data.interpolated(_starting_states(self.measurement, data, self.layout))
 
     def start(
         self, rng: Generator, data: Observations, earlier: Values | None = None
@@ -271,11 +272,18 @@ def initial_states(model: StateSpaceModel, shocks: Array) -> Array:
     return np.asarray(mean + shocks @ (cholesky(cov) if cov[0, 0] else cov).T)
 
 
-def _starting_states(measurement: Measurement, data: Observations) -> Array:
+def _starting_states(measurement: Measurement, data: Observations, layout: Layout) -> Array:
+    """The measurement's guess, less the trends and seasons that it takes out of the states."""
     states = np.array(measurement.starting_states(data.y), dtype=float)
     if states.shape != (len(data), len(measurement.states)):
         raise InputError(
             f"{type(measurement).__name__}.starting_states returned the shape {states.shape}. "
             f"It must return {(len(data), len(measurement.states))}: a column for each state."
         )
+    if timed := [name for name in as_names(measurement.covariates) if is_made_from_time(name)]:
+        columns = data.covariates[:, layout.covariate_columns(timed)]
+        for state in states.T:
+            if (seen := ~np.isnan(state)).sum() > len(timed) + 2:
+                design = np.column_stack([np.ones(len(data)), columns])[seen]
+                state -= columns @ np.linalg.lstsq(design, state[seen], rcond=None)[0][1:]
     return states

@@ -65,13 +65,16 @@ class ModelComparison(Generic[FitT]):
 
 
 def held_out_parts(
-    data: Any, models: dict[str, Model], holdout: Any, layout: DataOptions
+    data: Any, models: dict[str, Model], holdout: Any, layout: DataOptions, transform: Any = None
 ) -> dict[str, tuple[Model, Panel, Panel, Follows]]:
     """Each model, with the rows to fit and the rows to score, as `split` gives them."""
     models = _with_measurements(data, models, layout)
     _require_same_targets({name: model.measurement for name, model in models.items()})
     holdout = _DEFAULT_HOLDOUT if holdout is None else holdout
-    panels = {name: panel_for(data, model, layout)[1] for name, model in models.items()}
+    panels = {
+        name: panel_for(data, model, layout, transform=transform)[1]
+        for name, model in models.items()
+    }
     return {
         name: (with_all_categories(models[name], panel), *split(panel, holdout))
         for name, panel in panels.items()

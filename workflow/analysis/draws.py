@@ -69,7 +69,7 @@ def with_named_states(run: Run, base: Array, given: Any, what: str) -> Array:
 
 def in_data_units(run: Run, panel: Panel, y: Array) -> Array:
     """Indicators (..., rows, indicators) for the rows of `panel`, from the model's scale."""
-    return np.asarray(run.scaling.to_data_units(y) + panel.series_means[panel.series_of_row])
+    return run.scaling.to_data_units(y, panel.series_means[panel.series_of_row])
 
 
 def over_time(

@@ -61,8 +61,8 @@ def filter_new_data(
     # The predictive density is the mean of the draws' densities, not of their logarithms.
     log_densities = np.array([result.log_density[rows] for result in results])
     seen = data.observed[rows]
-    jacobians = seen @ np.log(run.scaling.indicator_sds)
-    log_density = logsumexp(log_densities, axis=0) - np.log(len(results)) - jacobians
+    jacobians = np.nansum(run.scaling.log_slopes(panel), axis=1)
+    log_density = logsumexp(log_densities, axis=0) - np.log(len(results)) + jacobians
     log_density[~seen.any(axis=1)] = np.nan
     states, indicators = {"state": model.layout.states}, {"indicator": panel.indicators}
     filtered = np.array([result.states[rows] for result in results])

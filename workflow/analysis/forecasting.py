@@ -58,7 +58,7 @@ def forecast(
             paths = measure(rng, model, paths.reshape(len(measured), -1), measured, values)
         result[chain, place] = paths.reshape(result.shape[2:])
     if of == "observations":
-        result = run.scaling.to_data_units(result) + panel.series_means[:, None]
+        result = run.scaling.to_data_units(result, panel.series_means[:, None])
     return xr.DataArray(
         result if "series" in panel.dims else result[:, :, 0],
         dims=("chain", "draw", *panel.dims, dim),

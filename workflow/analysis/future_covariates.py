@@ -10,7 +10,9 @@ from gpssm.data.options import DataOptions
 from gpssm.data.panel import Panel
 from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
+from gpssm.framework.time_covariates import given_by_user, with_time_columns
 from gpssm.modelling.points import finite_array
+from gpssm.modelling.timing import steps_of
 
 
 def future_covariates(panel: Panel, given: Any, steps: int) -> Array:
@@ -18,12 +20,18 @@ def future_covariates(panel: Panel, given: Any, steps: int) -> Array:
 
     `given` is a table with a row for each step (of each series, if it has the series' columns),
     a mapping from names to a number, (steps,) or (series, steps), an array (steps, covariates)
-    or (series, steps, covariates), or one number.
+    or (series, steps, covariates), or one number. It has no trends or seasons: they continue.
     """
-    names, count = panel.covariate_names, len(panel.series_means)
+    ahead = steps_of(panel)[np.cumsum(panel.lengths) - 1, None] + np.arange(1, steps + 1)
+    return with_time_columns(panel.covariate_names, _from_user(panel, given, steps), ahead)
+
+
+def _from_user(panel: Panel, given: Any, steps: int) -> Array:
+    names, count = given_by_user(panel.covariate_names), len(panel.series_means)
     if not names:
         if given is not None:
-            raise InputError("The model has no covariates, so leave covariates= out.")
+            but = " but those made from time, which continue" * bool(panel.covariate_names)
+            raise InputError(f"The model has no covariates{but}, so leave covariates= out.")
         return np.empty((count, steps, 0))
     if given is None:
         raise InputError(
@@ -70,7 +78,7 @@ def _filled(name: str, column: Any, count: int, steps: int) -> Array:
 def _by_series(panel: Panel, frame: pd.DataFrame, steps: int) -> list[Any]:
     future = arrange(
         frame,
-        indicators=panel.covariate_names,
+        indicators=given_by_user(panel.covariate_names),
         options=DataOptions(series=panel.options.series),
         new_data=True,
     )

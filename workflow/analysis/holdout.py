@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from gpssm.analysis.draws import observed
-from gpssm.analysis.new_data import Follows, centred_on
+from gpssm.analysis.new_data import Follows
 from gpssm.data.panel import Panel
 from gpssm.data.screening import refuse_unusable, series_means
 from gpssm.framework.arrays import Mask
@@ -15,6 +15,7 @@ from gpssm.framework.errors import InputError
 from gpssm.measurement.cfa import CFA
 from gpssm.measurement.families import Ordinal
 from gpssm.modelling.model import Model
+from gpssm.modelling.scaling import centred_on
 
 
 def split(panel: Panel, holdout: Any) -> tuple[Panel, Panel, Follows]:

@@ -7,10 +7,15 @@ import numpy as np
 
 from gpssm.data.arranging import arrange
 from gpssm.data.panel import Panel
+from gpssm.data.tabulating import as_table
 from gpssm.data.time.clock import Clock
 from gpssm.framework.arrays import Indices
 from gpssm.framework.errors import InputError
 from gpssm.framework.observations import Observations
+from gpssm.framework.time_covariates import given_by_user, with_time_columns
+from gpssm.modelling.scaling import centred_on, centres_for
+from gpssm.modelling.timing import steps_of, with_covariates
+from gpssm.modelling.transforms import require_table_transformable
 from gpssm.results.run import Run
 
 # The filter runs over this many fitted rows first, from a posterior draw of the state before
@@ -43,12 +48,14 @@ class NewData:
 
 def join(run: Run, panel: Panel, follows: Follows) -> NewData:
     """Put fitted rows before new ones."""
+    panel, before = _like_fitted(run, panel, follows), steps_of(run.panel)
     old, new, lags = run.data, run.scaling.observations(panel), run.model.dynamics.lags
     ends = np.cumsum(run.panel.lengths)
     empty = len(old) + len(new)
     rows: list[int] = []
     starts: list[int] = []
     seeded: list[int] = []
+    gap_steps: list[float] = []
     for start, length in zip(new.starts.tolist(), new.lengths.tolist(), strict=True):
         starts.append(len(rows))
         if not panel.position_of_row[start] and panel.series_of_row[start] in follows:
@@ -58,37 +65,59 @@ def join(run: Run, panel: Panel, follows: Follows) -> NewData:
             if stretch > _RUN_IN + lags:
                 seeded += range(len(rows), len(rows) + lags)
             rows += [*range(end - min(stretch, _RUN_IN + lags), end), *[empty] * gap]
+            gap_steps += [before[end - 1] + 1 + step for step in range(gap)]
         rows += range(len(old) + start, len(old) + start + length)
     taken = np.array(rows)
     y = np.vstack([old.y, new.y, np.full_like(old.y[:1], np.nan)])
-    covariates = np.vstack([old.covariates, new.covariates, old.covariates[:1]])
+    covariates = np.vstack([old.covariates, new.covariates, old.covariates[:1]])[taken]
+    if gap_steps:  # Only a model with no covariates of the user's can cross a gap.
+        made = with_time_columns(panel.covariate_names, np.empty(0), np.array(gap_steps))
+        covariates[taken == empty] = run.scaling.covariates_to_model(made)
     return NewData(
         panel=panel,
-        data=Observations(y[taken], covariates=covariates[taken], starts=starts),
+        data=Observations(y[taken], covariates=covariates, starts=starts),
         new_rows=np.flatnonzero((taken >= len(old)) & (taken < empty)),
         seeded=np.array(seeded, dtype=np.intp),
         sources=taken[seeded],
     )
 
 
+def _twins(fitted: Panel, panel: Panel) -> dict[int, int]:
+    """By a new series' number, the fitted series with its label."""
+    numbers = {label: number for number, label in enumerate(fitted.series_labels or [None])}
+    labels = panel.series_labels or [None]
+    return {new: numbers[label] for new, label in enumerate(labels) if label in numbers}
+
+
+def _like_fitted(run: Run, panel: Panel, follows: Follows) -> Panel:
+    """The panel with the fit's centres, and with its trends and seasons carried on."""
+    fitted, twins = run.panel, _twins(run.panel, panel)
+    centres = centres_for(panel, run.scaling.transforms)
+    centres[list(twins)] = fitted.series_means[list(twins.values())]
+    steps, ends = steps_of(panel, fitted), steps_of(fitted)[np.cumsum(fitted.lengths) - 1]
+    for new, (old, gap) in follows.items():
+        rows = panel.series_of_row == new
+        own = (panel.ticks[rows] - panel.ticks[rows][0]) / panel.clock.step
+        steps[rows] = ends[old] + gap + 1 + own
+    return with_covariates(centred_on(panel, centres), fitted.covariate_names, steps)
+
+
 def read_new_data(run: Run, data: Any, continues: bool | None) -> NewData:
     """Arrange a table as the fitted one was, with the fit's step and centring."""
     fitted, discrete = run.panel, run.model.measurement.discrete
+    options = attrs.evolve(fitted.options, step=_step(fitted))
+    table = as_table(data, options, new_data=True)
     panel = arrange(
-        data,
+        table,
         indicators=fitted.indicators,
-        covariates=fitted.covariate_names,
-        options=attrs.evolve(fitted.options, step=_step(fitted)),
+        covariates=given_by_user(fitted.covariate_names),
+        options=options,
         counts=[name for name, family in discrete.items() if family == "count"],
         ordinals=[name for name, family in discrete.items() if family == "ordinal"],
         new_data=True,
     )
-    numbers = {label: number for number, label in enumerate(fitted.series_labels or [None])}
-    labels = panel.series_labels or [None]
-    twins = {new: numbers[label] for new, label in enumerate(labels) if label in numbers}
-    means = panel.series_means.copy()
-    means[list(twins)] = fitted.series_means[list(twins.values())]
-    panel = centred_on(panel, means)
+    require_table_transformable(table, fitted.indicators, run.scaling.transforms.tolist())
+    twins = _twins(fitted, panel)
     # Counters such as day and beep are numbered within each table, so they cannot be compared.
     has_clock = bool(fitted.options.time) and fitted.clock.scale == panel.clock.scale == 1
     if continues is None and (fitted.options.breaks or not has_clock):
@@ -106,7 +135,7 @@ def read_new_data(run: Run, data: Any, continues: bool | None) -> NewData:
                 f"The new data do not start 1 to {_LONGEST_GAP} whole steps after the fitted data "
                 "end. Leave out the rows that were fitted, or pass continues=False."
             )
-        if gap and fitted.covariate_names:
+        if gap and panel.covariate_names:
             raise InputError(
                 f"The covariates of the {gap} steps between the fitted and the new data are "
                 "unknown. Add those rows with empty indicators, or pass continues=False."
@@ -114,12 +143,6 @@ def read_new_data(run: Run, data: Any, continues: bool | None) -> NewData:
         if gap is not None:
             follows[new] = (old, gap)
     return join(run, panel, follows)
-
-
-def centred_on(panel: Panel, means: Any) -> Panel:
-    """The panel with `means` (series, indicators) subtracted in place of its own."""
-    values = panel.values + (panel.series_means - means)[panel.series_of_row]
-    return attrs.evolve(panel, values=values, series_means=means)
 
 
 def _step(fitted: Panel) -> float | str | None:

@@ -70,7 +70,7 @@ def compare_models(
     names = attrs.fields_dict(DataOptions)
     layout = DataOptions(**{name: options.pop(name) for name in names if name in options})
     # Every table is checked before the first fit starts.
-    parts = held_out_parts(data, unfitted, holdout, layout)
+    parts = held_out_parts(data, unfitted, holdout, layout, options.get("transform"))
     unseen, checkpoint = {}, options.get("checkpoint")
     for number, (name, (model, first, last, follows)) in enumerate(parts.items(), 1):
         if isinstance(checkpoint, str | os.PathLike):

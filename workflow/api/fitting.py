@@ -11,6 +11,7 @@ from gpssm.api.fitted import Fit
 from gpssm.data.options import DataOptions
 from gpssm.framework.errors import InputError
 from gpssm.framework.filtering import ParticleFilter
+from gpssm.framework.time_covariates import Season, time_names
 from gpssm.modelling.model import Model
 from gpssm.modelling.preparing import panel_for
 from gpssm.results.sampling import SamplingOptions, sample
@@ -34,6 +35,8 @@ def fit(
     seed: int | None = None,
     jobs: int | None = None,
     standardize: bool = True,
+    trend: bool = False,
+    season: float | Season | Sequence[float | Season] | None = None,
     progress: bool = True,
     checkpoint: str | os.PathLike[str] | None = None,
     time: Columns = None,
@@ -64,6 +67,8 @@ def fit(
         seed: One seed gives the same draws, whatever `jobs` is.
         jobs: The number of processes. By default one a chain, as far as there are cores.
         standardize: Whether to put each column on a scale of mean 0 and standard deviation 1.
+        trend: Whether to add a `Trend` to the measurement, so that the states are what is left.
+        season: Likewise a period in steps, a `Season`, or a list of these.
         progress: Whether to show a progress bar in a terminal or notebook.
         checkpoint: A file to which the run is written as it goes. The same call resumes from it.
         time: The column or columns that order the rows, coarsest first. Default: row order.
@@ -87,5 +92,6 @@ def fit(
     given = locals()
     sampling = SamplingOptions(**{name: given[name] for name in attrs.fields_dict(SamplingOptions)})
     options = DataOptions(**{name: given[name] for name in attrs.fields_dict(DataOptions)})
-    model, panel = panel_for(data, Model() if model is None else model, options)
+    model, timed = Model() if model is None else model, time_names(trend, season)
+    model, panel = panel_for(data, model, options, timed=timed)
     return Fit(sample(panel, model, sampling))

@@ -17,7 +17,8 @@ _READING = ("encoding", "separator", "decimal", "header", "sheet")
 _ARRANGING = ("time", "series", "step", "breaks", "center", "fill", "na_values", "dayfirst")
 _MODELLING = ("states", "covariates", "ordinals", "counts", "lags", "linear")
 _LENGTHS = "draws|warmup|thin|ess|max_iterations"
-_KEYWORD = re.compile(rf"\b({'|'.join(_READING + _ARRANGING)}|lags|jobs|{_LENGTHS})=")
+_OTHERS = "lags|jobs|transform|trend|season"
+_KEYWORD = re.compile(rf"\b({'|'.join(_READING + _ARRANGING)}|{_OTHERS}|{_LENGTHS})=")
 
 
 def _columns(flag: str, name: str, text: str) -> click.Option:
@@ -43,6 +44,14 @@ _FIT_OPTIONS = [
     _count("--lags", 1, "The earlier states that the next depends on."),
     click.Option(["--linear"], is_flag=True, help="Linear dynamics, in place of the GP."),
     click.Option(["--standardize/--no-standardize"], default=True, help="Scale to mean 0, SD 1."),
+    click.Option(["--trend"], is_flag=True, help="Take a linear trend out of the indicators."),
+    click.Option(
+        ["--season"],
+        type=float,
+        multiple=True,
+        metavar="STEPS",
+        help="Take out a season of this period. Repeatable.",
+    ),
     click.Option(["--step"], help="The grid's step, such as 2 or 90min."),
     _columns("--breaks", "breaks", "A new value starts the series afresh."),
     click.Option(["--center"], is_flag=True, help="Subtract each series' own means."),

@@ -8,6 +8,7 @@ import numpy as np
 from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
 from gpssm.framework.state_space import StateSpaceModel
+from gpssm.framework.time_covariates import Season, source_of, time_column
 
 
 def transition_inputs(
@@ -101,6 +102,19 @@ def _state_columns(model: StateSpaceModel, points: Any) -> Array:
     return np.ascontiguousarray(np.tile(array, size * lags // array.shape[1]))
 
 
+def _at_steps(given: Mapping[Any, Any], names: Sequence[str]) -> dict[Any, Any]:
+    """`given`, with the covariates of each `Trend` or `Season` key at the step that it maps to."""
+    found: dict[Any, Any] = {}
+    for key, value in given.items():
+        source = Season(key.period) if isinstance(key, Season) else key
+        if own := [name for name in names if source is not None and source_of(name) == source]:
+            steps = finite_array(value, f"The steps of {key}")
+            found |= {name: time_column(name, steps) for name in own}
+        else:
+            found[key] = value
+    return found
+
+
 def _covariate_columns(
     given: Any, names: tuple[str, ...], lags: int, defaults: Array, points: int
 ) -> Array:
@@ -108,6 +122,7 @@ def _covariate_columns(
     if given is None:
         array = defaults[None]
     elif _is_table(given):
+        given = _at_steps(given, names) if isinstance(given, Mapping) else given
         unknown = [name for name in given if name not in names]
         if unknown and (isinstance(given, Mapping) or len(unknown) == len(given.columns)):
             raise InputError(

@@ -1,5 +1,6 @@
 """Bringing a user's table and model together."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -9,33 +10,64 @@ from gpssm.data.arranging import arrange
 from gpssm.data.options import DataOptions
 from gpssm.data.panel import Panel
 from gpssm.data.tabulating import as_table, numeric_columns
+from gpssm.framework.arrays import as_names
 from gpssm.framework.errors import InputError
 from gpssm.framework.state_space import covariates_of
+from gpssm.framework.time_covariates import given_by_user
 from gpssm.modelling.model import Model
+from gpssm.modelling.timing import require_whole_seasons, steps_of, with_covariates, with_measured
+from gpssm.modelling.transforms import require_table_transformable, transforms_of
 
 
-def panel_for(data: Any, model: Model, options: DataOptions) -> tuple[Model, Panel]:
-    """The columns that the model reads, and the model with a measurement for them."""
+def panel_for(
+    data: Any,
+    model: Model,
+    options: DataOptions,
+    *,
+    transform: Any = None,
+    timed: Sequence[str] = (),
+) -> tuple[Model, Panel]:
+    """The columns that the model reads, and the model with a measurement for them.
+
+    Args:
+        transform: The option of `fit`. It is only checked here, where lines are still known.
+        timed: Trends and seasons to add to the measurement.
+    """
     if isinstance(data, Panel):  # compare_models fits parts of what is already arranged.
-        return model.for_columns(data.indicators), data
+        model, panel = model.for_columns(data.indicators), data
+    else:
+        model, panel = _arranged(data, model, options, transform)
+    model = with_measured(model, timed)
+    assert model.measurement is not None
+    names, steps = covariates_of(model.dynamics, model.measurement), steps_of(panel)
+    require_whole_seasons(names, steps)
+    return model, with_covariates(panel, names, steps)
+
+
+def _arranged(data: Any, model: Model, options: DataOptions, transform: Any) -> tuple[Model, Panel]:
     chooses_columns = model.measurement is None
     notes: list[str] = []
     if chooses_columns:
         data = as_table(data, options)
-        columns, notes = numeric_columns(data, options, model.dynamics.covariates)
+        columns, notes = numeric_columns(
+            data, options, given_by_user(as_names(model.dynamics.covariates))
+        )
         model = model.for_columns(columns)
     measurement = model.measurement
     assert measurement is not None
     indicators = tuple(measurement.indicators)
-    covariates = covariates_of(model.dynamics, measurement)
+    covariates = given_by_user(covariates_of(model.dynamics, measurement))
+    table = as_table(data, options, names=(*indicators, *covariates))
     panel = arrange(
-        as_table(data, options, names=(*indicators, *covariates)),
+        table,
         indicators=indicators,
         covariates=covariates,
         options=options,
         counts=[name for name, kind in measurement.discrete.items() if kind == "count"],
         ordinals=[name for name, kind in measurement.discrete.items() if kind == "ordinal"],
     )
+    kinds = transforms_of(transform, indicators, measurement.discrete)
+    require_table_transformable(table, indicators, kinds)
     counters = _counter_notes(panel) if chooses_columns else []
     return model, attrs.evolve(panel, notes=(*notes, *panel.notes, *counters))
 

@@ -1,48 +1,73 @@
 """The way between the data's units and the model's scale."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any, Self
 
 import attrs
 import numpy as np
 
 from gpssm.data.panel import Panel
+from gpssm.data.screening import series_means
 from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
 from gpssm.framework.observations import Observations
+from gpssm.modelling.transforms import TRANSFORMS, Transform, require_transformable
 
 
 def _floats(value: Any) -> Array:
     return np.array(value, dtype=float)
 
 
+def _texts(value: Any) -> Any:
+    return np.array(value, dtype=str)
+
+
 @attrs.frozen(kw_only=True, eq=False)
 class Scaling:
-    """model = (data − mean) / sd. A column that is not standardised has 0 and 1.
+    """model = (g(data) − g(centre) − mean) / sd. A column that is not standardised has 0 and 1.
 
-    What centring within series subtracted is not included: see `Panel.series_means`.
+    g is the indicator's transform, if it has one. The centre is its entry in `Panel.series_means`,
+    where 0 means that the series is not centred.
     """
 
     indicator_means: Array = attrs.field(converter=_floats)
     indicator_sds: Array = attrs.field(converter=_floats)
     covariate_means: Array = attrs.field(converter=_floats)
     covariate_sds: Array = attrs.field(converter=_floats)
+    transforms: Any = attrs.field(converter=_texts)
+    """(indicators,): the name of each g, or ""."""
+
+    @transforms.default
+    def _no_transforms(self) -> list[str]:
+        return [""] * len(self.indicator_means)
 
     @classmethod
-    def of(cls, panel: Panel, *, standardize: bool = True, discrete: Collection[str] = ()) -> Self:
+    def of(
+        cls,
+        panel: Panel,
+        *,
+        standardize: bool = True,
+        discrete: Collection[str] = (),
+        transforms: Sequence[str] = (),
+    ) -> Self:
         """Standardise with n − 1, except `discrete` indicators and two-valued covariates."""
         indicators = [standardize and name not in discrete for name in panel.indicators]
         covariates = [standardize and len(np.unique(column)) > 2 for column in panel.covariates.T]
-        means, sds = _moments(panel.values, indicators, panel.indicators)
+        transforms = transforms or [""] * len(indicators)
+        means, sds = _moments(_transformed(panel, transforms), indicators, panel.indicators)
         centres, scales = _moments(panel.covariates, covariates, panel.covariate_names)
         return cls(
-            indicator_means=means, indicator_sds=sds, covariate_means=centres, covariate_sds=scales
+            indicator_means=means,
+            indicator_sds=sds,
+            covariate_means=centres,
+            covariate_sds=scales,
+            transforms=transforms,
         )
 
     def observations(self, panel: Panel) -> Observations:
         """The panel as a sampler sees it."""
         return Observations(
-            (panel.values - self.indicator_means) / self.indicator_sds,
+            (_transformed(panel, self.transforms) - self.indicator_means) / self.indicator_sds,
             covariates=self.covariates_to_model(panel.covariates),
             starts=panel.starts,
         )
@@ -51,9 +76,68 @@ class Scaling:
         """(..., covariates) in the data's units, on the model's scale."""
         return (covariates - self.covariate_means) / self.covariate_sds
 
-    def to_data_units(self, y: Array) -> Array:
-        """(..., indicators) on the model's scale, in the data's units."""
-        return y * self.indicator_sds + self.indicator_means
+    def to_data_units(self, y: Array, centres: Array | float = 0.0) -> Array:
+        """(..., indicators) on the model's scale, in the data's units of series with `centres`."""
+        values = y * self.indicator_sds + self.indicator_means
+        values += _levels(np.zeros(len(self.transforms)) + centres, self.transforms)
+        with np.errstate(over="ignore"):
+            for column, transform in _used(self.transforms):
+                values[..., column] = transform.backward(values[..., column])
+        return values
+
+    def log_slopes(self, panel: Panel) -> Array:
+        """(rows, indicators): the log Jacobian from the data's units to the model's scale."""
+        values = panel.values + panel.series_means[panel.series_of_row]
+        slopes = 0 * values - np.log(self.indicator_sds)
+        for column, transform in _used(self.transforms):
+            y = values[:, column]
+            if self.transforms[column] == "sqrt":
+                # The root is infinitely steep at 0. A zero stands for all below half the least
+                # value above it, h, and the mean slope there is the slope at h / 8.
+                y = np.where(y == 0, np.min(y[y > 0]) / 8 if (y > 0).any() else 1 / 8, y)
+            slopes[:, column] += transform.log_slope(y)
+        return slopes
+
+
+def centred_on(panel: Panel, means: Any) -> Panel:
+    """The panel with `means` (series, indicators) subtracted in place of its own."""
+    values = panel.values + panel.series_means[panel.series_of_row] - means[panel.series_of_row]
+    is_kept = (panel.series_means == means)[panel.series_of_row]
+    return attrs.evolve(panel, values=np.where(is_kept, panel.values, values), series_means=means)
+
+
+def centres_for(panel: Panel, transforms: Sequence[str]) -> Array:
+    """`Panel.series_means` such that centred series have a mean of 0 after their transforms."""
+    centres = panel.series_means.copy()
+    if panel.options.center:
+        uncentred = _transformed(centred_on(panel, 0 * centres), transforms)
+        means = series_means(uncentred, panel.series_of_row)
+        for column, transform in _used(transforms):
+            centres[:, column] = transform.backward(means[:, column])
+    return centres
+
+
+def _used(transforms: Sequence[str]) -> list[tuple[int, Transform]]:
+    return [(column, TRANSFORMS[kind]) for column, kind in enumerate(transforms) if kind]
+
+
+def _levels(centres: Array, transforms: Sequence[str]) -> Array:
+    levels = centres.copy()
+    for column, transform in _used(transforms):
+        is_centred = centres[..., column] != 0
+        found = transform.forward(np.where(is_centred, centres[..., column], 1.0))
+        levels[..., column] = is_centred * found
+    return levels
+
+
+def _transformed(panel: Panel, transforms: Sequence[str]) -> Array:
+    values, centres = panel.values.copy(), panel.series_means[panel.series_of_row]
+    levels = _levels(centres, transforms)
+    for column, transform in _used(transforms):
+        y = values[:, column] + centres[:, column]
+        require_transformable(panel.indicators[column], str(transforms[column]), y)
+        values[:, column] = transform.forward(y) - levels[:, column]
+    return values
 
 
 def _moments(columns: Array, chosen: list[bool], names: tuple[str, ...]) -> tuple[Array, Array]:

@@ -13,6 +13,7 @@ from gpssm.framework.errors import InputError
 from gpssm.framework.observations import Observations
 from gpssm.framework.protocols import ExactDynamics
 from gpssm.framework.state_space import StateSpaceModel
+from gpssm.framework.time_covariates import given_by_user, with_time_columns
 from gpssm.modelling.model import Model
 from gpssm.modelling.points import finite_array, transition_inputs
 
@@ -33,14 +34,16 @@ class Simulation:
     parameters: dict[str, Array]
     model: StateSpaceModel = attrs.field(repr=False)
     _function: Callable[[Array], Array] = attrs.field(repr=False)
+    _usual: Array = attrs.field(repr=False)
 
     def transition(self, points: Any, covariates: Any = None) -> Array:
         """The true f at `points`, as (points, states). The arguments are as in `Fit.transition`.
 
         An exact GP is drawn at the points, given all its earlier values.
         """
-        defaults = self.data[list(self.model.dynamics_covariates)].to_numpy(float).mean(axis=0)
-        return self._function(transition_inputs(self.model, points, covariates, defaults=defaults))
+        return self._function(
+            transition_inputs(self.model, points, covariates, defaults=self._usual)
+        )
 
 
 def draw_simulation(
@@ -56,9 +59,11 @@ def draw_simulation(
     layout = bound.layout
     exact = exact or bound.dynamics.needs_tuning
     bound = with_any_basis(bound)
+    given = _covariates(rng, covariates, given_by_user(layout.covariates), lengths)
+    steps = np.concatenate([np.arange(length, dtype=float) for length in lengths])
     rows = Observations(
         np.full((sum(lengths), len(layout.indicators)), np.nan),
-        covariates=_covariates(rng, covariates, layout.covariates, lengths),
+        covariates=with_time_columns(layout.covariates, given, steps),
         starts=np.cumsum([0, *lengths[:-1]]),
     )
     values = bound.draw_prior(rng, _checked(bound, parameters or {}))
@@ -73,14 +78,17 @@ def draw_simulation(
             "shorter length."
         )
     y = bound.measurement.simulate(rng, states, bound.measurement_covariates(rows), values)
-    columns = [*layout.indicators, *layout.covariates]
-    data = pd.DataFrame(np.hstack([y, rows.covariates]), columns=columns)
+    columns = [*layout.indicators, *given_by_user(layout.covariates)]
+    data = pd.DataFrame(np.hstack([y, given]), columns=columns)
     if len(lengths) > 1:
         if "series" in columns:
             raise InputError("The name 'series' is needed for the series' numbers. Rename it.")
         data.insert(0, "series", np.repeat(np.arange(len(lengths)), lengths))
     truth = values | bound.derive(values)
-    return Simulation(data=data, states=states, parameters=truth, model=bound, function=function)
+    usual = rows.covariates.mean(axis=0)[layout.covariate_columns(bound.dynamics_covariates)]
+    return Simulation(
+        data=data, states=states, parameters=truth, model=bound, function=function, usual=usual
+    )
 
 
 def with_any_basis(model: StateSpaceModel) -> StateSpaceModel:

@@ -17,6 +17,7 @@ from gpssm.analysis.draws import chosen, observed
 from gpssm.analysis.prediction import Kind, predict
 from gpssm.data.panel import Panel
 from gpssm.framework.arrays import Array, Indices, require_count, require_level
+from gpssm.framework.time_covariates import is_made_from_time
 from gpssm.plots.canvas import PAGE_WIDTH, Canvas, label
 from gpssm.plots.labels import short, short_names
 from gpssm.plots.marks import BLUE, INK, PALETTE, VERMILION, band, nth_style, stroke
@@ -40,6 +41,7 @@ def data(
     names = (*panel.indicators, *panel.covariate_names)
     values = np.hstack([observed(panel), panel.covariates])
     picks, shown = chosen(columns, names, "column"), chosen(series, _labels(panel), "series")
+    picks = [i for i in picks if columns is not None or not is_made_from_time(names[i])]
     canvas = _stack(len(picks), 1, ax, "columns=")
     titles, times = short_names(names, 32), _times(panel, panel.ticks)
     handles: list[Artist] = []

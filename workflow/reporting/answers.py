@@ -214,8 +214,8 @@ def _comes_next(findings: Findings) -> list[str]:
         else ""
     )
     terms = ["These are medians with 90% intervals, in the data's units."]
-    if panel.covariate_names:
-        terms.append(f"They hold {listed(panel.covariate_names)} at the last value.")
+    if findings.held:
+        terms.append(f"They hold {listed(findings.held)} at the last value.")
     terms.append(f"fit.forecast gives the draws{', for every series' * bool(whose)}.")
     return [
         f"One step ahead{whose}: {outlook(0)}.",

@@ -126,7 +126,7 @@ def _observations(findings: Findings) -> Iterator[Plan]:
     series, whose = _one_series(findings)
     shown, rest = _first(run.panel.indicators, 4, "forecast")
     caption = f"The end of the data{whose}, and the forecast of {listed(shown)}."
-    caption += " Covariates stay at their last values." * bool(run.panel.covariate_names) + rest
+    caption += " Covariates stay at their last values." * bool(findings.held) + rest
     draw = partial(plots.forecast, run, FORECAST_STEPS, findings.held, draws=FORECAST_DRAWS)
     yield Plan("Forecast", caption, partial(draw, columns=shown, series=series))
     columns, rest = _first(run.panel.indicators, 6, "predictions")

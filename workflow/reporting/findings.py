@@ -11,6 +11,7 @@ from gpssm.analysis.comparison import ModelComparison
 from gpssm.analysis.forecasting import forecast
 from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
+from gpssm.framework.time_covariates import given_by_user
 from gpssm.plots.scene import Scene, scene_of
 from gpssm.reporting.wording import ranged
 from gpssm.results.diagnostics import summary_table
@@ -57,7 +58,8 @@ class Findings:
         """The last value of each covariate in each series, at which forecasts hold it."""
         panel = self.run.panel
         last = panel.covariates[np.cumsum(panel.lengths) - 1]
-        return {name: last[:, [i]] for i, name in enumerate(panel.covariate_names)} or None
+        names = given_by_user(panel.covariate_names)
+        return {name: last[:, [panel.covariate_names.index(name)]] for name in names} or None
 
     @cached_property
     def future(self) -> Array:
@@ -82,7 +84,11 @@ class Findings:
         run = self.run
         loadings = run.draws.get("loadings", np.empty(0))
         is_shifted = run.panel.options.center or {"intercepts", "indicator_effects"} & {*run.draws}
-        if is_shifted or np.shape(loadings)[2:] != (len(run.panel.indicators), len(run.states)):
+        if (
+            is_shifted
+            or any(run.scaling.transforms)
+            or np.shape(loadings)[2:] != (len(run.panel.indicators), len(run.states))
+        ):
             return {}
         found: dict[int, int] = {}
         for state, unit in enumerate(np.eye(len(run.states))):

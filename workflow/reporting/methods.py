@@ -58,6 +58,10 @@ def _data(run: Run) -> str:
     sentences = [words]
     if panel.covariate_names:
         sentences.append(f"The covariates were {listed(panel.covariate_names)}")
+    kinds = run.scaling.transforms.tolist()
+    for kind in dict.fromkeys(filter(None, kinds)):
+        names = [name for name, own in zip(panel.indicators, kinds, strict=True) if own == kind]
+        sentences.append(f"The {kind} of {listed(names)} was taken")
     if panel.options.center:
         sentences.append("Each series was centred on its own means")
     sentences.append(

@@ -10,6 +10,7 @@ import pandas as pd
 
 from gpssm.data.options import DataOptions
 from gpssm.framework.errors import InputError
+from gpssm.framework.time_covariates import given_by_user
 from gpssm.modelling.simulation import Simulation
 
 _FIT_OPTIONS = ("standardize", *attrs.fields_dict(DataOptions))
@@ -61,7 +62,7 @@ def as_case(source: Any) -> Case:
     if not isinstance(source, Simulation):
         return Case(source)
     layout = source.model.layout
-    is_panel = source.data.shape[1] > len(layout.indicators) + len(layout.covariates)
+    is_panel = source.data.shape[1] > len(layout.indicators) + len(given_by_user(layout.covariates))
     return Case(
         source.data,
         states=source.states,
