@@ -17,6 +17,7 @@ from gpssm.framework.parameters import Parameter
 from gpssm.framework.priors import normal_log_densities
 
 _ALL_INPUTS = "all"
+_SCALES = ("amplitude", "coefficient_scale", "covariate_scale", "intercept_scale")
 
 
 class Equation:
@@ -101,6 +102,25 @@ class HyperparameterTable:
             )
             for name, (entries, coords) in self._entries.items()
         )
+
+
+def common_amplitudes(
+    equations: Sequence[Equation], hyperparameters: Sequence[Parameter]
+) -> tuple[Parameter, ...]:
+    """The free scales of all terms, if multiplying them multiplies every weight's sd alike.
+
+    A fixed scale prevents that, and so may a user's kernel. So it is tried at a few values.
+    """
+    scales = [each for each in hyperparameters if each.name in _SCALES and each.free.any()]
+    rng = np.random.default_rng(0)
+    for factor in (0.1, 0.7, 9.0):
+        values = {each.name: each.start(rng, {})[each.name] for each in hyperparameters}
+        scaled = {each.name: each.filled(factor * values[each.name][each.free]) for each in scales}
+        for equation in equations:
+            expected = equation.log_variances(values) + 2 * np.log(factor)
+            if not np.allclose(equation.log_variances(values | scaled), expected, rtol=1e-10):
+                return ()
+    return tuple(scales)
 
 
 class Weights(Parameter):

@@ -10,11 +10,12 @@ import numpy as np
 from numpy.random import Generator
 
 from gpssm.dynamics._sines import SineSeries
-from gpssm.dynamics.equations import Equation, HyperparameterTable, Weights
+from gpssm.dynamics.equations import Equation, HyperparameterTable, Weights, common_amplitudes
 from gpssm.dynamics.equations_block import EquationsBlock
 from gpssm.dynamics.linear_terms import LinearParts
 from gpssm.dynamics.regression import Regression
 from gpssm.dynamics.shared_equation import SharedPosterior, require_memory
+from gpssm.dynamics.surface import surface_of
 from gpssm.dynamics.terms import KernelTerm, LinearTerm
 from gpssm.framework._matrices import inverse
 from gpssm.framework.arrays import Array, Values, as_names, plain, require_count
@@ -29,6 +30,7 @@ from gpssm.framework.part import still_holds
 from gpssm.framework.priors import as_prior
 from gpssm.framework.protocols import ConjugateDynamics
 from gpssm.framework.random_walk import Unconstrained
+from gpssm.framework.surfaces import Surface
 
 
 @attrs.frozen(kw_only=True, slots=False)
@@ -131,11 +133,16 @@ class RegressionDynamics(Dynamics):
     def offers(self, protocol: type) -> bool:
         return self.is_shared if protocol is ConjugateDynamics else super().offers(protocol)
 
-    def _matrix(self, values: Values) -> Array:
-        """All that is linear, as (states, inputs + 1)."""
+    @cached_property
+    def _fixed_matrix(self) -> Array:
         matrix = np.zeros((len(self._linear.layout.states), len(self._linear.names) + 1))
         if (fixed := self._fixed_coefficients()) is not None:
             matrix[:, : fixed.shape[1]] = fixed
+        return matrix
+
+    def _matrix(self, values: Values) -> Array:
+        """All that is linear, as (states, inputs + 1)."""
+        matrix = self._fixed_matrix.copy()
         for equation in self.equations:
             for term, weights in equation.weights(values, LinearTerm):
                 matrix[equation.rows, term.columns] += weights
@@ -148,22 +155,44 @@ class RegressionDynamics(Dynamics):
         terms = [term for term in self.equations[0].terms if isinstance(term, LinearTerm)]
         return self._linear.report(terms, self._matrix(values)) if terms else {}
 
+    def surface(self, rows: int) -> Surface:
+        """See `WeightedDynamics`, also for the next three."""
+        return surface_of(self.equations, self._fixed_matrix, self._mean_function(), rows)
+
+    def weight_sds(self, values: Values) -> Array:
+        sds = np.zeros((len(self._fixed_matrix), max([each.size for each in self.equations])))
+        for equation in self.equations:
+            sds[equation.rows, : equation.size] = np.exp(0.5 * equation.log_variances(values))
+        return sds
+
+    def weights_scale_with_noise(self) -> bool:
+        return self.is_shared
+
+    def amplitudes(self) -> tuple[Parameter, ...]:
+        return common_amplitudes(self.equations, self.hyperparameters())
+
     def compiled(self, values: Values) -> Callable[[Array], Array]:
         """f at these values. It is wholly compiled, unless a basis or the mean is the user's."""
         if self.needs_tuning:
             raise InputError(
                 "The basis is not tuned yet. Give its size and boundary, or fit first."
             )
+        sds = self.weight_sds(values)
+        weights = values["weights"] * sds if sds.size else sds
         sines: list[Any] = []
         others, mean = [], self._mean_function()
+        matrix = self._fixed_matrix.copy()
         for equation in self.equations:
-            for term, weights in equation.weights(values, KernelTerm):
-                if (box := term.sines) is None:
-                    others.append((term, equation.rows, weights))
+            for term, span in zip(equation.terms, equation.spans, strict=True):
+                own = weights[equation.rows, span]
+                if not isinstance(term, KernelTerm):
+                    matrix[equation.rows, term.columns] += own
+                elif (box := term.sines) is None:
+                    others.append((term, equation.rows, own))
                 else:
                     shape = box.size, box.centre, box.boundary
-                    sines.append((term.columns, *shape, equation.outputs, weights))
-        series = SineSeries(self._matrix(values), sines)
+                    sines.append((term.columns, *shape, equation.outputs, own))
+        series = SineSeries(matrix, sines)
         if not others and mean is None:
             return series
 

@@ -1,5 +1,6 @@
 """The matrix-normal inverse-Wishart model of one equation that feeds all states."""
 
+import numpy as np
 from numpy.random import Generator
 
 from gpssm.dynamics.equations import Equation
@@ -23,6 +24,11 @@ class SharedPosterior:
         weights, noise = self._weights, self._noise
         errors = noise.log_marginal(weights.scatter, weights.design.count, values)
         return errors - 0.5 * noise.size * weights.log_det
+
+    def log_evidence_given(self, noise_precision: Array) -> float:
+        """The same with the noise held."""
+        squares = float(np.vdot(noise_precision, self._weights.scatter))
+        return -0.5 * (squares + self._noise.size * self._weights.log_det)
 
     def draw(self, rng: Generator, values: Values) -> dict[str, Array]:
         """The noise with the weights integrated out, and then the weights."""

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from gpssm.framework._covariance_lanes import CovarianceLanes
 from gpssm.framework._matrices import inverse, inverse_wishart, log_det, overrelaxed_inverse_wishart
 from gpssm.framework.arrays import Array, Values, as_covariance
 from gpssm.framework.covariance_priors import HalfT, InverseWishart, inverse_wishart_log_density
@@ -189,6 +190,21 @@ class ErrorCovariance(ParameterGroup):
         for i in self.singles.tolist():
             total += InverseGamma(*self.variance_prior(i, values)).log_density(cov[i, i])
         return float(total)
+
+    def lanes(self, count: int) -> CovarianceLanes:
+        """A workspace for `count` values at once, with the mixing variables integrated out."""
+        free = self._members[0].free
+        powers, shapes, rates = np.zeros((3, self.size))
+        scale = np.zeros(free.shape)
+        if len(self._sampled):
+            powers[self.singles] = -(self._single_df + 2)
+            powers[self.joint] = -(self._joint_df + len(self.joint) + 1)
+            if self._half_t_df:
+                shapes = self._mixing_shapes * free.diagonal()
+                rates = self._mixing_rates / self._half_t_df
+            else:
+                scale = self._scale * free
+        return CovarianceLanes(free, self._fixed, powers, scale, shapes, rates, count)
 
     def log_likelihood(self, errors: Array, values: Values) -> float:
         """The log density of complete rows of errors."""

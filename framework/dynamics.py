@@ -1,7 +1,7 @@
 """The contract for how states move."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -12,6 +12,16 @@ from gpssm.framework.covariance import ErrorCovariance
 from gpssm.framework.defaults import noise_prior
 from gpssm.framework.layout import Layout
 from gpssm.framework.part import ModelPart
+
+
+def central_differences(function: Callable[[Array], Array], inputs: Array) -> Array:
+    """The Jacobian of a function of rows, as (n, outputs, inputs)."""
+    slopes = []
+    for column, direction in enumerate(np.eye(inputs.shape[1])):
+        steps = 1e-5 * (1 + np.abs(inputs[:, column, None]))
+        above, below = function(inputs + steps * direction), function(inputs - steps * direction)
+        slopes.append((above - below) / (2 * steps))
+    return np.stack(slopes, axis=-1)
 
 
 class Dynamics(ModelPart):
@@ -47,13 +57,7 @@ class Dynamics(ModelPart):
 
     def jacobian(self, inputs: Array, values: Values) -> Array:
         """∂f / ∂inputs, as (n, states, inputs). The default takes central differences."""
-        slopes = []
-        for column, direction in enumerate(np.eye(inputs.shape[1])):
-            steps = 1e-5 * (1 + np.abs(inputs[:, column, None]))
-            above = self.transition(inputs + steps * direction, values)
-            below = self.transition(inputs - steps * direction, values)
-            slopes.append((above - below) / (2 * steps))
-        return np.stack(slopes, axis=-1)
+        return central_differences(lambda points: self.transition(points, values), inputs)
 
     def contributions(self, inputs: Array, values: Values) -> dict[str, Array]:
         """The named terms that add up to f, each (n, states)."""

@@ -98,6 +98,9 @@ class RegressionPosterior(Protocol):
     def log_evidence(self, values: Values) -> float:
         """log p(targets | inputs, hyperparameters), less terms free of all three."""
 
+    def log_evidence_given(self, noise_precision: Array) -> float:
+        """The same with the dynamic noise held, less terms free of the hyperparameters."""
+
     def draw(self, rng: Generator, values: Values) -> dict[str, Array]:
         """The weights and the noise."""
 

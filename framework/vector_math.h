@@ -3,7 +3,37 @@
 typedef double vec __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
 typedef int64_t bits __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
 
-/* exp(x) for x <= 0. It is 0 below -700, and for NaN. */
+INLINE double VERSION(sum_lanes)(vec x) {
+    double total = x[0];
+    UNROLL for (int lane = 1; lane < LANES; lane++) total += x[lane];
+    return total;
+}
+
+INLINE vec VERSION(square_root)(vec x) {
+#if LANES == 8
+    return _mm512_sqrt_pd(x);
+#elif LANES == 4
+    return _mm256_sqrt_pd(x);
+#else
+    return (vec){sqrt(x[0]), sqrt(x[1])};
+#endif
+}
+
+/* A product of many positive numbers, held as `mantissa` times 2 to the `exponent`. */
+INLINE void VERSION(multiply_into)(vec *mantissa, bits *exponent, vec factor) {
+    vec product = *mantissa * factor;
+    bits field = (bits)product & 0x7ff0000000000000;
+    *exponent += (field >> 52) - 1023;
+    *mantissa = (vec)(((bits)product ^ field) | 0x3ff0000000000000) + 0 * product; /* NaN stays. */
+}
+
+INLINE vec VERSION(log_of_product)(vec mantissa, bits exponent) {
+    UNROLL for (int lane = 0; lane < LANES; lane++)
+        mantissa[lane] = log(mantissa[lane]) + M_LN2 * exponent[lane];
+    return mantissa;
+}
+
+/* exp(x) for x <= 700. It is 0 below -700, and for NaN. */
 INLINE vec VERSION(exp_negative)(vec x) {
     const double rounder = 0x1.8p52; /* Adding it leaves the nearest integer in the low bits. */
     vec shifted = x * 1.4426950408889634 + rounder;

@@ -3,13 +3,14 @@
 import numpy as np
 
 from libc.math cimport (
-    INFINITY, M_PI, M_SQRT1_2, M_SQRT2, NAN, erfc, exp, expm1, fabs, floor, fmax, fmin, hypot,
+    INFINITY, M_PI, M_SQRT2, NAN, exp, expm1, fabs, floor, fmax, fmin, hypot,
     isfinite, lgamma, log, log1p, sqrt,
 )
 from numpy.random.c_distributions cimport (
     random_standard_exponential, random_standard_normal, random_standard_uniform,
 )
 
+include "normal_tails.pxi"
 include "random_bits.pxi"
 
 cdef enum:
@@ -37,23 +38,6 @@ cdef inline double edge(const double[::1] thresholds, Py_ssize_t k) noexcept nog
     if k < 0:
         return -INFINITY
     return thresholds[k] if k < thresholds.shape[0] else INFINITY
-
-
-cdef inline double log_far_tail(double z) noexcept nogil:
-    """log P(Z > z) for z above 30, by its asymptotic series."""
-    cdef double u = 1 / (z * z)
-    return -z * z / 2 - log(z * sqrt(2 * M_PI)) + log1p(-u * (1 - 3 * u * (1 - 5 * u)))
-
-
-cdef inline double log_normal_mass(double low, double high) noexcept nogil:
-    """log P(low < Z < high), computed in the upper tail, where erfc is accurate."""
-    if not low < high:
-        return -INFINITY
-    if low < -high:
-        low, high = -high, -low
-    if low > 30:
-        return log_far_tail(low) + log(-expm1(log_far_tail(high) - log_far_tail(low)))
-    return log((erfc(low * M_SQRT1_2) - erfc(high * M_SQRT1_2)) / 2)
 
 
 cdef double truncated_normal(bitgen_t *bits, double low, double high) noexcept nogil:

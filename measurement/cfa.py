@@ -12,11 +12,13 @@ from numpy.random import Generator
 from gpssm.framework._matrices import cholesky
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.block import GibbsBlock
+from gpssm.framework.covariance import ErrorCovariance
 from gpssm.framework.layout import Layout
 from gpssm.framework.observations import Observations
 from gpssm.framework.parameters import ParameterGroup
 from gpssm.framework.part import still_holds
 from gpssm.framework.protocols import Information, MeasurementMarginal
+from gpssm.framework.surfaces import Responses
 from gpssm.measurement._gaussian import log_densities
 from gpssm.measurement.anchors import anchor_warnings, guess_states
 from gpssm.measurement.binding import Bound, build, default_options, intercept_mask
@@ -24,6 +26,7 @@ from gpssm.measurement.equations import LATENTS
 from gpssm.measurement.family import observed
 from gpssm.measurement.items import DiscreteItemsBlock
 from gpssm.measurement.options import FactorOptions
+from gpssm.measurement.responses import FactorResponses
 from gpssm.measurement.structure import structure_of_mask
 
 
@@ -180,6 +183,12 @@ class CFA(FactorOptions):
 
     def information(self, data: Observations, values: Values) -> Information:
         return self._bound.equations.information(data, values)
+
+    def error_covariance(self) -> ErrorCovariance:
+        return self._bound.equations.noise
+
+    def responses(self, data: Observations) -> Responses:
+        return FactorResponses(self._bound.equations, self._bound.items, data)
 
     def noise_names(self) -> tuple[str, ...]:
         return self._bound.equations.noise.names

@@ -52,8 +52,8 @@ class Equations:
         self._covariate_columns = list(covariate_columns)
         self._states = coefficients.groups[0].shape[1]
         self._has_intercepts = "intercepts" in coefficients.names
-        self._correlated = (noise.members[0].fixed != 0).sum(axis=1) > 1
-        layout = self._covariate_columns, self._correlated.tolist(), list(latent_columns)
+        self.correlated = (noise.members[0].fixed != 0).sum(axis=1) > 1
+        layout = self._covariate_columns, self.correlated.tolist(), list(latent_columns)
         self._key = repr(("factor design", self._states, self._has_intercepts, *layout))
 
     def design(self, data: Observations) -> Design:
@@ -65,7 +65,7 @@ class Equations:
         if self._has_intercepts:
             constants = np.column_stack([constants, np.ones(len(data))])
         counted = data.observed.copy()
-        counted[:, self._correlated] = counted[:, self._correlated].any(axis=1, keepdims=True)
+        counted[:, self.correlated] = counted[:, self.correlated].any(axis=1, keepdims=True)
         counts = counted.sum(axis=0)
         return Design(
             rows=PatternedRows(*data.patterns, constants, self._states),
@@ -131,7 +131,7 @@ class Equations:
         if design.needs_imputing:
             matrix, cov = self.coefficients.joined(values), values[self.noise.name]
             responses = design.rows.imputed(
-                rng, responses, values["states"], matrix, cov, self._correlated
+                rng, responses, values["states"], matrix, cov, self.correlated
             )
         return Completed(self, design, responses)
 

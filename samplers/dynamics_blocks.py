@@ -21,6 +21,12 @@ def check_steps(block: object, field: object, steps: Any) -> None:
     require_count(f"The steps of {type(block).__name__}", steps, 1)
 
 
+def check_steps_or_auto(block: object, field: object, steps: Any) -> None:
+    """The same, where warm-up can choose the number."""
+    if steps != "auto":
+        require_count(f'The steps of {type(block).__name__}, unless "auto",', steps, 1)
+
+
 @attrs.frozen(kw_only=True)
 class CollapsedHyperparametersBlock(GibbsBlock):
     """Metropolis steps on the hyperparameters, with the weights and dynamic noise integrated out.

@@ -15,12 +15,17 @@ from gpssm.samplers.dynamics_blocks import (
     HyperparametersBlock,
 )
 from gpssm.samplers.filters import AdaptedFilter, BootstrapFilter
+from gpssm.samplers.fitted_hyperparameters import FittedHyperparametersBlock
+from gpssm.samplers.guided import GuidedNoiseBlock
+from gpssm.samplers.hamiltonian import HamiltonianBlock
 from gpssm.samplers.measurement_blocks import LoadingsBlock, MeasurementNoiseBlock
 from gpssm.samplers.metropolis import MetropolisBlock
 from gpssm.samplers.path_moves import NoiseSplitBlock, ScaleBlock, SignFlipBlock
 from gpssm.samplers.resampling import ConditionalSystematic
 from gpssm.samplers.sampler import GibbsSampler
 from gpssm.samplers.states import StatesBlock
+
+_GUIDED, _HAMILTONIAN = GuidedNoiseBlock(), HamiltonianBlock()
 
 
 def _failenschmid(model: StateSpaceModel, filter: ParticleFilter | None) -> list[GibbsBlock]:
@@ -47,15 +52,32 @@ def _auto(model: StateSpaceModel, filter: ParticleFilter | None) -> list[GibbsBl
     best = AdaptedFilter if model.measurement.offers(GaussianInformation) else BootstrapFilter
     is_conjugate = model.dynamics.offers(ConjugateDynamics)
     steps = max(2, Collapsed(model).hyperparameters.size) if is_conjugate else 1
+    is_guided = _GUIDED.unmet_need(model) is None
+    # Where f is known, a sweep draws the states better than a trajectory does.
+    is_hamiltonian = _HAMILTONIAN.unmet_need(model) is None and "weights" in model.parameters
     return [
-        StatesBlock(filter=filter or best(particles="auto", resampler=ConditionalSystematic())),
+        StatesBlock(
+            filter=filter or best(particles="auto", resampler=ConditionalSystematic()),
+            frugal=is_hamiltonian and filter is None,
+        ),
+        *([_GUIDED] if is_guided else []),
+        *([_HAMILTONIAN] if is_hamiltonian else []),
+        FittedHyperparametersBlock(steps=steps),
         SignFlipBlock(),
         ScaleBlock(frugal=True),
-        NoiseSplitBlock(frugal=True),
-        CollapsedHyperparametersBlock(steps=steps),
+        *([] if is_guided else [NoiseSplitBlock(frugal=True)]),
         DynamicsBlock(),
-        MeasurementNoiseBlock(overrelaxed=True),
+        MeasurementNoiseBlock(overrelaxed=not is_guided),
     ]
+
+
+def preset_notes(sampler: str | GibbsSampler, model: StateSpaceModel) -> list[str]:
+    """A sentence on the moves that "auto" must leave out for this model, if there are any."""
+    needs = {type(move).__name__: move.unmet_need(model) for move in (_GUIDED, _HAMILTONIAN)}
+    unmet = {name: need for name, need in needs.items() if need and sampler == "auto"}
+    reasons = " ".join(dict.fromkeys(unmet.values()))
+    note = f"The sampler leaves out {' and '.join(unmet)}, so it may need longer. {reasons}"
+    return [note] if unmet else []
 
 
 _PRESETS: dict[str, Callable[[StateSpaceModel, ParticleFilter | None], list[GibbsBlock]]] = {

@@ -7,18 +7,21 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
+from gpssm.framework.arrays import plain
 from gpssm.framework.block import GibbsBlock, Info
 from gpssm.framework.chain_state import ChainState
 from gpssm.framework.errors import InputError
 from gpssm.framework.filtering import ParticleFilter
 from gpssm.framework.observations import Observations
 from gpssm.framework.state_space import StateSpaceModel
+from gpssm.samplers import work
 from gpssm.samplers.filters import AdaptedFilter
 from gpssm.samplers.sweeping import sweep
 
 _FEWEST, _FIRST, _MOST = 12, 20, 80
 _SWEEPS_BETWEEN_CHANGES = 25
 _SHARE_LEFT_UNMOVED = 0.08
+_SHARE_OF_WORK = 0.1
 
 
 @attrs.frozen(kw_only=True)
@@ -26,9 +29,14 @@ class StatesBlock(GibbsBlock):
     """Particle Gibbs: one sweep of a conditional particle filter over every series.
 
     It reports `update_rate`, the share of time points whose state changed, and which `moved`.
+
+    Attributes:
+        frugal: Whether to sweep at some iterations only, where a `HamiltonianBlock` moves the
+            states too. The sweep is then there to jump between modes, and gets a tenth of the work.
     """
 
     filter: ParticleFilter = attrs.field(factory=AdaptedFilter)
+    frugal: bool = attrs.field(default=False, converter=plain)
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.filter, ParticleFilter):
@@ -48,6 +56,8 @@ class StatesBlock(GibbsBlock):
     ) -> tuple[ChainState, Info]:
         given = self.filter.particles
         search = _ParticleSearch.of(state) if given == "auto" else _ParticleSearch(given)
+        if self.frugal and rng.random() > _share_of_iterations(state, search.particles):
+            return state, {}
         states = sweep(rng, model, data, state.values, self.filter, search.particles)
         moved = states[:, 0] != state["states"][:, 0]
         rate = np.count_nonzero(moved) / len(moved)
@@ -55,6 +65,12 @@ class StatesBlock(GibbsBlock):
             state = search.after(rate).stored(state)
         info = {"update_rate": rate, "moved": moved, "particles": search.particles}
         return state.updated(states=states), info
+
+
+def _share_of_iterations(state: ChainState, particles: int) -> float:
+    """It reads what warm-up counted and no values, so it keeps the posterior invariant."""
+    others = work.of_blocks(state.tuning)
+    return min(max(_SHARE_OF_WORK * others / particles, 0.1), 1.0) if others else 1.0
 
 
 class _ParticleSearch(NamedTuple):

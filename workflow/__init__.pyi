@@ -53,6 +53,11 @@ from .samplers.dynamics_blocks import DynamicsBlock as DynamicsBlock
 from .samplers.dynamics_blocks import HyperparametersBlock as HyperparametersBlock
 from .samplers.filters import AdaptedFilter as AdaptedFilter
 from .samplers.filters import BootstrapFilter as BootstrapFilter
+from .samplers.fitted_hyperparameters import (
+    FittedHyperparametersBlock as FittedHyperparametersBlock,
+)
+from .samplers.guided import GuidedNoiseBlock as GuidedNoiseBlock
+from .samplers.hamiltonian import HamiltonianBlock as HamiltonianBlock
 from .samplers.measurement_blocks import LoadingsBlock as LoadingsBlock
 from .samplers.measurement_blocks import MeasurementNoiseBlock as MeasurementNoiseBlock
 from .samplers.metropolis import MetropolisBlock as MetropolisBlock

@@ -36,7 +36,7 @@ from gpssm.running.fingerprints import fingerprints, format_1_fingerprints
 from gpssm.running.memory import require_room
 from gpssm.running.runner import Runner
 from gpssm.running.stopping import REVISION, Stopping
-from gpssm.samplers.presets import choose_sampler
+from gpssm.samplers.presets import choose_sampler, preset_notes
 from gpssm.samplers.sampler import GibbsSampler
 
 _FIXED_LENGTHS = {"draws": 1000, "warmup": 2000, "thin": 10}
@@ -136,7 +136,7 @@ def sample(panel: Panel, model: Model, options: SamplingOptions) -> Run:
             draws={},
             stats={},
             positions=(),
-            notes=tuple(bound.dynamics.notes()),
+            notes=(*bound.dynamics.notes(), *preset_notes(options.sampler, bound)),
             ess=(stopping or Stopping()).ess,
         )
         journal = None

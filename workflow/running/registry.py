@@ -26,6 +26,9 @@ from gpssm.samplers.dynamics_blocks import (
     HyperparametersBlock,
 )
 from gpssm.samplers.filters import AdaptedFilter, BootstrapFilter
+from gpssm.samplers.fitted_hyperparameters import FittedHyperparametersBlock
+from gpssm.samplers.guided import GuidedNoiseBlock
+from gpssm.samplers.hamiltonian import HamiltonianBlock
 from gpssm.samplers.measurement_blocks import LoadingsBlock, MeasurementNoiseBlock
 from gpssm.samplers.metropolis import MetropolisBlock
 from gpssm.samplers.path_moves import NoiseSplitBlock, ScaleBlock, SignFlipBlock
@@ -99,7 +102,10 @@ REGISTRY = {
     "NoiseSplitBlock": Entry(NoiseSplitBlock, "steps frugal"),
     "ConditionalSystematic": Entry(ConditionalSystematic),
     "GibbsSampler": Entry(GibbsSampler, "blocks"),
-    "StatesBlock": Entry(StatesBlock, "filter"),
+    "StatesBlock": Entry(StatesBlock, "filter", added="frugal"),
+    "HamiltonianBlock": Entry(HamiltonianBlock, "steps"),
+    "GuidedNoiseBlock": Entry(GuidedNoiseBlock, "steps"),
+    "FittedHyperparametersBlock": Entry(FittedHyperparametersBlock, "steps"),
 }
 
 

@@ -1,0 +1,26 @@
+from collections.abc import Sequence
+from typing import Any
+
+from gpssm.framework.arrays import Array
+
+class SineSurface:
+    points: Array
+    weights: Array
+    pulls: Array
+    lane_weights: Array
+    means: Array
+    slopes: Array
+    gradient: Array
+    def __init__(
+        self,
+        rows: int,
+        functions: int,
+        fixed: Array,
+        linear: Sequence[tuple[int, int, int]],
+        terms: list[Any],
+    ) -> None: ...
+    @property
+    def capsule(self) -> object: ...
+    def at_lanes(self, points: Array) -> Array: ...
+    def evaluate(self) -> None: ...
+    def pull_back(self) -> None: ...

@@ -1,0 +1,97 @@
+"""What the moves of whole paths ask of a model. Time is the last axis of these arrays."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+from numpy.random import Generator
+
+from gpssm.framework.arrays import Array, Values
+from gpssm.framework.covariance import ErrorCovariance
+from gpssm.framework.observations import Observations
+from gpssm.framework.parameters import Parameter
+from gpssm.framework.protocols import Information
+
+
+class Surface(Protocol):
+    """One chain's workspace for f at all rows at once. `stride` is the rows, padded.
+
+    The caller fills `points` (inputs, stride), `weights` (states, functions), `pulls`
+    (states, stride) and `lane_weights` (states, functions, lanes).
+    """
+
+    points: Array
+    weights: Array
+    pulls: Array
+    lane_weights: Array
+    means: Array
+    slopes: Array
+    gradient: Array
+
+    def evaluate(self) -> None:
+        """Fill `means` (states, stride) with f, and `slopes` (states, inputs, stride)."""
+
+    def pull_back(self) -> None:
+        """Fill `gradient` with that of Σ pulls × means in the weights, after `evaluate`."""
+
+    def at_lanes(self, points: Array) -> Array:
+        """f (states, lanes) at one point (inputs, lanes) for each lane's weights.
+
+        If the surface has a `capsule`, that holds the same as the struct of transition.h.
+        """
+
+
+class WeightedDynamics(Protocol):
+    """Dynamics in which f is an offset plus features times W = `values["weights"]` × sds."""
+
+    def surface(self, rows: int) -> Surface: ...
+
+    def weight_sds(self, values: Values) -> Array:
+        """(states, functions), with 0 where a state has no such weight."""
+
+    def weights_scale_with_noise(self) -> bool:
+        """Whether each column of the weights is N(0, `dynamic_cov`), and not standard normal."""
+
+    def amplitudes(self) -> tuple[Parameter, ...]:
+        """Hyperparameters whose free entries, all times c, multiply every sd by c. Or none."""
+
+
+class SmoothLikelihood(NamedTuple):
+    """A likelihood as a Gaussian part, and a rest that a gradient can follow."""
+
+    information: Information
+    rest: Callable[[Array, Array, bool], float] | None = None
+    """Its log at the states (states, stride), which may be rough unless the flag is set.
+
+    It adds its gradient to the second array. That may be approximate, but must not read the flag.
+    """
+    curvature: Array | None = None
+    """(states, states, rows): about minus the rest's second derivative, whatever the states."""
+    latents: Callable[[Generator, Values], dict[str, Array]] | None = None
+    """Those that go with other states."""
+
+
+class Responses(Protocol):
+    """One chain's workspace for the likelihood, as the states and the error covariance move."""
+
+    def smooth(self, values: Values) -> SmoothLikelihood:
+        """The likelihood of other states."""
+
+    def hold(self, values: Values) -> None:
+        """Take the values that the next three methods hold fixed."""
+
+    def inform(self, cov: Array, precision: Array, precisions: Array, shifts: Array) -> None:
+        """Fill each row's J and h for each lane's error covariance. Lanes are the last axis."""
+
+    def log_likelihoods(self, paths: Array) -> Array:
+        """Of each lane's path (rows, states, lanes), after `inform`."""
+
+    def latents(self, values: Values) -> dict[str, Array]:
+        """The latents that follow the states and the errors from `hold` to these."""
+
+
+class GaussianResponses(Protocol):
+    """A measurement model whose responses, seen or latent, are linear in the states plus errors."""
+
+    def error_covariance(self) -> ErrorCovariance: ...
+
+    def responses(self, data: Observations) -> Responses: ...

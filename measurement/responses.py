@@ -1,0 +1,90 @@
+"""A factor model's likelihood for the moves of whole paths. See `gpssm.framework.surfaces`."""
+
+from collections.abc import Callable, Sequence
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+
+from gpssm.framework.arrays import Array, Values
+from gpssm.framework.observations import Observations
+from gpssm.framework.surfaces import SmoothLikelihood
+from gpssm.measurement._discrete import ordinal_latents
+from gpssm.measurement._ratings import RatingLikelihood
+from gpssm.measurement._responses import ResponseLanes
+from gpssm.measurement.equations import LATENTS, Equations
+from gpssm.measurement.families import Count, Ordinal
+from gpssm.measurement.items import Item
+
+_LARGEST_CARRIED_COUNT = 1e4  # Beyond it, a count fixes its y* so well that holding y* is free.
+
+
+class FactorResponses:
+    """The y* of a count moves with the states and the errors.
+
+    That of a rating is integrated out of the `smooth` likelihood, and otherwise held.
+    """
+
+    def __init__(self, equations: Equations, items: Sequence[Item], data: Observations) -> None:
+        self._equations, self._data = equations, data
+        self._noise = equations.noise.name
+        is_count = np.zeros(data.y.shape[1], dtype=bool)
+        is_count[[item.column for item in items if type(item.family) is Count]] = True
+        self._carried = is_count & (data.y <= _LARGEST_CARRIED_COUNT)
+        self._has_counts = bool(self._carried.any())
+        counts = np.where(self._carried, data.y + 0.5, 1.0)
+        self._stand_ins, self._blurs = np.log(counts), self._carried / counts
+        self._ratings = [item for item in items if type(item.family) is Ordinal]
+        self._is_smoothed = self._carried.copy()
+        for item in self._ratings:
+            self._is_smoothed[:, item.column] = data.observed[:, item.column]
+        self._others = attrs.evolve(data, y=np.where(self._is_smoothed, np.nan, data.y))
+        linked, size = equations.correlated, equations.coefficients.groups[0].shape[1]
+        distinct, which = np.unique(data.patterns[0][:, linked], axis=0, return_inverse=True)
+        patterns = distinct, which.ravel()[data.patterns[1]]
+        self._lanes = ResponseLanes(data.observed, self._blurs, linked, patterns, size)
+        self.inform, self.log_likelihoods = self._lanes.inform, self._lanes.log_likelihoods
+
+    def hold(self, values: Values) -> None:
+        centred = stand_ins = self._equations.centred_responses(self._data, values)
+        if self._has_counts:
+            stand_ins = self._stand_ins + centred - self._equations.responses(self._data, values)
+        cov = values[self._noise]
+        self._lanes.hold(centred, stand_ins, values["loadings"], cov, values["states"])
+
+    def smooth(self, values: Values) -> SmoothLikelihood:
+        information = self._equations.information(self._others, values)
+        if not (self._has_counts or self._ratings):
+            return SmoothLikelihood(information)
+        self.hold(values)
+        loadings, covariates = values["loadings"], self._equations.design(self._data).constants
+        offsets = covariates @ self._equations.coefficients.joined(values)[:, loadings.shape[1] :].T
+        parts: list[Callable[[Array, Array, bool], float]] = [self._lanes.add_gradient]
+        for item in self._ratings:
+            (rows, codes, _), column = item.answers(self._data), item.column
+            given = loadings[column], item.sd(values), item.thresholds(values)
+            parts.append(RatingLikelihood(rows, codes, offsets[rows, column], *given))
+        weights = self._is_smoothed / (values[self._noise].diagonal() + self._blurs)
+        return SmoothLikelihood(
+            information,
+            lambda *arrays: sum([part(*arrays) for part in parts]),
+            (loadings.T[:, None] * loadings.T) @ weights.T,
+            lambda rng, there: self._redrawn(rng, there, offsets),
+        )
+
+    def _redrawn(self, rng: Generator, values: Values, offsets: Array) -> dict[str, Array]:
+        latents = self.latents(values).get(LATENTS, values[LATENTS]).copy()
+        means = offsets + values["states"] @ values["loadings"].T
+        for item in self._ratings:
+            rows, codes, _ = item.answers(self._data)
+            position = self._equations.latent_columns.tolist().index(item.column)
+            given = means[rows, item.column], item.sd(values), item.thresholds(values)
+            latents[rows, position] = ordinal_latents(rng, codes, *given)
+        return {LATENTS: latents}
+
+    def latents(self, values: Values) -> dict[str, Array]:
+        if not self._has_counts:
+            return {}
+        moved = self._stand_ins + self._lanes.changes(values["states"], values[self._noise])
+        columns = self._equations.latent_columns
+        return {LATENTS: np.where(self._carried[:, columns], moved[:, columns], values[LATENTS])}

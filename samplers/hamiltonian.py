@@ -1,0 +1,125 @@
+"""The Gibbs block that moves all states and weights together."""
+
+import math
+from collections.abc import Collection
+from typing import Literal, cast
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+
+from gpssm.framework.arrays import plain
+from gpssm.framework.block import GibbsBlock, Info
+from gpssm.framework.chain_state import ChainState
+from gpssm.framework.observations import Observations
+from gpssm.framework.protocols import GaussianInformation
+from gpssm.framework.state_space import StateSpaceModel
+from gpssm.framework.surfaces import GaussianResponses, SmoothLikelihood
+from gpssm.samplers import work
+from gpssm.samplers._hamiltonian import Trajectory
+from gpssm.samplers.dynamics_blocks import check_steps_or_auto
+from gpssm.samplers.reference import Reference, need_of_dynamics
+
+_KEY = "hamiltonian"
+_FIRST_RECORD = np.array([0.0, math.log(0.2)])  # The calls so far, and the log step.
+_ACCEPTANCE = 0.75
+_TURN = 3.5  # Times `slowness`: about half a period of the slowest direction.
+_MOST_STEPS = 200
+
+
+@attrs.frozen(kw_only=True)
+class HamiltonianBlock(GibbsBlock):
+    """Hamiltonian Monte Carlo on all states and weights, given the noises and hyperparameters.
+
+    Where the dynamic noise is small, the states and the weights pin each other, and can only move
+    together. Warm-up learns the masses and the step.
+
+    Attributes:
+        steps: The mean number of leapfrog steps. `"auto"` takes more, the smaller the dynamic
+            noise is beside the measurement noise.
+    """
+
+    steps: int | Literal["auto"] = attrs.field(
+        default="auto", converter=plain, validator=check_steps_or_auto
+    )
+
+    def updates(self, model: StateSpaceModel) -> Collection[str]:
+        return ("states", "weights") if "weights" in model.parameters else ("states",)
+
+    def redraws(self, model: StateSpaceModel) -> Collection[str]:
+        return ()
+
+    def unmet_need(self, model: StateSpaceModel) -> str | None:
+        if not model.measurement.offers(GaussianInformation):
+            return (
+                f"{type(model.measurement).__name__} has no `information`, as in "
+                "GaussianInformation. Add it if the measurement is linear and Gaussian."
+            )
+        return need_of_dynamics(model)
+
+    def step(
+        self, rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState
+    ) -> tuple[ChainState, Info]:
+        stepper = state.remember(_KEY, (model, data), lambda: _Stepper(model, data, state))
+        return stepper.step(rng, state, self.steps)
+
+
+class _Stepper:
+    def __init__(self, model: StateSpaceModel, data: Observations, state: ChainState) -> None:
+        self._reference = reference = Reference.of(model, data, state)
+        self._data, self._measurement = data, cast(GaussianInformation, model.measurement)
+        self._responses = None
+        if model.measurement.offers(GaussianResponses):
+            self._responses = cast(GaussianResponses, model.measurement).responses(data)
+        surface, weights = reference.new_surface(), model.parameters.get("weights")
+        self._names = HamiltonianBlock().updates(model)
+        self.trajectory = Trajectory(
+            surface,
+            reference.leads_in,
+            model.dynamics.lags,
+            reference.initial,
+            surface.weights if weights is None else weights.free,
+            reference.shared,
+            np.square(model.layout.state_spread.scales),
+        )
+
+    def place(self, state: ChainState) -> tuple[SmoothLikelihood, float]:
+        """Stand at the chain's values. Also returns about one over the lowest frequency there."""
+        values, reference = state.values, self._reference
+        if self._responses is None:
+            likelihood = SmoothLikelihood(self._measurement.information(self._data, values))
+        else:
+            likelihood = self._responses.smooth(values)
+        moments, directions, _ = reference.read(state.tuning)
+        self.trajectory.place(
+            values["states"],
+            reference.weights(values),
+            reference.dynamics.weight_sds(values),
+            values["dynamic_cov"],
+            likelihood.information,
+            likelihood.rest,
+        )
+        return likelihood, self.trajectory.weigh(
+            moments.slopes, moments.slope_covariances, directions, likelihood.curvature
+        )
+
+    def step(
+        self, rng: Generator, state: ChainState, wanted: int | Literal["auto"]
+    ) -> tuple[ChainState, Info]:
+        if state.adapting:
+            state = self._reference.learn(state)
+        likelihood, slowness = self.place(state)  # It reads nothing that moves.
+        calls, log_step = state.tuning.get(_KEY, _FIRST_RECORD).tolist()
+        size, (wider, longer, test) = math.exp(log_step), rng.random(3).tolist()
+        mean = min(_TURN * slowness / size, _MOST_STEPS) if wanted == "auto" else wanted
+        steps = max(1, round(mean * (0.5 + longer)))
+        chance = self.trajectory.run(rng, size * math.exp(0.8 * (wider - 0.5)), steps)
+        if test < chance:
+            state = state.updated(dict(zip(self._names, self.trajectory.values(), strict=False)))
+            if likelihood.latents is not None:
+                state = state.updated(likelihood.latents(rng, state.values))
+        if state.adapting:
+            log_step += max((calls + 2) ** -0.6, 0.03) * (chance - _ACCEPTANCE)
+            record = np.array([calls + 1, max(log_step, -12.0)])
+            state = state.tuned({_KEY: record} | work.counted(state.tuning, _KEY, steps))
+        return state, {"acceptance": chance, "steps": steps, "step_size": size}

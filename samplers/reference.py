@@ -1,0 +1,194 @@
+"""What warm-up learns about the paths, for the Hamiltonian and the guided move.
+
+Both moves are exact whatever it holds, since it is frozen after warm-up. It only sets their speed.
+"""
+
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from gpssm.framework._matrices import inverse
+from gpssm.framework.arrays import Array, Values
+from gpssm.framework.chain_state import ChainState
+from gpssm.framework.observations import Observations
+from gpssm.framework.state_space import StateSpaceModel
+from gpssm.framework.surfaces import Surface, WeightedDynamics
+from gpssm.samplers.directions import informed_directions
+
+_CALLS_BETWEEN_LOOKS = 6
+_PATHS_KEPT = 6
+
+
+class Moments(NamedTuple):
+    """Means over warm-up, with rows last. x is the lagged states, and x̄ the `centres`."""
+
+    centres: Array
+    offset_shifts: Array
+    """Of f(x) − f(x̄), less its linear part."""
+    slope_shifts: Array
+    """Of the Jacobian at x less that at x̄."""
+    gaps: Array
+    """The covariance of what the two shifts leave unexplained."""
+    slopes: Array
+    slope_covariances: Array
+    """Of each column of the Jacobian."""
+
+
+class Learned(NamedTuple):
+    """The part of `ChainState.tuning` that describes the paths."""
+
+    moments: Moments
+    directions: Array
+    """(equations, rank, functions): U, where UᵀU is about ΦᵀΦ wherever the prior leaves room."""
+    informed: int
+    """How many of the first directions the data know better than the prior does."""
+
+
+_MOMENT_KEYS = [f"paths:{name}" for name in Moments._fields]
+
+
+def need_of_dynamics(model: StateSpaceModel) -> str | None:
+    """Why the two moves cannot serve these dynamics; None if they can."""
+    if model.dynamics.offers(WeightedDynamics):
+        return None
+    return (
+        f"{type(model.dynamics).__name__} has its own transition. A kernel, a basis or a mean "
+        "function of your own in GPDynamics would be served."
+    )
+
+
+class Reference:
+    """One chain's workspace for learning it and reading it.
+
+    Attributes:
+        leads_in: (rows,): whether a transition leads into each row.
+        initial: The mean and the precision of the other rows. No precision fixes them.
+        basis: A number that tells bases apart, since pilot runs hand their tuning on to another.
+    """
+
+    def __init__(self, model: StateSpaceModel, data: Observations) -> None:
+        self.dynamics = cast(WeightedDynamics, model.dynamics)
+        self.shared = self.dynamics.weights_scale_with_noise()
+        self.leads_in = data.positions >= model.dynamics.lags
+        self._model, self._data, self._rows = model, data, len(data)
+        self._states, self._lags = len(model.layout.states), model.dynamics.lags
+        self._width = self._states * self._lags
+        mean, cov = model.initial_moments
+        self.initial = mean, inverse(cov) if cov[0, 0] else None
+        self._surface = self.new_surface()
+        self._first = self._unlearned(model.guess_states(data))
+        self._tuning: Values | None = None
+        self._learned = self._first
+        self._surface.points[: self._width], self._surface.pulls[:, : self._rows] = 0.3, 1.0
+        self._surface.evaluate()
+        self._surface.pull_back()
+        self.basis = float(np.abs(self._surface.gradient).sum())
+
+    @classmethod
+    def of(cls, model: StateSpaceModel, data: Observations, state: ChainState) -> "Reference":
+        """The one that this chain already has."""
+        return state.remember("reference", (model, data), lambda: cls(model, data))
+
+    def new_surface(self) -> Surface:
+        """With the covariates that lead into each row filled in."""
+        surface = self.dynamics.surface(self._rows)
+        covariates = self._model.lagged_covariates(self._data)
+        surface.points[self._width :, 1 : self._rows] = covariates[:-1].T
+        return surface
+
+    def _unlearned(self, guess: Array) -> Learned:
+        by_state = np.zeros((self._states, self._rows))
+        by_input = np.zeros((self._states, self._width, self._rows))
+        gaps = np.zeros((self._states, *by_state.shape))
+        spread = np.multiply.outer(np.eye(self._states), by_input[0] + 1)
+        moments = Moments(self._lagged(guess), by_state, by_input, gaps, by_input, spread)
+        shape = 1 if self.shared else self._states, 0, self._surface.weights.shape[1]
+        return Learned(moments, np.zeros(shape), 0)
+
+    def _lagged(self, states: Array) -> Array:
+        points = np.zeros((self._lags, self._states, self._rows))
+        for lag in range(1, self._lags + 1):
+            points[lag - 1, :, lag:] = states[:-lag].T
+        return points.reshape(self._width, self._rows)
+
+    def weights(self, values: Values) -> Array:
+        """Z. Dynamics that are fixed have none."""
+        return values.get("weights", self._surface.weights)
+
+    def _at(self, points: Array, weights: Array) -> tuple[Array, Array]:
+        """f and its Jacobian in the states at (states × lags, rows), until the next call."""
+        surface, rows, width = self._surface, self._rows, self._width
+        surface.points[:width, :rows], surface.weights[...] = points, weights
+        surface.evaluate()
+        return surface.means[:, :rows], surface.slopes[:, :width, :rows]
+
+    def read(self, tuning: Values) -> Learned:
+        """What has been learned so far."""
+        if tuning is not self._tuning:
+            moments, directions, informed = self._first
+            if _MOMENT_KEYS[0] in tuning:
+                moments = Moments(*[tuning[key] for key in _MOMENT_KEYS])
+            if self._knows_basis(tuning):
+                directions, informed = tuning["paths:directions"], int(tuning["paths:informed"])
+            self._tuning, self._learned = tuning, Learned(moments, directions, informed)
+        return self._learned
+
+    def _knows_basis(self, tuning: Values) -> bool:
+        return self.is_basis(float(tuning.get("paths:basis", -1.0)))
+
+    def is_basis(self, mark: float) -> bool:
+        """Whether something was learned with this model's `basis`."""
+        return abs(mark - self.basis) <= 1e-9 * self.basis
+
+    def learn(self, state: ChainState) -> ChainState:
+        """Count one call during warm-up, and now and then look at the chain's values."""
+        tuning = state.tuning
+        calls = int(tuning.get("paths:calls", 0))
+        looks, rest = divmod(calls, _CALLS_BETWEEN_LOOKS)
+        changes = {"paths:calls": np.array(calls + 1.0)}
+        if not rest or not self._knows_basis(tuning):
+            rate, sds = 3 / (looks + 3), self.dynamics.weight_sds(state.values)
+            points, weights = self._lagged(state["states"]), self.weights(state.values) * sds
+            moments = self._moments_after(self.read(tuning).moments, points, weights, rate)
+            changes |= dict(zip(_MOMENT_KEYS, moments, strict=True))
+            noise = state["dynamic_cov"].diagonal()[:, None]
+            variances = sds[:1] ** 2 if self.shared else sds**2 / noise
+            changes |= self._directions_after(tuning, points, variances, looks)
+        return state.tuned(changes)
+
+    def _moments_after(self, old: Moments, points: Array, weights: Array, rate: float) -> Moments:
+        centres = old.centres + rate * (points - old.centres)
+        central, central_slopes = (each.copy() for each in self._at(centres, weights))
+        means, slopes = self._at(points, weights)
+        slope_shifts = old.slope_shifts + rate * (slopes - central_slopes - old.slope_shifts)
+        rest = means - central - ((central_slopes + slope_shifts) * (points - centres)).sum(axis=1)
+        miss, slope_miss = rest - old.offset_shifts, slopes - old.slopes
+        return Moments(
+            centres,
+            old.offset_shifts + rate * miss,
+            slope_shifts,
+            (1 - rate) * (old.gaps + rate * miss * miss[:, None]),
+            old.slopes + rate * slope_miss,
+            (1 - rate) * (old.slope_covariances + rate * slope_miss * slope_miss[:, None]),
+        )
+
+    def _directions_after(
+        self, tuning: Values, points: Array, variances: Array, looks: int
+    ) -> dict[str, Array]:
+        is_known = self._knows_basis(tuning)
+        if is_known:
+            variances = tuning["paths:variances"] + 3 / (looks + 3) * (
+                variances - tuning["paths:variances"]
+            )
+        changes = {"paths:variances": variances}
+        spacing = 2 ** max(0, looks.bit_length() - 4)  # So that the work grows as the logarithm.
+        if is_known and looks % spacing:
+            return changes
+        paths = tuning.get("paths:recent", np.empty((0, *points.shape)))
+        changes["paths:recent"] = paths = np.concatenate([paths[1 - _PATHS_KEPT :], points[None]])
+        if not is_known or not looks % (4 * spacing):
+            surface, mask = self._surface, self.leads_in
+            directions, informed = informed_directions(surface, paths, mask, np.sqrt(variances))
+            changes["paths:directions"], changes["paths:informed"] = directions, np.array(informed)
+            changes["paths:basis"] = np.array(self.basis)
+        return changes
