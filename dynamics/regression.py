@@ -115,12 +115,12 @@ class WeightPosterior:
     def draw(self, rng: Generator, noise_factor: Array) -> Array:
         """Z, as (outputs, functions), given the Cholesky factor of Σ."""
         design, factor = self.design, self._factor
-        prior = noise_factor @ rng.standard_normal((len(noise_factor), design.size))
+        prior = noise_factor.dot(rng.standard_normal((len(noise_factor), design.size)))
         if not design.among_points:
             prior[:, factor.kept] = factor.back_solve(prior[:, factor.kept], solve_offsets=False)
             return prior
         # Matheron's rule: correct a draw from the prior by what it fails to predict.
         sds = np.exp(0.5 * self.log_variances)
-        noise = noise_factor @ rng.standard_normal((len(noise_factor), design.count))
+        noise = noise_factor.dot(rng.standard_normal((len(noise_factor), design.count)))
         misfit = factor.back_solve(noise - design.combine(prior * sds), solve_offsets=True)
         return prior + sds * design.project(misfit)

@@ -27,7 +27,7 @@ class SharedPosterior:
 
     def log_evidence_given(self, noise_precision: Array) -> float:
         """The same with the noise held."""
-        squares = float(np.vdot(noise_precision, self._weights.scatter))
+        squares = float(noise_precision.ravel().dot(self._weights.scatter.ravel()))
         return -0.5 * (squares + self._noise.size * self._weights.log_det)
 
     def draw(self, rng: Generator, values: Values) -> dict[str, Array]:

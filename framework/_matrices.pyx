@@ -1,4 +1,7 @@
-"""Algebra on small covariance matrices, where NumPy's overhead would outweigh the work."""
+"""Algebra on small covariance matrices, where NumPy's overhead would outweigh the work.
+
+What every iteration calls uses NumPy's C interface, which costs a fraction of a memoryview.
+"""
 
 import numpy as np
 
@@ -15,15 +18,17 @@ include "random_bits.pxi"
 include "small_matrices.pxi"
 
 
-def cholesky(matrix):
+cpdef cnp.ndarray cholesky(matrix):
     """The lower factor. Raises LinAlgError unless the matrix is positive definite."""
-    factor = np.array(matrix, dtype=np.float64, order="C")
-    cdef double[:, ::1] view = factor
-    if view.shape[0] != view.shape[1]:
+    cdef cnp.ndarray factor = cnp.PyArray_NewCopy(as_doubles(matrix), cnp.NPY_CORDER)
+    if factor.ndim != 2 or factor.shape[0] != factor.shape[1]:
         raise ValueError("The matrix must be square.")
-    if view.shape[0]:
-        _factor(&view[0, 0], view.shape[0])
+    _factor(numbers(factor), factor.shape[0])
     return factor
+
+
+cdef cnp.ndarray _zeros_like(cnp.ndarray array):
+    return cnp.PyArray_ZEROS(array.ndim, array.shape, cnp.NPY_DOUBLE, 0)
 
 
 def log_det(matrix):
@@ -36,31 +41,42 @@ def log_det(matrix):
     return total
 
 
-def inverse(matrix):
+cpdef cnp.ndarray inverse(matrix):
     """The inverse of a positive definite matrix, exactly symmetric."""
-    cdef double[:, ::1] factor = cholesky(matrix)
+    cdef cnp.ndarray factor = cholesky(matrix), result = _zeros_like(factor)
     cdef Py_ssize_t size = factor.shape[0]
-    result = np.empty((size, size))
-    cdef double[:, ::1] view = result
-    if size:
-        invert_lower(&factor[0, 0], size)
-        transpose_in_place(&factor[0, 0], size)
-        times_own_transpose(&factor[0, 0], &view[0, 0], size)
+    invert_lower(numbers(factor), size)
+    transpose_in_place(numbers(factor), size)
+    times_own_transpose(numbers(factor), numbers(result), size)
+    return result
+
+
+def half_t_mixing(rng, cov, double df, shapes, rates):
+    """For each i, a draw of InverseGamma(shapes[i], df × cov⁻¹[i, i] + rates[i])."""
+    cdef bitgen_t *bits = bits_of(rng)
+    cdef cnp.ndarray precision = inverse(cov), firsts = as_doubles(shapes), seconds = as_doubles(rates)
+    cdef cnp.ndarray result = _zeros_like(firsts)
+    cdef Py_ssize_t size = precision.shape[0], i
+    if not cnp.PyArray_SIZE(firsts) == cnp.PyArray_SIZE(seconds) == size:
+        raise ValueError("Each variable needs a shape and a rate.")
+    with rng.bit_generator.lock:
+        for i in range(size):
+            numbers(result)[i] = df * numbers(precision)[i * size + i] + numbers(seconds)[i]
+            numbers(result)[i] /= random_standard_gamma(bits, numbers(firsts)[i])
     return result
 
 
 def inverse_wishart(rng, double df, scale):
     """One draw of IW(df, scale), by Bartlett's decomposition."""
     cdef bitgen_t *bits = bits_of(rng)
-    cdef double[:, ::1] factor = _scale_factor(df, scale)
+    cdef cnp.ndarray factor = _scale_factor(df, scale), bartlett = _zeros_like(factor)
     cdef Py_ssize_t size = factor.shape[0], i, j
-    cdef double[:, ::1] bartlett = np.zeros((size, size))
     with rng.bit_generator.lock:
         for i in range(size):
-            bartlett[i, i] = sqrt(2 * random_standard_gamma(bits, (df - i) / 2))
+            numbers(bartlett)[i * size + i] = sqrt(2 * random_standard_gamma(bits, (df - i) / 2))
             for j in range(i):
-                bartlett[i, j] = random_standard_normal(bits)
-    return _from_bartlett(factor, bartlett)
+                numbers(bartlett)[i * size + j] = random_standard_normal(bits)
+    return _from_bartlett(numbers(factor), numbers(bartlett), size)
 
 
 def overrelaxed_inverse_wishart(rng, double df, scale, current, double correlation):
@@ -88,7 +104,7 @@ def overrelaxed_inverse_wishart(rng, double df, scale, current, double correlati
             )
             for j in range(i):
                 bartlett[i, j] = _overrelaxed_normal(bits, bartlett[i, j], correlation)
-    return _from_bartlett(factor, bartlett)
+    return _from_bartlett(&factor[0, 0], &bartlett[0, 0], size)
 
 
 cdef _scale_factor(double df, scale):
@@ -98,16 +114,13 @@ cdef _scale_factor(double df, scale):
     return factor
 
 
-cdef _from_bartlett(double[:, ::1] factor, double[:, ::1] bartlett):
+cdef _from_bartlett(double *factor, double *bartlett, Py_ssize_t size):
     """L (A Aᵀ)⁻¹ Lᵀ, for the scale's factor L and Bartlett's A, which it overwrites."""
-    cdef Py_ssize_t size = factor.shape[0]
-    result = np.empty((size, size))
-    cdef double[:, ::1] view = result
-    cdef double[:, ::1] root = np.empty((size, size))
-    invert_lower(&bartlett[0, 0], size)
-    transpose_in_place(&bartlett[0, 0], size)
-    multiply(&factor[0, 0], &bartlett[0, 0], &root[0, 0], size)
-    times_own_transpose(&root[0, 0], &view[0, 0], size)
+    cdef cnp.ndarray result = np.empty((size, size)), root = _zeros_like(result)
+    invert_lower(bartlett, size)
+    transpose_in_place(bartlett, size)
+    multiply(factor, bartlett, numbers(root), size)
+    times_own_transpose(numbers(root), numbers(result), size)
     return result
 
 
@@ -134,9 +147,6 @@ cdef double _overrelaxed_gamma(
     )
     return proposal if log(random_standard_uniform(bits)) < log_ratio else current
 
-
-# A filter in Python calls the next two at every time point, so they use NumPy's C interface,
-# which costs a fraction of a memoryview.
 
 def normal_log_densities(residuals, cov):
     """log N(residual; 0, cov) along the last axis of `residuals`."""

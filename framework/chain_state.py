@@ -1,6 +1,7 @@
 """Everything that one chain carries from block to block."""
 
 from collections.abc import Callable, Hashable, Sequence
+from operator import is_not
 from typing import Any, TypeVar
 
 from gpssm.framework.arrays import Array, Values
@@ -54,7 +55,7 @@ class ChainState:
         It must be a pure function of them, or a resumed chain would differ from an unbroken one.
         """
         entry = self._memo.get(key)
-        if entry is None or tuple(map(id, entry[0])) != tuple(map(id, sources)):
+        if entry is None or len(entry[0]) != len(sources) or any(map(is_not, entry[0], sources)):
             entry = self._memo[key] = (tuple(sources), compute())
         result: T = entry[1]
         return result

@@ -7,7 +7,13 @@ import numpy as np
 from numpy.random import Generator
 
 from gpssm.framework._covariance_lanes import CovarianceLanes
-from gpssm.framework._matrices import inverse, inverse_wishart, log_det, overrelaxed_inverse_wishart
+from gpssm.framework._matrices import (
+    half_t_mixing,
+    inverse,
+    inverse_wishart,
+    log_det,
+    overrelaxed_inverse_wishart,
+)
 from gpssm.framework.arrays import Array, Values, as_covariance
 from gpssm.framework.covariance_priors import HalfT, InverseWishart, inverse_wishart_log_density
 from gpssm.framework.errors import InputError
@@ -79,6 +85,7 @@ class ErrorCovariance(ParameterGroup):
             self._scale = 2 * self.prior.scale * np.eye(self.size)
         elif isinstance(self.prior, HalfT):
             self._single_df = self._half_t_df = self.prior.df
+            self._mixing_weights = 2 * self.prior.df * np.eye(self.size)
             self._mixing_rates = self.prior.scales(self.size, what) ** -2
             self._mixing_shapes = np.full(self.size, (self.prior.df + 1) / 2)
             self._mixing_shapes[self.joint] = (self.prior.df + len(self.joint)) / 2
@@ -106,7 +113,7 @@ class ErrorCovariance(ParameterGroup):
 
     def _prior_scale(self, values: Values) -> Array:
         if self._half_t_df:
-            return np.diag(2 * self._half_t_df / values[self.mixing_name])
+            return self._mixing_weights / values[self.mixing_name]
         return self._scale
 
     def variance_prior(self, position: int, values: Values) -> tuple[float, float]:
@@ -161,9 +168,9 @@ class ErrorCovariance(ParameterGroup):
         """The half-t prior's mixing variables given Σ; nothing for another prior."""
         if not self._half_t_df:
             return {}
-        rates = self._half_t_df * inverse(cov).diagonal() + self._mixing_rates
-        mixing = rates / [rng.standard_gamma(shape) for shape in self._mixing_shapes.tolist()]
-        mixing[self._known] = 1.0
+        mixing = half_t_mixing(rng, cov, self._half_t_df, self._mixing_shapes, self._mixing_rates)
+        if len(self._known):
+            mixing[self._known] = 1.0
         return {self.mixing_name: mixing}
 
     def _independent_blocks(self, counts: Any) -> tuple[list[Any], list[tuple[int, float]]]:
@@ -172,6 +179,8 @@ class ErrorCovariance(ParameterGroup):
         return joint, [(i, self._single_df + _pick(counts, i)) for i in self.singles.tolist()]
 
     def _draw_matrix(self, rng: Generator, scale: Array, counts: Any) -> Array:
+        if len(self.joint) == self.size:
+            return inverse_wishart(rng, self._joint_df + _pick(counts, 0), scale)
         cov, (joint, singles) = self._fixed.copy(), self._independent_blocks(counts)
         for block, df in joint:
             cov[block] = inverse_wishart(rng, df, scale[block])

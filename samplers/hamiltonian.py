@@ -24,7 +24,7 @@ _KEY = "hamiltonian"
 _FIRST_RECORD = np.array([0.0, math.log(0.2)])  # The calls so far, and the log step.
 _ACCEPTANCE = 0.75
 _TURN = 3.5  # Times `slowness`: about half a period of the slowest direction.
-_MOST_STEPS = 200
+_CHEAP_STEPS, _MOST_STEPS = 50, 200
 
 
 @attrs.frozen(kw_only=True)
@@ -111,7 +111,7 @@ class _Stepper:
         likelihood, slowness = self.place(state)  # It reads nothing that moves.
         calls, log_step = state.tuning.get(_KEY, _FIRST_RECORD).tolist()
         size, (wider, longer, test) = math.exp(log_step), rng.random(3).tolist()
-        mean = min(_TURN * slowness / size, _MOST_STEPS) if wanted == "auto" else wanted
+        mean = _steps_worth_taking(slowness / size) if wanted == "auto" else wanted
         steps = max(1, round(mean * (0.5 + longer)))
         chance = self.trajectory.run(rng, size * math.exp(0.8 * (wider - 0.5)), steps)
         if test < chance:
@@ -123,3 +123,9 @@ class _Stepper:
             record = np.array([calls + 1, max(log_step, -12.0)])
             state = state.tuned({_KEY: record} | work.counted(state.tuning, _KEY, steps))
         return state, {"acceptance": chance, "steps": steps, "step_size": size}
+
+
+def _steps_worth_taking(steps_a_radian: float) -> float:
+    """The other blocks cost as much as many steps, so a short trajectory may as well be longer."""
+    needed = _TURN * steps_a_radian
+    return min(max(needed, min(2 * needed, _CHEAP_STEPS)), _MOST_STEPS)

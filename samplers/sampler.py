@@ -1,6 +1,5 @@
 """A Gibbs sampler: blocks that run in order."""
 
-import math
 from collections.abc import Iterable
 from functools import cached_property
 from time import perf_counter
@@ -16,6 +15,7 @@ from gpssm.framework.errors import InputError, SamplingError
 from gpssm.framework.observations import Observations
 from gpssm.framework.random_walk import NUMERICAL_FAILURES
 from gpssm.framework.state_space import StateSpaceModel
+from gpssm.samplers._soundness import plainly_sound
 from gpssm.samplers.assembly import assemble
 
 
@@ -59,7 +59,8 @@ class GibbsSampler:
                     after, info = block.step(rng, model, data, state)
                 except NUMERICAL_FAILURES as failure:
                     raise SamplingError(f"{label} failed: {failure}") from failure
-                state = _checked(label, model, state, after)
+                is_sound = after is state or plainly_sound(state.values, after.values)
+                state = after if is_sound else _checked(label, model, state, after)
                 infos[label] = {**(info or {}), "seconds": perf_counter() - began}
         return state, infos
 
@@ -78,8 +79,7 @@ def _checked(
             raise SamplingError(
                 f"{label} gave {name} the shape {value.shape}, not {np.shape(old)}."
             )
-        if not math.isfinite(np.vdot(value, value)):
-            parameter = model.parameters.get(name)
-            if not np.isfinite(value[parameter.free] if parameter else value).all():
-                raise SamplingError(f"{label} drew a value of {name} that is not finite.")
+        parameter = model.parameters.get(name)
+        if not np.isfinite(value[parameter.free] if parameter else value).all():
+            raise SamplingError(f"{label} drew a value of {name} that is not finite.")
     return after

@@ -1,0 +1,3 @@
+from gpssm.framework.arrays import Values
+
+def plainly_sound(before: Values, after: Values) -> bool: ...
