@@ -1,6 +1,7 @@
 """The paper's examples, and timing that the benchmarks share."""
 
 import importlib.util
+import json
 import os
 import sys
 import time
@@ -30,6 +31,15 @@ def load_script(path):
     module = sys.modules[path.stem] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module
+
+
+def kept(path, compute, *arguments):
+    """`compute(*arguments)`, stored as JSON so that a stopped script resumes."""
+    if not path.exists():
+        text = json.dumps(compute(*arguments))
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text)
+    return json.loads(path.read_text())
 
 
 def with_basis(model, basis):

@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from arviz_stats.base import array_stats
-from common import ROOT
+from common import ROOT, kept
 from suite import STRETCH, SUITE
 
 import gpssm
@@ -60,11 +60,10 @@ def measure(name, seed, is_released):
 
 
 def result(name, seed, release, python):
+    command = [python, __file__, "--one", release, "--cases", name, "--seeds", str(seed)]
     path = FOLDER / f"{release}-{name}-{seed}.json"
-    if not path.exists():
-        command = [python, __file__, "--one", release, "--cases", name, "--seeds", str(seed)]
-        path.write_bytes(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
-    return {"case": name, "seed": seed, "release": release} | json.loads(path.read_text())
+    found = kept(path, lambda: json.loads(subprocess.check_output(command)))
+    return {"case": name, "seed": seed, "release": release} | found
 
 
 def report(rows):
@@ -88,7 +87,6 @@ def main():
     if given.one:
         print(json.dumps(measure(given.cases[0], given.seeds[0], given.one == "old")))
         return
-    FOLDER.mkdir(parents=True, exist_ok=True)
     pythons = ({"old": given.released} if given.released else {}) | {"new": sys.executable}
     runs = ((name, seed) for seed in given.seeds for name in given.cases)
     report([result(*run, *each) for run in runs for each in pythons.items()])

@@ -1,0 +1,58 @@
+"""The fit of `make demo` on many seeds: does it converge, and is its Monte Carlo error honest?
+
+    python benchmarks/monte_carlo_error.py [--seeds 20]
+
+Finished fits are kept in results/monte-carlo-error, so the script resumes.
+"""
+
+import argparse
+import time
+
+import numpy as np
+import pandas as pd
+from arviz_stats.base import array_stats
+from common import ROOT, kept
+from scipy import stats
+
+import gpssm
+from gpssm.cli.demos import lynx_hare
+
+POINTS = [[-1, -1], [-1, 1], [0, 0], [1, -0.5], [1, 1]]
+
+
+def one_fit(seed):
+    fit, began = gpssm.fit, time.process_time()
+    fit = fit(lynx_hare(), time="time", seed=seed, jobs=1, progress=False)
+    seconds, summary = time.process_time() - began, fit.summary()
+    means, errors = summary["mean"].to_dict(), summary["mcse_mean"].to_dict()
+    states = fit.posterior["states"].values[:, :, ::20]
+    for name, draws in {"f": fit.transition(POINTS).values, "states": states}.items():
+        draws = draws.reshape(*states.shape[:2], -1)
+        stated = array_stats.mcse(draws, chain_axis=0, draw_axis=1)
+        for i, (mean, error) in enumerate(zip(draws.mean(axis=(0, 1)), stated, strict=True)):
+            means[f"{name} {i}"], errors[f"{name} {i}"] = mean, error
+    facts = {"converged": fit.converged, "seconds": seconds, "warnings": fit.warnings}
+    return facts | {"means": means, "errors": errors}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=20)
+    folder, seeds = ROOT / "results" / "monte-carlo-error", range(1, parser.parse_args().seeds + 1)
+    fits = pd.DataFrame([kept(folder / f"{seed}.json", one_fit, seed) for seed in seeds])
+    print(f"{fits['converged'].sum()} of {len(fits)} converged. CPU seconds:")
+    print(fits["seconds"].describe().round(1).to_string())
+    print("Warnings:", fits["warnings"].explode().value_counts().to_dict())
+    means, errors = (pd.DataFrame(list(fits[name])) for name in ("means", "errors"))
+    ratios = means.std() / np.sqrt((errors**2).mean())
+    print(ratios.round(2).to_string())
+    low, high = np.sqrt(stats.chi2.ppf([0.025, 0.975], len(fits) - 1) / (len(fits) - 1))
+    print(
+        f"The spread of the means over the stated error: {np.sqrt((ratios**2).mean()):.2f} as a "
+        f"root mean square. {ratios.between(low, high).sum()} of {len(ratios)} lie in "
+        f"{low:.2f} to {high:.2f}, where 95% should."
+    )
+
+
+if __name__ == "__main__":
+    main()
