@@ -2,7 +2,8 @@
 
     python benchmarks/monte_carlo_error.py [--seeds 20]
 
-Finished fits are kept in results/monte-carlo-error, so the script resumes.
+The stated error of a mean is the posterior SD over the root of the bulk ESS. Finished fits are kept
+in results/monte-carlo-error, so the script resumes.
 """
 
 import argparse
@@ -24,11 +25,11 @@ def one_fit(seed):
     fit, began = gpssm.fit, time.process_time()
     fit = fit(lynx_hare(), time="time", seed=seed, jobs=1, progress=False)
     seconds, summary = time.process_time() - began, fit.summary()
-    means, errors = summary["mean"].to_dict(), summary["mcse_mean"].to_dict()
+    means, errors = summary["mean"].to_dict(), dict(summary["sd"] / summary["ess_bulk"] ** 0.5)
     states = fit.posterior["states"].values[:, :, ::20]
     for name, draws in {"f": fit.transition(POINTS).values, "states": states}.items():
         draws = draws.reshape(*states.shape[:2], -1)
-        stated = array_stats.mcse(draws, chain_axis=0, draw_axis=1)
+        stated = draws.std(axis=(0, 1)) / array_stats.ess(draws, chain_axis=0, draw_axis=1) ** 0.5
         for i, (mean, error) in enumerate(zip(draws.mean(axis=(0, 1)), stated, strict=True)):
             means[f"{name} {i}"], errors[f"{name} {i}"] = mean, error
     facts = {"converged": fit.converged, "seconds": seconds, "warnings": fit.warnings}

@@ -1,0 +1,87 @@
+"""Calibration as near as it can be to what users run, and the coverage of the plain call.
+
+    python benchmarks/calibrate_defaults.py --states 1 [--plain]
+
+Data come from the exact GP under the default priors at unit scale. Each fit tunes its basis and
+runs until converged. The plain call also standardises, which sees the data, so its ranks need not
+be uniform and only coverage is given. Fits that do not converge count. The script resumes.
+"""
+
+import argparse
+import sys
+
+import numpy as np
+import pandas as pd
+from common import ROOT, kept
+
+import gpssm
+
+LENGTH = 50
+MAX_ITERATIONS = 20_000
+ROWS = np.linspace(2, LENGTH - 2, 5).astype(int)
+
+
+def default_model(states):
+    return gpssm.Model(measurement=gpssm.CFA({name: [name] for name in "ab"[:states]}))
+
+
+def calibration(states, replicates, jobs, folder):
+    study = gpssm.studies.calibrate(
+        default_model(states),
+        replicates=replicates,
+        length=LENGTH,
+        until_converged=True,
+        max_iterations=MAX_ITERATIONS,
+        chains=4,
+        ess=400,
+        jobs=jobs,
+        path=folder / f"ranks-{states}",
+    )
+    print(study, study.tests.round(3).to_string(), sep="\n")
+    print(study.fits[["iterations", "cpu_seconds"]].describe().round(1).to_string())
+    return 0 if study.passed else 1
+
+
+def plain_call(states, seed):
+    """Whether 95% intervals hold the truth, in the data's units. f is taken at observed rows."""
+    truth = gpssm.simulate(default_model(states), LENGTH, seed=[states, seed])
+    data = truth.data
+    fit = gpssm.fit(data, seed=seed, max_iterations=MAX_ITERATIONS, jobs=1, progress=False)
+    mean, sd, points = data.mean().to_numpy(), data.std().to_numpy(), data.to_numpy()[ROWS]
+    pairs = {
+        "f": (fit.transition((points - mean) / sd).values * sd + mean, truth.transition(points)),
+        "states": (fit.posterior["states"].values[:, :, ROWS] * sd + mean, truth.states[ROWS]),
+    }
+    for name in ("dynamic_cov", "measurement_cov"):
+        variances = fit.posterior[name].values.diagonal(axis1=2, axis2=3) * sd**2
+        pairs[name] = variances, truth.parameters[name].diagonal()
+    found = {"converged": fit.converged}
+    for name, (draws, value) in pairs.items():
+        low, high = np.quantile(draws, [0.025, 0.975], axis=(0, 1))
+        found[name] = float(np.mean((low <= value) & (value <= high)))
+    return found
+
+
+def coverage(states, replicates, folder):
+    table = pd.DataFrame(
+        kept(folder / f"plain-{states}" / f"{seed}.json", plain_call, states, seed)
+        for seed in range(replicates)
+    )
+    print(f"{len(table)} data sets", table.agg(["mean", "sem"]).round(3).to_string(), sep="\n")
+    return 0
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--states", type=int, choices=(1, 2), default=1)
+    parser.add_argument("--replicates", type=int, default=100)
+    parser.add_argument("--plain", action="store_true")
+    parser.add_argument("--jobs", type=int, help="by default all cores")
+    given, folder = parser.parse_args(), ROOT / "results" / "calibrate-defaults"
+    if given.plain:
+        return coverage(given.states, given.replicates, folder)
+    return calibration(given.states, given.replicates, given.jobs, folder)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
