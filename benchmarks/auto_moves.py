@@ -1,65 +1,65 @@
-"""What the moves of "auto" gain, in the worst quantity's effective draws. Resumable.
+"""What each move of "auto" gains with default priors, in the worst quantity's effective draws.
 
-python benchmarks/auto_moves.py
+    python benchmarks/auto_moves.py
+
+The script resumes.
 """
 
 import argparse
-from pathlib import Path
 
 import attrs
-import numpy as np
-from common import paper_case
-from systems import run_system
+from common import ROOT
+from suite import SUITE
 
 import gpssm
 from gpssm.samplers.presets import choose_sampler
 
+CASES = ("lynx-hare", "fmri")
 
-def auto_without(*left_out, overrelaxed=True):
+
+def auto_blocks():
     """The preset's own blocks, taken from a model that leaves none of them idle."""
     dynamics = gpssm.GPDynamics(basis=gpssm.HilbertBasis(size=4, boundary=4.0))
     model = gpssm.StateSpaceModel.bind(dynamics, gpssm.CFA({"x": ["anchor", "other"]}))
-    return gpssm.GibbsSampler(
-        attrs.evolve(block, overrelaxed=overrelaxed)
-        if isinstance(block, gpssm.MeasurementNoiseBlock)
-        else block
-        for block in choose_sampler("auto", model).blocks
-        if not isinstance(block, left_out)
-    )
+    return choose_sampler("auto", model).blocks
 
 
-def precisely_measured_wells(rng):
-    states = run_system(rng, lambda x: 1.3 * np.tanh(1.6 * x) - 0.1 * x, (200, 1, 1), [[0.5]])[:, 0]
-    return states + 0.05 * rng.standard_normal(states.shape)
+def without(kind):
+    return gpssm.GibbsSampler(block for block in auto_blocks() if not isinstance(block, kind))
+
+
+def with_older_noise_moves():
+    """The noise split and overrelaxation, which "auto" takes only where it cannot guide."""
+    *first, dynamics, noise, loadings = auto_blocks()
+    split, noise = gpssm.NoiseSplitBlock(frugal=True), attrs.evolve(noise, overrelaxed=True)
+    return gpssm.GibbsSampler([*first, split, dynamics, noise, loadings])
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", type=int)
-    parser.add_argument("--out", type=Path, default=Path("build", "auto-moves"))
-    options = parser.parse_args()
-    (lynx, lynx_model), (fmri, fmri_model) = paper_case("lynx"), paper_case("fmri")
+    parser.add_argument("--replicates", type=int, default=3)
+    given, cases = parser.parse_args(), {name: SUITE[name]() for name in CASES}
     study = gpssm.studies.compare_samplers(
         {
-            "failenschmid": "failenschmid",
-            "auto without its path moves": auto_without(gpssm.ScaleBlock, gpssm.NoiseSplitBlock),
-            "auto without overrelaxation": auto_without(overrelaxed=False),
             "auto": "auto",
+            "without the Hamiltonian move": without(gpssm.HamiltonianBlock),
+            "without the guided move": without(gpssm.GuidedNoiseBlock),
+            "without the scale move": without(gpssm.ScaleBlock),
+            "with the older noise moves": with_older_noise_moves(),
         },
-        {"lynx": lynx_model, "fmri": fmri_model, "wells": gpssm.Model()},
-        {"lynx": lynx, "fmri": fmri, "wells": precisely_measured_wells},
-        pairs=[(name, name) for name in ("lynx", "fmri", "wells")],
-        replicates=3,
-        draws=1000,
-        thin=3,
-        warmup=600,
-        jobs=options.jobs,
-        path=options.out,
+        {name: model or gpssm.Model() for name, (_, model, _) in cases.items()},
+        {name: data.drop(columns="year", errors="ignore") for name, (data, _, _) in cases.items()},
+        pairs=[(name, name) for name in CASES],
+        replicates=given.replicates,
+        draws=2000,
+        thin=1,
+        warmup=500,
+        jobs=given.jobs,
+        path=ROOT / "results" / "auto-moves",
     )
-    shown = ("worst", "measurement_cov[lynx, hare]")
-    for measure in ("ess_per_iteration", "ess_per_second"):
-        ratios = study.ratios("failenschmid", measure)
-        print(measure, ratios[ratios.quantity.isin(shown)].round(2).to_string(), sep="\n")
+    ratios = study.ratios("auto", "ess_per_second")
+    print(ratios[ratios.quantity == "worst"].round(2).to_string())
 
 
 if __name__ == "__main__":

@@ -16,9 +16,9 @@ from common import ROOT, kept
 
 import gpssm
 
-LENGTH = 50
+LENGTHS = {1: 50, 2: 30}
 MAX_ITERATIONS = 20_000
-ROWS = np.linspace(2, LENGTH - 2, 5).astype(int)
+ROWS = [2, 8, 15, 22, 28]
 
 
 def default_model(states):
@@ -29,7 +29,7 @@ def calibration(states, replicates, jobs, folder):
     study = gpssm.studies.calibrate(
         default_model(states),
         replicates=replicates,
-        length=LENGTH,
+        length=LENGTHS[states],
         until_converged=True,
         max_iterations=MAX_ITERATIONS,
         chains=4,
@@ -44,7 +44,7 @@ def calibration(states, replicates, jobs, folder):
 
 def plain_call(states, seed):
     """Whether 95% intervals hold the truth, in the data's units. f is taken at observed rows."""
-    truth = gpssm.simulate(default_model(states), LENGTH, seed=[states, seed])
+    truth = gpssm.simulate(default_model(states), LENGTHS[states], seed=[states, seed])
     data = truth.data
     fit = gpssm.fit(data, seed=seed, max_iterations=MAX_ITERATIONS, jobs=1, progress=False)
     mean, sd, points = data.mean().to_numpy(), data.std().to_numpy(), data.to_numpy()[ROWS]

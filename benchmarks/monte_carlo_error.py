@@ -1,6 +1,7 @@
-"""The fit of `make demo` on many seeds: does it converge, and is its Monte Carlo error honest?
+"""A fit of `gpssm demo` on many seeds: does it converge, and is its Monte Carlo error honest?
 
-    python benchmarks/monte_carlo_error.py [--seeds 20]
+    python benchmarks/monte_carlo_error.py bistable --seeds 20
+    python benchmarks/monte_carlo_error.py lynx-hare --seeds 10
 
 The stated error of a mean is the posterior SD over the root of the bulk ESS. Finished fits are kept
 in results/monte-carlo-error, so the script resumes.
@@ -16,18 +17,20 @@ from common import ROOT, kept
 from scipy import stats
 
 import gpssm
-from gpssm.cli.demos import lynx_hare
+from gpssm.cli.demos import bistable, lynx_hare
 
-POINTS = [[-1, -1], [-1, 1], [0, 0], [1, -0.5], [1, 1]]
+DEMOS = {"bistable": bistable, "lynx-hare": lynx_hare}
+POINTS = np.array([[-1, -1], [-0.5, 1], [0, 0], [0.5, -0.5], [1, 1]])
 
 
-def one_fit(seed):
+def one_fit(demo, seed):
     fit, began = gpssm.fit, time.process_time()
-    fit = fit(lynx_hare(), time="time", seed=seed, jobs=1, progress=False)
+    fit = fit(DEMOS[demo](), time="time", seed=seed, jobs=1, progress=False)
     seconds, summary = time.process_time() - began, fit.summary()
     means, errors = summary["mean"].to_dict(), dict(summary["sd"] / summary["ess_bulk"] ** 0.5)
     states = fit.posterior["states"].values[:, :, ::20]
-    for name, draws in {"f": fit.transition(POINTS).values, "states": states}.items():
+    f = fit.transition(POINTS[:, : states.shape[-1]]).values
+    for name, draws in {"f": f, "states": states}.items():
         draws = draws.reshape(*states.shape[:2], -1)
         stated = draws.std(axis=(0, 1)) / array_stats.ess(draws, chain_axis=0, draw_axis=1) ** 0.5
         for i, (mean, error) in enumerate(zip(draws.mean(axis=(0, 1)), stated, strict=True)):
@@ -38,9 +41,13 @@ def one_fit(seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("demo", choices=DEMOS)
     parser.add_argument("--seeds", type=int, default=20)
-    folder, seeds = ROOT / "results" / "monte-carlo-error", range(1, parser.parse_args().seeds + 1)
-    fits = pd.DataFrame([kept(folder / f"{seed}.json", one_fit, seed) for seed in seeds])
+    given, folder = parser.parse_args(), ROOT / "results" / "monte-carlo-error"
+    fits = pd.DataFrame(
+        kept(folder / f"{given.demo}-{seed}.json", one_fit, given.demo, seed)
+        for seed in range(1, given.seeds + 1)
+    )
     print(f"{fits['converged'].sum()} of {len(fits)} converged. CPU seconds:")
     print(fits["seconds"].describe().round(1).to_string())
     print("Warnings:", fits["warnings"].explode().value_counts().to_dict())

@@ -115,7 +115,7 @@ class WeightPosterior:
     def draw(self, rng: Generator, noise_factor: Array) -> Array:
         """Z, as (outputs, functions), given the Cholesky factor of Σ."""
         design, factor = self.design, self._factor
-        prior = noise_factor.dot(rng.standard_normal((len(noise_factor), design.size)))
+        prior: Array = noise_factor.dot(rng.standard_normal((len(noise_factor), design.size)))
         if not design.among_points:
             prior[:, factor.kept] = factor.back_solve(prior[:, factor.kept], solve_offsets=False)
             return prior

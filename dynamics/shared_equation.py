@@ -1,6 +1,5 @@
 """The matrix-normal inverse-Wishart model of one equation that feeds all states."""
 
-import numpy as np
 from numpy.random import Generator
 
 from gpssm.dynamics.equations import Equation

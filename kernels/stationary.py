@@ -1,7 +1,6 @@
 """The squared exponential and Matérn kernels."""
 
 import math
-from functools import lru_cache
 
 import attrs
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from gpssm.framework.arrays import Array, frozen_numbers
 from gpssm.framework.kernel import Kernel
 from gpssm.framework.priors import LOG_TWO_PI, positive
+from gpssm.kernels._norms import squared_norms
 
 
 @attrs.frozen(kw_only=True)
@@ -17,7 +17,7 @@ class SquaredExponential(Kernel):
 
     def log_spectral_density(self, omega: Array, *, amplitude: float, lengthscale: float) -> Array:
         peak = 2 * math.log(amplitude) + omega.shape[1] * (LOG_TWO_PI / 2 + math.log(lengthscale))
-        return np.asarray(peak - 0.5 * lengthscale**2 * _squared_norms(omega))
+        return squared_norms(omega, -0.5 * lengthscale**2, peak)
 
     def covariance(self, distance: Array, dimension: int, **hyperparameters: float) -> Array:
         scaled = distance / hyperparameters["lengthscale"]
@@ -44,7 +44,7 @@ class Matern(Kernel):
         nu, half = self.nu, omega.shape[1] / 2
         peak = 2 * math.log(amplitude) + half * (LOG_TWO_PI + 2 * math.log(lengthscale))
         peak += math.lgamma(nu + half) - math.lgamma(nu) - half * math.log(nu)
-        decay = np.log1p(lengthscale**2 / (2 * nu) * _squared_norms(omega))
+        decay = np.log1p(squared_norms(omega, lengthscale**2 / (2 * nu), 0.0))
         return np.asarray(peak - (nu + half) * decay)
 
     def covariance(self, distance: Array, dimension: int, **hyperparameters: float) -> Array:
@@ -60,10 +60,3 @@ class Matern(Kernel):
 
     def basis_rule(self) -> tuple[float, float] | None:
         return {2.5: (4.1, 2.65), 1.5: (4.5, 3.42)}.get(self.nu)
-
-
-_ones = lru_cache(maxsize=8)(np.ones)
-
-
-def _squared_norms(omega: Array) -> Array:
-    return np.asarray(np.square(omega).dot(_ones(omega.shape[1])))  # Faster than a short sum.

@@ -92,6 +92,8 @@ class _Stepper:
         covariates, lags = model.lagged_covariates(data), model.dynamics.lags
         self._map = GuidedMap(data.positions, covariates, lags, reference.initial)
         self._surface, self._rank = reference.new_surface(), -1
+        self._planned_from: Values | None = None
+        self._planned = 0
 
     def _prepare(self, rank: int) -> None:
         states, functions = self._surface.weights.shape
@@ -132,7 +134,9 @@ class _Stepper:
         if state.adapting:
             state = self._renewed(self._reference.learn(state))
         record, walk, proposal = self.begin(state), self.walk, self._proposal
-        steps = _steps_worth_taking(state.tuning) if wanted == "auto" else wanted
+        if state.tuning is not self._planned_from:
+            self._planned_from, self._planned = state.tuning, _steps_worth_taking(state.tuning)
+        steps = self._planned if wanted == "auto" else wanted
         moves = walk.run(rng, proposal, record, steps)
         if moves:
             state = state.updated(self._changes(rng, state.values))

@@ -1,3 +1,5 @@
+import copy
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -41,7 +43,7 @@ class Recorder:
     """Stands in for a generator, and notes the laws that are asked of it."""
 
     def __init__(self):
-        self.wisharts, self.chi_squares, self.gammas = [], [], []
+        self.wisharts, self.chi_squares = [], []
 
     def inverse_wishart(self, rng, df, scale):
         self.wisharts.append((df, scale))
@@ -51,16 +53,13 @@ class Recorder:
         self.chi_squares.append(df)
         return 1.0
 
-    def standard_gamma(self, shape):
-        self.gammas.append(shape)
-        return 1.0
-
 
 def log_conditional(group, errors, values, cov):
     """The density from which `draw` takes Σ, read off the random numbers that it asks for."""
     recorder = Recorder()
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(covariance, "inverse_wishart", recorder.inverse_wishart)
+        patch.setattr(type(group), "draw_mixing", lambda *given: {})
         scales = group.draw(recorder, errors.T @ errors, len(errors), values)["cov"]
     block = np.ix_(group.joint, group.joint)
     total = sum(stats.invwishart(*each).logpdf(cov[block]) for each in recorder.wisharts)
@@ -102,12 +101,13 @@ def test_the_marginal_is_the_joint_over_the_conditional(case):
 @given(covariances().filter(lambda case: len(case[1].members) == 2))
 def test_the_conditional_of_the_half_t_mixing_follows_the_joint_density(case):
     rng, group, _ = case
-    values, recorder, gaps = group.start(rng, {}), Recorder(), []
-    rates = group.draw_mixing(recorder, values["cov"])["cov_mixing"]
+    values, twin, gaps = group.start(rng, {}), copy.deepcopy(rng), []
+    shapes = group._mixing_shapes
+    rates = group.draw_mixing(rng, values["cov"])["cov_mixing"] * twin.standard_gamma(shapes)
     mixing = group.members[1]
     for _ in range(2):
         moved = values | {"cov_mixing": mixing.filled(0.3 + rng.random(mixing.free.sum()))}
-        terms = stats.invgamma.logpdf(moved["cov_mixing"], recorder.gammas, scale=rates)
+        terms = stats.invgamma.logpdf(moved["cov_mixing"], shapes, scale=rates)
         gaps.append(terms[mixing.free].sum() - group.log_prior(moved))
     assert gaps[0] == pytest.approx(gaps[1], rel=1e-7, abs=1e-6)
 

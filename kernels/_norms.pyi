@@ -1,0 +1,3 @@
+from gpssm.framework.arrays import Array
+
+def squared_norms(rows: Array, factor: float, offset: float) -> Array: ...
