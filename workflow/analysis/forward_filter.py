@@ -27,6 +27,8 @@ class Filtered(NamedTuple):
     """(rows, states): one draw of x(t) given this row too."""
     mean: Array
     """(rows, states): the mean of x(t) given this row too."""
+    ahead: Array
+    """(rows, kept, states): more draws like `predicted`."""
 
 
 def can_adapt(model: StateSpaceModel) -> bool:
@@ -143,6 +145,7 @@ def run_filter(
     particles: int,
     built_in: ParticleFilter,
     custom: ParticleFilter | None,
+    kept: int = 0,
 ) -> Filtered:
     """Filter every stretch of `data`.
 
@@ -154,6 +157,7 @@ def run_filter(
         built_in: The adapted filter if the model `can_adapt`, and else the bootstrap filter.
             It weighs each row. Its methods broadcast, so it takes many rows at once.
         custom: A user's filter, which then moves the particles, one row at a time.
+        kept: The number of draws in `ahead`, at most `particles`.
     """
     size, lags = len(model.layout.states), model.dynamics.lags
     steps, covariates = _Steps(model, data, values), model.lagged_covariates(data)
@@ -161,6 +165,7 @@ def run_filter(
     covs = np.where(data.positions[:, None, None] < lags, initial_cov, noise)
     log_ratios = np.empty(len(data))
     centres, filtered, mean, heaviest = np.empty((4, len(data), size))
+    ahead, some = np.empty((len(data), kept, size)), np.arange(kept) * particles // max(kept, 1)
     # With the longest first, the stretches that are still running are always the leading ones.
     order = np.argsort(-data.lengths, kind="stable")
     starts, lengths = data.starts[order], data.lengths[order]
@@ -187,7 +192,7 @@ def run_filter(
                 inputs[..., size * lags :] = covariates[rows - 1, None]
                 means = transition(inputs.reshape(-1, inputs.shape[2]))
                 means = means.reshape(len(rows), particles, size)
-            centres[rows] = means[:, pick]
+            centres[rows], ahead[rows] = means[:, pick], means[:, some]
             mover = custom if custom is not None and cov.any() else None  # None at a known start
             for places in steps.alike(rows):
                 own = rows[places]
@@ -210,5 +215,6 @@ def run_filter(
         log_density = log_ratios + steps.log_densities(heaviest, covs)
     predicted = centres + shocks @ np.linalg.cholesky(noise).T
     predicted[data.positions < lags] = initial_states(model, shocks[data.positions < lags])
+    ahead += rng.standard_normal(ahead.shape) @ np.linalg.cholesky(noise).T
     log_density[~np.isfinite(log_density)] = _IMPOSSIBLE
-    return Filtered(log_density, predicted, filtered, mean)
+    return Filtered(log_density, predicted, filtered, mean, ahead)

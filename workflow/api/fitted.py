@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from gpssm.analysis.basins import basin_shares
+from gpssm.analysis.checks.checking import NOT_CONVERGED, checks_of, checks_table, with_checks
 from gpssm.analysis.comparison import ModelComparison
 from gpssm.analysis.equilibria import find_equilibria
 from gpssm.analysis.filtering import filter_data
@@ -88,6 +89,17 @@ class Fit:
     @cached_property
     def _summary(self) -> pd.DataFrame:
         return summary_table(self._run)
+
+    def checks(self) -> pd.DataFrame:
+        """Whether the model suits the data, with a row for each `check` and `indicator`.
+
+        The other columns are `passed`, `p_value` (NaN where values are too few to test), `detail`
+        (what was seen), and for a failure `mend` (arguments to paste into `gpssm.fit`) and `advice`
+        (what they do). Its `attrs["caveat"]` is empty unless the fit has not converged.
+        """
+        table = checks_table(checks_of(self._run))
+        table.attrs["caveat"] = "" if self.converged else NOT_CONVERGED
+        return table
 
     def transition(self, points: Any, covariates: Any = None) -> xr.DataArray:
         """Draws of f, the expected next state, as (chain, draw, point, state).
@@ -293,7 +305,8 @@ class Fit:
             progress: As in `gpssm.fit`.
         """
         limits = {"ess": ess, "max_iterations": max_iterations}
-        return Fit(extend(self._run, draws, **limits, jobs=jobs, progress=progress))
+        run = extend(self._run, draws, **limits, jobs=jobs, progress=progress)
+        return Fit(run if run is self._run else with_checks(run))
 
     def _facts(self) -> dict[str, str]:
         run, settings = self._run, self._run.settings

@@ -7,6 +7,7 @@ from typing import Any
 
 import attrs
 
+from gpssm.analysis.checks.checking import check_data, with_checks
 from gpssm.api.fitted import Fit
 from gpssm.data.options import DataOptions
 from gpssm.framework.errors import InputError
@@ -14,6 +15,7 @@ from gpssm.framework.filtering import ParticleFilter
 from gpssm.framework.time_covariates import Season, time_names
 from gpssm.modelling.model import Model
 from gpssm.modelling.preparing import panel_for
+from gpssm.modelling.recipe import recipe_of
 from gpssm.results.sampling import SamplingOptions, sample
 from gpssm.samplers.sampler import GibbsSampler
 
@@ -93,5 +95,7 @@ def fit(
     sampling = SamplingOptions(**{name: given[name] for name in attrs.fields_dict(SamplingOptions)})
     options = DataOptions(**{name: given[name] for name in attrs.fields_dict(DataOptions)})
     model, timed = Model() if model is None else model, time_names(trend, season)
-    model, panel = panel_for(data, model, options, timed=timed)
-    return Fit(sample(panel, model, sampling))
+    whole, panel = panel_for(data, model, options, timed=timed)
+    recipe = recipe_of(model.for_columns(panel.indicators))
+    known = check_data(panel, whole, recipe, ())
+    return Fit(with_checks(sample(panel, whole, sampling), recipe, known))

@@ -15,6 +15,7 @@ from gpssm import __version__
 from gpssm.data.panel import Panel
 from gpssm.framework.errors import FitWarning, InputError
 from gpssm.modelling.scaling import Scaling
+from gpssm.results.check import Check, CheckedRun
 from gpssm.results.posterior import parameter_dataset, stats_dataset
 from gpssm.results.run import Run, Settings, Unavailable
 from gpssm.results.variables import Variable
@@ -47,6 +48,8 @@ def save(run: Run, path: str | os.PathLike[str]) -> None:
         "worst": run.worst,
         "ess": run.ess,
         "advice": run.advice,
+        "recipe": CheckedRun.of(run).recipe,
+        "checks": CheckedRun.of(run).checks,
     }
     archives = {
         "manifest": json.dumps(manifest).encode(),
@@ -165,7 +168,7 @@ def _read(file: Any, parts: list[tuple[str, Any]]) -> Run:
         name: posterior.variables[netcdf.stored_name(name)][...] for name in (*variables, "log_lik")
     }
     chains = [archives[f"chain_{i}"] for i in range(settings.chains)]
-    run = Run(
+    run = CheckedRun(
         saved_model=_rebuilt("model", manifest["model"], parts),
         saved_sampler=_rebuilt("sampler", manifest["sampler"], parts),
         data=scaling.observations(panel),
@@ -180,7 +183,8 @@ def _read(file: Any, parts: list[tuple[str, Any]]) -> Run:
         warnings=tuple(manifest["warnings"]),
         notes=tuple(manifest["notes"]),
         worst=manifest["worst"],
-        **{name: manifest[name] for name in ("ess", "advice") if name in manifest},
+        **{name: manifest[name] for name in ("ess", "advice", "recipe") if name in manifest},
+        checks=tuple(Check(*row) for row in manifest.get("checks") or ()),
         interrupted=bool(file.attrs["gpssm_interrupted"]),
     )
     for what in ("model", "sampler"):
