@@ -26,7 +26,7 @@ class DynamicsView:
         self.model = self.run.model
         self.size, self.lags = len(self.run.states), self.model.dynamics.lags
         held = held_inputs(run, np.zeros(self.size), covariates)
-        self._covariate_inputs = held[self.size * self.lags :]
+        self.covariate_inputs = held[self.size * self.lags :]
 
     @property
     def has_plane(self) -> bool:
@@ -52,7 +52,7 @@ class DynamicsView:
             inputs = self.model.transitions(self.run.data, values["states"])[0]
             stride = max(1, 40 * len(inputs) // _MOST_TRANSITIONS)
             inputs = inputs[len(starts) % stride :: stride].copy()
-            inputs[:, self.size * self.lags :] = self._covariate_inputs
+            inputs[:, self.size * self.lags :] = self.covariate_inputs
             starts.append(inputs[:, : self.size * self.lags])
             ends.append(self.model.dynamics.transition(inputs, values))
         return np.vstack(starts), np.vstack(ends)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from gpssm.analysis.root_matching import match_roots
 from gpssm.analysis.roots import Roots, Section, find_roots
 from gpssm.analysis.support import SupportedRegion
+from gpssm.analysis.units import Units, UnitsName, units_of
 from gpssm.framework.arrays import Array, Indices, Mask, Values
 from gpssm.framework.errors import InputError
 from gpssm.results.run import Run
@@ -42,16 +43,48 @@ class Equilibria:
     is_stable: Mask
     stable_count: pd.Series
 
+    def only(self, rows: Sequence[int]) -> "Equilibria":
+        """Just these equilibria."""
+        rows = list(rows)
+        return attrs.evolve(
+            self,
+            table=self.table.iloc[rows].reset_index(drop=True).rename_axis("equilibrium"),
+            locations=self.locations[rows],
+            intervals=self.intervals[rows],
+            roots=self.roots[:, rows],
+            is_stable=self.is_stable[:, rows],
+        )
+
+
+def in_units(found: Equilibria, units: Units) -> Equilibria:
+    """With positions and periods converted. The table's `attrs["units"]` names the units."""
+    if not units.is_data:
+        return found
+    locations = units.to_data(found.locations)
+    intervals = units.to_data(found.intervals.swapaxes(1, 2)).swapaxes(1, 2)
+    table = found.table.assign(period=found.table["period"] * units.time.size)
+    for state, label in enumerate(_free_labels(units.names)):
+        table[label] = locations[:, state]
+        table[f"{label}_q5"], table[f"{label}_q95"] = intervals[:, state].T
+    table.attrs["units"] = units.legend()
+    roots = units.to_data(found.roots)
+    return attrs.evolve(found, table=table, locations=locations, intervals=intervals, roots=roots)
+
 
 def find_equilibria(
-    run: Run, *, covariates: Any = None, draws: int | None = 200, min_probability: float = 0.1
+    run: Run,
+    *,
+    covariates: Any = None,
+    draws: int | None = 200,
+    min_probability: float = 0.1,
+    units: UnitsName = "model",
 ) -> Equilibria:
     """Solve f(x) = x in each draw, where the data support f, and match the roots across draws."""
     if not isinstance(min_probability, Real) or not 0 <= float(min_probability) <= 1:
         raise InputError(f"min_probability is {min_probability!r}. Give a number from 0 to 1.")
-    size = len(run.states)
+    size, scales = len(run.states), units_of(run, units)
     section = Section(run.model, held_inputs(run, np.zeros(size), covariates), np.arange(size))
-    return search(run, section, SupportedRegion(run), draws, min_probability)
+    return in_units(search(run, section, SupportedRegion(run), draws, min_probability), scales)
 
 
 def held_inputs(run: Run, states: Array, covariates: Any) -> Array:
@@ -74,23 +107,28 @@ def search(
     )
     groups = [group for group in groups if len(group) / len(draws) >= least]
     groups.sort(key=lambda group: np.median(roots.points[group], axis=0).tolist())
+    return summarised([run.states[state] for state in section.free], roots, groups, len(draws))
 
-    names = [run.model.layout.states[state] for state in section.free]
-    found = np.full((len(draws), len(groups), len(names)), np.nan)
+
+def summarised(
+    names: Sequence[str], roots: Roots, groups: Sequence[Indices], draws: int
+) -> Equilibria:
+    """The equilibria that these groups of roots make, out of so many draws."""
+    found = np.full((draws, len(groups), len(names)), np.nan)
     is_stable = np.zeros(found.shape[:2], dtype=bool)
     quantiles = np.empty((len(groups), len(names), 3))
     for row, group in enumerate(groups):
         found[roots.owners[group], row] = roots.points[group]
         is_stable[roots.owners[group], row] = roots.stable[group]
         quantiles[row] = np.quantile(roots.points[group], (0.5, *_QUANTILES), axis=0).T
-    counts = np.bincount(np.bincount(roots.owners[roots.stable], minlength=len(draws)), minlength=3)
+    counts = np.bincount(np.bincount(roots.owners[roots.stable], minlength=draws), minlength=3)
     return Equilibria(
-        table=_table(names, quantiles, roots, groups, len(draws)),
+        table=_table(names, quantiles, roots, groups, draws),
         locations=quantiles[..., 0],
         intervals=quantiles[..., 1:],
         roots=found,
         is_stable=is_stable,
-        stable_count=pd.Series(counts / len(draws), name="probability").rename_axis("stable"),
+        stable_count=pd.Series(counts / draws, name="probability").rename_axis("stable"),
     )
 
 

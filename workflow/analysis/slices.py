@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpssm.analysis.draws import chosen, with_named_states
-from gpssm.analysis.equilibria import Equilibria, held_inputs, search
+from gpssm.analysis.equilibria import Equilibria, held_inputs, in_units, search
 from gpssm.analysis.roots import Section
 from gpssm.analysis.support import SupportedRegion, data_support
 from gpssm.analysis.transition import f_at
+from gpssm.analysis.units import UnitsName, units_of
 from gpssm.framework.arrays import Array
 from gpssm.results.run import Run
 
@@ -21,19 +22,38 @@ class Curve(NamedTuple):
     support: Array
 
 
-def conditional_slice(
-    run: Run, state: str, *, at: Any, covariates: Any, draws: int | None, grid: Array | None = None
-) -> tuple[Curve, Equilibria]:
-    """f of `state` along that state, and where it crosses the identity, on the model's scale.
+def conditional_curve(
+    run: Run,
+    state: str,
+    *,
+    at: Any,
+    covariates: Any,
+    draws: int | None,
+    grid: Array,
+    units: UnitsName = "model",
+) -> Curve:
+    """f of `state` along a `grid` of it on the model's scale. The rest is in `units`."""
+    section, _ = _section(run, state, at, covariates, units)
+    free, inputs = section.free[0], section.inputs(grid[:, None])
+    size, unit = len(run.states), units_of(run, units).states[free]
+    support = data_support(run, inputs[:, :size], range(size), covariates)
+    return Curve(unit.to_data(grid), unit.to_data(f_at(run, inputs, draws)[..., free]), support)
 
-    The other states stand at `at`, or else at their medians.
-    """
-    names, region = run.model.layout.states, SupportedRegion(run)
-    free = chosen([state], names, "state")[0]
-    held = with_named_states(run, np.median(region.states, axis=0), {} if at is None else at, "at")
-    section = Section(run.model, held_inputs(run, held, covariates), np.array([free]))
-    along = held[[free]] if grid is None else grid
-    inputs = section.inputs(along[:, None])
-    support = data_support(run, inputs[:, : len(names)], range(len(names)), covariates)
-    curve = Curve(along, f_at(run, inputs, draws)[..., free], support)
-    return curve, search(run, section, region, draws)
+
+def conditional_equilibria(
+    run: Run, state: str, *, at: Any, covariates: Any, draws: int | None, units: UnitsName = "model"
+) -> Equilibria:
+    """Where that curve crosses the identity."""
+    section, region = _section(run, state, at, covariates, units)
+    own = units_of(run, units).of_state(section.free[0])
+    return in_units(search(run, section, region, draws), own)
+
+
+def _section(
+    run: Run, state: str, at: Any, covariates: Any, units: UnitsName
+) -> tuple[Section, SupportedRegion]:
+    """The other states stand at `at`, or else at their medians."""
+    free, region = chosen([state], run.states, "state")[0], SupportedRegion(run)
+    given = {} if at is None else units_of(run, units).named(at)
+    held = with_named_states(run, np.median(region.states, axis=0), given, "at")
+    return Section(run.model, held_inputs(run, held, covariates), np.array([free])), region

@@ -8,6 +8,7 @@ import xarray as xr
 from gpssm.analysis.slices import Curve
 from gpssm.analysis.support import nearness, spread_of, visited_inputs
 from gpssm.analysis.transition import fitted_inputs, warn_if_outside
+from gpssm.analysis.units import UnitsName, units_of
 from gpssm.framework.arrays import Array
 from gpssm.results.run import Run
 from gpssm.running.picking import pick_draws, spread_evenly
@@ -34,22 +35,31 @@ def _centred_terms(run: Run, inputs: Array, draws: int | None) -> dict[str, Arra
 
 
 def term_contributions(
-    run: Run, points: Any = None, *, covariates: Any = None, draws: int | None = 200
+    run: Run,
+    points: Any = None,
+    *,
+    covariates: Any = None,
+    draws: int | None = 200,
+    units: UnitsName = "model",
 ) -> xr.DataArray:
     """Draws (sample, term, point, state) of the terms of f, centred over the fitted transitions.
 
     A constant can move from one term to another without changing f, so only the centred terms
-    are identified. The last term, "constant", holds what centring took away.
+    are identified. The last term, "constant", holds what centring took away. Under a
+    transform, terms add up only on the transformed scale, so the data's units are those of that.
     """
+    scales = units_of(run, units)
     if points is None:
         inputs = fitted_inputs(run)
         if covariates is not None:
             width = len(run.model.layout.states) * run.model.dynamics.lags
             inputs = run.inputs(inputs[:, :width], covariates)
     else:
-        inputs = run.inputs(points, covariates)
+        inputs = scales.inputs(run, points, covariates)
         warn_if_outside(run, inputs)
-    terms = _centred_terms(run, inputs, draws)
+    factors = np.array([unit.scale for unit in scales.states])
+    terms = {name: term * factors for name, term in _centred_terms(run, inputs, draws).items()}
+    terms[CONSTANT] += [unit.shift for unit in scales.states]
     return xr.DataArray(
         np.stack(list(terms.values()), axis=1),
         dims=("sample", "term", "point", "state"),

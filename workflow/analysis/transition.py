@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from gpssm.analysis.draws import picked_states
+from gpssm.analysis.units import UnitsName, units_of
 from gpssm.framework.arrays import Array
 from gpssm.results.run import Run
 from gpssm.results.sampling import warn
@@ -34,11 +35,14 @@ def warn_if_outside(run: Run, inputs: Array) -> None:
         warn([sentence])
 
 
-def transition(run: Run, points: Any, covariates: Any = None) -> xr.DataArray:
+def transition(
+    run: Run, points: Any, covariates: Any = None, *, units: UnitsName = "model"
+) -> xr.DataArray:
     """f in every draw, as `Fit.transition` describes."""
-    inputs = run.inputs(points, covariates)
+    scales = units_of(run, units)
+    inputs = scales.inputs(run, points, covariates)
     warn_if_outside(run, inputs)
     shape = (*run.draws["log_lik"].shape, len(inputs))
-    result = f_at(run, inputs, None).reshape(*shape, -1)
+    result = scales.to_data(f_at(run, inputs, None)).reshape(*shape, -1)
     coords = dict(zip(("chain", "draw", "point"), map(np.arange, shape), strict=True))
     return xr.DataArray(result, {**coords, "state": list(run.states)}, name="transition")

@@ -18,9 +18,10 @@ from gpssm.analysis.imputation import impute
 from gpssm.analysis.linearisation import linearize, push_response
 from gpssm.analysis.prediction import predict
 from gpssm.analysis.sensitivity import prior_sensitivity
-from gpssm.analysis.slices import conditional_slice
+from gpssm.analysis.slices import conditional_equilibria
 from gpssm.analysis.terms import term_contributions
 from gpssm.analysis.transition import transition
+from gpssm.analysis.units import UnitsName, units_of
 from gpssm.modelling.model import Model
 from gpssm.results.diagnostics import judged, summary_table
 from gpssm.results.posterior import posterior_dataset, stats_dataset
@@ -101,7 +102,9 @@ class Fit:
         table.attrs["caveat"] = "" if self.converged else NOT_CONVERGED
         return table
 
-    def transition(self, points: Any, covariates: Any = None) -> xr.DataArray:
+    def transition(
+        self, points: Any, covariates: Any = None, *, units: UnitsName = "model"
+    ) -> xr.DataArray:
         """Draws of f, the expected next state, as (chain, draw, point, state).
 
         Args:
@@ -110,11 +113,18 @@ class Fit:
                 unless it has a column for each, newest first.
             covariates: In the data's units, by name or as an array: one value, or one for each
                 point. By default their means.
+            units: "data" takes and gives states in their anchors' units, in place of the
+                model's scale. Under a transform, f is then the median next state.
         """
-        return transition(self._run, points, covariates)
+        return transition(self._run, points, covariates, units=units)
 
     def equilibria(
-        self, covariates: Any = None, *, draws: int | None = 200, min_probability: float = 0.1
+        self,
+        covariates: Any = None,
+        *,
+        draws: int | None = 200,
+        min_probability: float = 0.1,
+        units: UnitsName = "model",
     ) -> pd.DataFrame:
         """The points where f(x) = x and the data support f, one a row, on the model's scale.
 
@@ -127,9 +137,15 @@ class Fit:
             covariates: The values to hold them at, in the data's units. By default their means.
             draws: How many draws to search. None is all.
             min_probability: Rarer equilibria are left out.
+            units: "data" gives states in their anchors' units, and periods in the time's. The
+                table's `attrs["units"]` then names them.
         """
         return find_equilibria(
-            self._run, covariates=covariates, draws=draws, min_probability=min_probability
+            self._run,
+            covariates=covariates,
+            draws=draws,
+            min_probability=min_probability,
+            units=units,
         ).table
 
     def count_stable(self, covariates: Any = None, *, draws: int | None = 200) -> pd.Series:
@@ -137,27 +153,46 @@ class Fit:
         return find_equilibria(self._run, covariates=covariates, draws=draws).stable_count
 
     def conditional_equilibria(
-        self, state: str, *, at: Any = None, covariates: Any = None, draws: int | None = 200
+        self,
+        state: str,
+        *,
+        at: Any = None,
+        covariates: Any = None,
+        draws: int | None = 200,
+        units: UnitsName = "model",
     ) -> pd.DataFrame:
         """`equilibria` of one state, the others held `at` values by name, or at their medians."""
-        return conditional_slice(self._run, state, at=at, covariates=covariates, draws=draws)[
-            1
-        ].table
+        return conditional_equilibria(
+            self._run, state, at=at, covariates=covariates, draws=draws, units=units
+        ).table
 
     def basins(
-        self, points: Any, covariates: Any = None, *, steps: int = 200, draws: int | None = 40
+        self,
+        points: Any,
+        covariates: Any = None,
+        *,
+        steps: int = 200,
+        draws: int | None = 40,
+        units: UnitsName = "model",
     ) -> xr.DataArray:
         """The probability that each point's noise-free path ends at each row of `equilibria`."""
+        points = units_of(self._run, units).points(self._run, points)
         return basin_shares(self._run, points, covariates=covariates, steps=steps, draws=draws)
 
     def linearize(
-        self, points: Any = None, covariates: Any = None, *, draws: int | None = 400
+        self,
+        points: Any = None,
+        covariates: Any = None,
+        *,
+        draws: int | None = 400,
+        units: UnitsName = "model",
     ) -> xr.Dataset:
         """Draws of f's `jacobian`, its `eigenvalues` and their largest `modulus`, at each point.
 
-        Points are as for `transition`; by default the states' mean.
+        Points and `units` are as for `transition`; by default the point is the states' mean. With
+        "data", slopes are per unit of the data. Eigenvalues stay those of the model's scale.
         """
-        return linearize(self._run, points, covariates=covariates, draws=draws)
+        return linearize(self._run, points, covariates=covariates, draws=draws, units=units)
 
     def push_response(
         self,
@@ -167,23 +202,38 @@ class Fit:
         steps: int = 20,
         covariates: Any = None,
         draws: int | None = 400,
+        units: UnitsName = "model",
     ) -> xr.DataArray:
         """How a push, such as `{"x": 1.0}`, changes the noise-free path from `start`.
 
-        Both are on the model's scale, and `start` is by default the states' mean.
+        Both are in `units`, as for `transition`, and `start` is by default the states' mean.
         """
         return push_response(
-            self._run, push, start=start, steps=steps, covariates=covariates, draws=draws
+            self._run,
+            push,
+            start=start,
+            steps=steps,
+            covariates=covariates,
+            draws=draws,
+            units=units,
         )
 
     def contributions(
-        self, points: Any = None, covariates: Any = None, *, draws: int | None = 200
+        self,
+        points: Any = None,
+        covariates: Any = None,
+        *,
+        draws: int | None = 200,
+        units: UnitsName = "model",
     ) -> xr.DataArray:
         """Draws of each term of f, centred, as (sample, term, point, state). They add up to f.
 
-        Points are as for `transition`; by default those of the fitted transitions.
+        Points and `units` are as for `transition`; by default the points are those of the fitted
+        transitions. Under a transform, the terms add up to the transformed f.
         """
-        return term_contributions(self._run, points, covariates=covariates, draws=draws)
+        return term_contributions(
+            self._run, points, covariates=covariates, draws=draws, units=units
+        )
 
     def predict(
         self,
@@ -192,6 +242,7 @@ class Fit:
         prior: bool = False,
         draws: int | None = 200,
         seed: int | None = None,
+        units: UnitsName = "model",
     ) -> xr.Dataset:
         """Replicated `observations` of the fitted rows, in the data's units, and their `states`.
 
@@ -201,8 +252,11 @@ class Fit:
             prior: Whether the parameters come from the prior.
             draws: How many replicates. None is one for each posterior draw.
             seed: Makes the result repeatable.
+            units: Those of the states.
         """
-        return predict(self._run, kind, prior=prior, draws=draws, seed=seed)
+        scales = units_of(self._run, units)
+        found = predict(self._run, kind, prior=prior, draws=draws, seed=seed)
+        return found.assign(states=scales.labelled(found["states"]))
 
     def impute(self, *, draws: int | None = 200, seed: int | None = None) -> xr.DataArray:
         """Completed copies of the data, in their own units, as (sample, time, indicator)."""
@@ -216,6 +270,7 @@ class Fit:
         of: Literal["observations", "states"] = "observations",
         draws: int | None = None,
         seed: int | None = None,
+        units: UnitsName = "model",
     ) -> xr.DataArray:
         """Draws of the next observations, in the data's units, as (chain, draw, time, indicator).
 
@@ -226,11 +281,13 @@ class Fit:
             covariates: Their values in the future rows, in the data's units: a table, an array,
                 or a mapping by name. One number holds for all steps. As in the data, a row's
                 covariates move the next row's states.
-            of: "states" gives those instead, on the model's scale.
+            of: "states" gives those instead, in `units`.
             draws: How many of each chain's draws to use. None is all.
             seed: Makes the result repeatable.
         """
-        return forecast(self._run, steps, covariates, of=of, draws=draws, seed=seed)
+        scales = units_of(self._run, units)
+        found = forecast(self._run, steps, covariates, of=of, draws=draws, seed=seed)
+        return scales.labelled(found) if of == "states" else found
 
     def filter(
         self,
@@ -240,6 +297,7 @@ class Fit:
         draws: int | None = 100,
         particles: int | None = None,
         seed: int | None = None,
+        units: UnitsName = "model",
     ) -> xr.Dataset:
         """Follow new data row by row, with the posterior, basis and scaling unchanged.
 
@@ -253,9 +311,14 @@ class Fit:
             draws: How many posterior draws to run a particle filter for.
             particles: For each draw. By default 200, or 500 where a bootstrap filter is needed.
             seed: Makes the result repeatable.
+            units: Those of the states.
         """
-        return filter_data(
+        scales = units_of(self._run, units)
+        found = filter_data(
             self._run, data, continues=continues, draws=draws, particles=particles, seed=seed
+        )
+        return found.assign(
+            {name: scales.labelled(found[name]) for name in ("states", "state_mean")}
         )
 
     def prior_sensitivity(self, *, draws: int | None = 2000) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """Figures of a fit. Each function returns a Matplotlib figure, and never shows it.
 
-States are drawn on the model's scale, and observations in the data's units.
+Observations are drawn in the data's units. States are drawn, and given, on the model's scale, or
+with `units="data"` in their anchors' units.
 """
 
 from gpssm.plots.checks import predictive_check, prior_draws

@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from gpssm.analysis.densities import autocorrelations, density
 from gpssm.analysis.draws import chosen, generator, observed, prior_values
 from gpssm.analysis.prediction import Kind, predict
+from gpssm.analysis.units import UnitsName
 from gpssm.framework.arrays import Array, Indices
 from gpssm.plots.canvas import Canvas, label
 from gpssm.plots.labels import short_names
@@ -72,6 +73,7 @@ def prior_draws(
     covariates: Any = None,
     draws: int = 6,
     seed: int | None = 0,
+    units: UnitsName = "model",
 ) -> Figure:
     """Functions f from the prior, each along one state, and paths of states from the prior.
 
@@ -79,7 +81,7 @@ def prior_draws(
         states: The states to show; by default all. The others stand at their medians.
         covariates: Their values in the data's units, for the functions; by default their means.
     """
-    scene = scene_of(fit, covariates)
+    scene = scene_of(fit, covariates, units)
     picks = chosen(states, scene.run.states, "state")
     grids = [scene.axis(state, 101) for state in picks]
     points = np.tile(np.median(scene.cloud, axis=0), (len(picks), 101, 1))
@@ -96,14 +98,24 @@ def prior_draws(
     handles: list[Artist] = []
     for row, (state, grid) in enumerate(zip(picks, grids, strict=True)):
         left, right = canvas.axes[2 * row : 2 * row + 2]
-        handles = [*left.plot(grid, grid, "--", color=GREY, lw=1, label="no change")]
+        scene.set_scales(left, state, state)
+        scene.set_scales(right, None, state)
+        x = scene.shown(state, grid)
+        handles = [*left.plot(x, x, "--", color=GREY, lw=1, label="no change")]
         for number, (curve, path) in enumerate(zip(curves, paths, strict=False)):
-            left.plot(grid, curve[row, :, state], lw=1.2, label="f", **nth_style(number))
+            left.plot(
+                x, scene.shown(state, curve[row, :, state]), lw=1.2, label="f", **nth_style(number)
+            )
             # A path from explosive dynamics leaves the panel, and does not flatten the others.
             shown = np.where(
                 np.abs(path[:, state]) < 100 * np.ptp(grid) + np.abs(grid).max(), 1, np.nan
             )
-            right.plot(path[:, state] * shown, lw=0.8, label="path", **nth_style(number))
+            right.plot(
+                scene.shown(state, path[:, state] * shown),
+                lw=0.8,
+                label="path",
+                **nth_style(number),
+            )
         label(left, x=scene.names[state], title=f"next {scene.names[state]}")
         label(right, x="time step", title=f"simulated {scene.names[state]}")
     return canvas.finish(handles, scene.note("draws from the prior"))

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -12,11 +11,13 @@ from matplotlib.ticker import MaxNLocator
 from gpssm.analysis import linearisation
 from gpssm.analysis.draws import chosen
 from gpssm.analysis.terms import term_curve, term_inputs
+from gpssm.analysis.units import UnitsName, units_of
 from gpssm.framework.arrays import require_level
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import Canvas, label
 from gpssm.plots.labels import short, short_names
 from gpssm.plots.marks import GREY, band, nth_style, percent, swatch, veil
+from gpssm.plots.scales import set_scales
 from gpssm.plots.scene import scene_of
 from gpssm.results.access import FitLike, run_of
 from gpssm.results.run import Run
@@ -30,6 +31,7 @@ def terms(
     states: Any = None,
     level: float = 0.9,
     draws: int = 200,
+    units: UnitsName = "model",
     ax: Axes | None = None,
 ) -> Figure:
     """What each term of f adds to the next states, along each input that it reads.
@@ -43,6 +45,7 @@ def terms(
     """
     require_level(level)
     run = run_of(fit)
+    scales = units_of(run, units)
     reads, every_input = term_inputs(run), run.model.input_names
     wanted = [list(reads)[position] for position in chosen(terms, list(reads), "term")]
     varied = [every_input[position] for position in chosen(inputs, every_input, "input")]
@@ -62,9 +65,16 @@ def terms(
         zip(canvas.axes, cells, curves, strict=True)
     ):
         grid, values, support = curve
+        values = values * [unit.scale for unit in scales.states]
+        if (column := every_input.index(name)) < len(run.states) * run.model.dynamics.lags:
+            unit = scales.states[column % len(run.states)]
+            grid = unit.to_data(grid)
+            set_scales(axes, unit, None)
         axes.axhline(0, color=GREY, lw=0.6)
         for state in [state for state in picks if values[..., state].any()] or picks:
-            words = f"on next {names[state]}"
+            words = " ".join(
+                filter(None, ["on next", scales.states[state].transform, names[state]])
+            )
             handles[state] = band(axes, grid, values[..., state], level, words, **nth_style(state))[
                 0
             ]
@@ -84,29 +94,30 @@ def push_response(
     steps: int = 20,
     covariates: Any = None,
     level: float = 0.9,
+    units: UnitsName = "model",
     ax: Axes | None = None,
 ) -> Figure:
     """How far a push moves each state from its unpushed path, step by step, without noise.
 
     Args:
-        push: The size of the push to each named state, on the model's scale.
+        push: The size of the push to each named state.
         start: Where the paths start, as in `Fit.push_response`.
         covariates: Their values in the data's units; by default their means.
     """
     require_level(level)
-    scene = scene_of(fit, covariates)
+    scene = scene_of(fit, covariates, units)
     response = linearisation.push_response(
-        scene.run, push, start=start, steps=steps, covariates=covariates
+        scene.run, push, start=start, steps=steps, covariates=covariates, units=units
     )
     canvas = Canvas(panel=(5.6, 3.2), ax=ax)
-    axes, x = canvas.axes[0], np.asarray(response["step"].values)
+    axes, x = canvas.axes[0], response["step"].values * scene.units.time.size
     axes.axhline(0, color=GREY, lw=0.6)
     handles = [
         band(axes, x, response.values[..., state], level, name, median=True, **nth_style(state))[0]
         for state, name in enumerate(scene.names)
     ]
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
-    label(axes, x="steps after the push", y="median change in the state")
+    label(axes, x=f"{scene.units.time.many} after the push", y="median change in the state")
     pushed = ", ".join(f"{short(name)} by {size:+g}" for name, size in push.items())
     handles.append(swatch(GREY, f"{percent(level)} interval", 0.3))
     return canvas.finish(handles, scene.note(f"after pushing {pushed}"))

@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from gpssm.analysis.basins import basin_shares
 from gpssm.analysis.draws import chosen
 from gpssm.analysis.support import data_support
+from gpssm.analysis.units import UnitsName
 from gpssm.framework.arrays import Array, require_count, require_level
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import TEXT_SIZE, Canvas, label
@@ -47,6 +48,7 @@ def surfaces(
     style: str = "contour",
     level: float = 0.9,
     draws: int = 100,
+    units: UnitsName = "model",
     ax: Axes | None = None,
 ) -> Figure:
     """The posterior mean of f over a plane of two states, in a panel for each next state.
@@ -65,15 +67,16 @@ def surfaces(
     if style == "3d" and ax is not None and getattr(ax, "name", "") != "3d":
         raise InputError("style='3d' needs an ax that was made with projection='3d'.")
     require_count("draws", draws, 1)
-    scene = scene_of(fit, covariates)
+    scene = scene_of(fit, covariates, units)
     plane, picks = scene.plane(states), chosen(of, scene.run.states, "state")
     if not scene.has_plane:
-        return transition(fit, covariates=covariates, level=level, draws=draws, ax=ax)
+        return transition(fit, covariates=covariates, level=level, draws=draws, units=units, ax=ax)
     if of is None and scene.size > 1:
         picks = list(plane)
     x, y, points = scene.grid(plane, _GRID)
     values = scene.transition(scene.completed(plane, points, follow=False), draws)
-    values = values.reshape(-1, _GRID, _GRID, scene.size)
+    values = scene.units.to_data(values.reshape(-1, _GRID, _GRID, scene.size))
+    x, y = scene.shown(plane[0], x), scene.shown(plane[1], y)
     support = scene.support(plane, points).reshape(_GRID, _GRID)
     ends = interval(values, level)[::2]
     panel = (5.6, 4.4) if len(picks) == 1 else (3.6, 3.0 if style == "3d" else 2.9)
@@ -89,7 +92,8 @@ def surfaces(
                 stroke(f"{percent(level)} interval", color=INK, lw=0.6),
             ]
         else:
-            handles = _contours(axes, x, y, mean, support, scene.sample(plane))
+            scene.set_scales(axes, *plane)
+            handles = _contours(axes, x, y, mean, support, scene.placed(plane, scene.sample(plane)))
         label(axes, x=scene.name(plane[0]), y=scene.name(plane[1]))
         label(axes, title=f"next {scene.names[state]}")
         for text in (axes.xaxis.label, axes.yaxis.label) if style == "3d" else ():
@@ -103,6 +107,7 @@ def basins(
     states: Any = None,
     covariates: Any = None,
     draws: int = 40,
+    units: UnitsName = "model",
     ax: Axes | None = None,
 ) -> Figure:
     """Where the path from each point ends, without noise.
@@ -115,10 +120,11 @@ def basins(
             linear regression on these.
         covariates: Their values in the data's units; by default their means.
     """
-    scene = scene_of(fit, covariates)
+    scene = scene_of(fit, covariates, units)
     plane, found = scene.plane(states), scene.equilibria
     if scene.has_plane:
         x, y, points = scene.grid(plane, 25)
+        x, y = scene.shown(plane[0], x), scene.shown(plane[1], y)
         starts = scene.completed(plane, points, follow=True)
     else:
         starts = scene.axis(0, 121)[:, None]
@@ -128,7 +134,7 @@ def basins(
     attractors = np.flatnonzero(shares.max(axis=0, initial=0) > 0)
     shares = np.column_stack([shares[:, attractors], (1 - shares.sum(axis=1)).clip(0, 1)])
     colours = [*(PALETTE[order % len(PALETTE)] for order in range(len(attractors))), "#BBBBBB"]
-    places = found.locations[attractors][:, [0] if scene.size == 1 else list(plane)]
+    places = scene.marks.locations[attractors][:, [0] if scene.size == 1 else list(plane)]
     names = [f"ends at ({', '.join(map(numeral, place))})" for place in places]
     names.append(_UNSETTLED if len(attractors) else "settles at no equilibrium")
     canvas = Canvas(panel=(5.6, 4.6 if scene.has_plane else 3.0), ax=ax)
@@ -139,18 +145,20 @@ def basins(
         if share.max() > 1e-9
     ]
     if scene.has_plane:
+        scene.set_scales(axes, *plane)
         mixed = 0.3 + 0.7 * shares @ [to_rgb(colour) for colour in colours]
         underlay(axes, mixed.reshape(len(y), len(x), 3).clip(0, 1), x, y, label="basins")
         veil(axes, scene.support(plane, points).reshape(len(y), len(x)), x, y)
-        handles.append(_sampled_states(axes, scene.sample(plane)))
-        handles += mark_equilibria(axes, scene.equilibria, *np.mod(plane, scene.size))
+        handles.append(_sampled_states(axes, scene.placed(plane, scene.sample(plane))))
+        handles += mark_equilibria(axes, scene.marks, *np.mod(plane, scene.size))
         axes.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
         label(axes, x=scene.name(plane[0]), y=scene.name(plane[1]))
     else:
-        x = starts[:, 0]
+        x = scene.shown(0, starts[:, 0])
+        scene.set_scales(axes, 0, None)
         axes.stackplot(x, shares.T, colors=colours, labels=names, alpha=0.7, lw=0)
         veil(axes, data_support(scene.run, starts, [0], covariates), x)
-        handles += mark_equilibria(axes, found, 0, None)
+        handles += mark_equilibria(axes, scene.marks, 0, None)
         axes.set(xlim=(x[0], x[-1]), ylim=(-0.06, 1))
         label(axes, x=f"{scene.names[0]} at the start", y="probability")
     return canvas.finish(handles, scene.note(_cut_note(scene, "at their expected values")))

@@ -9,6 +9,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.transforms import blended_transform_factory
 
 from gpssm.analysis.equilibria import Equilibria
 from gpssm.framework.arrays import Array
@@ -75,10 +76,16 @@ def veil(ax: Axes, support: Array, x: Array, y: Array | None = None) -> None:
 
 def underlay(ax: Axes, colours: Array, x: Array, y: Array | None, **style: Any) -> None:
     """An image (y, x, RGBA) on an even grid, which leaves the panel's limits as they are."""
-    extent = (*_edges(x), *((0.0, 1.0) if y is None else _edges(y)))
+    # The grid is even on the axes' scales, so the image is placed after them.
+    across = _edges(ax.xaxis.get_transform().transform(x))
+    extent = (
+        *across,
+        *((0.0, 1.0) if y is None else _edges(ax.yaxis.get_transform().transform(y))),
+    )
+    scaled = ax.transLimits + ax.transAxes
     image = AxesImage(ax, origin="lower", interpolation="bilinear", extent=extent, **style)
     image.set_data(colours)
-    image.set_transform(ax.get_xaxis_transform() if y is None else ax.transData)
+    image.set_transform(blended_transform_factory(scaled, ax.transAxes) if y is None else scaled)
     image.set_clip_path(ax.patch)
     ax.add_image(image)
 

@@ -12,6 +12,7 @@ from matplotlib.text import Text
 
 from gpssm.analysis.linearisation import linearize
 from gpssm.analysis.support import spread_of, visited_inputs
+from gpssm.analysis.units import UnitsName
 from gpssm.framework.arrays import Array, require_level
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import PAGE_WIDTH, TEXT_SIZE, Canvas
@@ -23,7 +24,7 @@ from gpssm.results.run import Run
 
 _NODE, _LOOP = 0.09, 0.18
 _MOST_NUMBERS = 12
-_NUMBER_INCHES = np.array([0.4, 0.16])
+_NUMBER_INCHES = np.array([0.7, 0.3])
 
 
 def network(
@@ -32,21 +33,22 @@ def network(
     at: Any = None,
     covariates: Any = None,
     level: float = 0.9,
+    units: UnitsName = "model",
     ax: Axes | None = None,
 ) -> Figure:
     """The slopes of f at one point: an arrow from each input to each state that it moves.
 
-    An arrow's number is the posterior mean of ∂ next state / ∂ input, on the model's scale, and
-    its width is that slope in standard deviations. It is faint where the interval holds zero.
+    An arrow's numbers are the posterior mean of ∂ next state / ∂ input and its interval, and its
+    width is that slope in standard deviations. It is faint where the interval holds zero.
     Covariates and earlier lags are square.
 
     Args:
-        at: The point, on the model's scale; by default the states' mean.
+        at: The point; by default the states' mean.
         covariates: Their values in the data's units; by default their means.
     """
     require_level(level)
-    scene = scene_of(fit, covariates)
-    slopes = linearize(scene.run, at, covariates=covariates)["jacobian"].values
+    scene = scene_of(fit, covariates, units)
+    slopes = linearize(scene.run, at, covariates=covariates, units=units)["jacobian"].values
     if slopes.shape[1] != 1:
         raise InputError(f"at holds {slopes.shape[1]} points. Give one value for each state.")
     mean, (lower, _, upper) = slopes[:, 0].mean(axis=0), interval(slopes[:, 0], level)
@@ -62,12 +64,18 @@ def network(
     angles = np.pi - 2 * np.pi * np.arange(count) / count
     places = np.column_stack([np.cos(angles), np.sin(angles)])
     _nodes(axes, places, names, scene.size)
-    spread = spread_of(visited_inputs(scene.run))
+    visited, width = visited_inputs(scene.run), scene.size * scene.lags
+    spread = np.concatenate(
+        [
+            spread_of(scene.units.to_data(visited[..., :width])),
+            spread_of(visited)[width:] * np.tile(scene.units.covariate_scales, scene.lags),
+        ]
+    )
     strength = np.abs(mean) * spread / spread[: scene.size, None]
     between = np.where(is_clear & (np.eye(scene.size, count) == 0), strength, 0)
     least_numbered = np.sort(between, axis=None)[::-1][:_MOST_NUMBERS][-1]
     handles: list[Artist] = []
-    numbered: list[tuple[float, Array]] = []
+    numbered: list[tuple[Array, Array]] = []
     for state, source in np.argwhere(mean != 0).tolist():
         slope, clear = mean[state, source], is_clear[state, source]
         kind = (
@@ -81,17 +89,19 @@ def network(
         handles.append(stroke(kind, lw=2, **style))
         style |= {"lw": 0.5 + 3.5 * strength[state, source] / strength.max(), "zorder": 1 + clear}
         style["label"] = f"{source} to {state}"
+        figures = np.array([slope, lower[state, source], upper[state, source]])
         if source == state:
-            _number(axes, _loop(axes, places[state], style), slope)
+            _number(axes, _loop(axes, places[state], style), figures)
         else:
             spots = _arrow(axes, places[source], places[state], style)
             if count <= 3 or (clear and strength[state, source] >= least_numbered):
-                numbered.append((slope, spots))
+                numbered.append((figures, spots))
     _numbers_apart(axes, numbered, _NUMBER_INCHES / unit)
     centre = 0 if count > 1 else -1.2
     axes.set(xlim=(centre - across, centre + across), ylim=(-up, up), aspect="equal")
     axes.set_axis_off()
     where = "slopes at the states' mean" if at is None else "slopes at the given point"
+    where += f", with {percent(level)} intervals"
     return canvas.finish(sorted(handles, key=lambda h: str(h.get_label()))[::-1], scene.note(where))
 
 
@@ -127,18 +137,22 @@ def _loop(ax: Axes, place: Array, style: dict[str, Any]) -> Array:
     return centre
 
 
-def _numbers_apart(ax: Axes, numbered: list[tuple[float, Array]], size: Array) -> None:
+def _numbers_apart(ax: Axes, numbered: list[tuple[Array, Array]], size: Array) -> None:
     """Put each number at its arrow's first free place. A weak slope that finds none has none."""
     taken = np.empty((0, 2))
-    for slope, spots in sorted(numbered, key=lambda each: -abs(each[0])):
+    for figures, spots in sorted(numbered, key=lambda each: -abs(each[0][0])):
         is_free = (np.abs(spots[:, None] - taken) / size).max(axis=2).min(axis=1, initial=2) > 1
         if is_free.any():
             taken = np.vstack([taken, spots[is_free][0]])
-            _number(ax, taken[-1], slope)
+            _number(ax, taken[-1], figures)
 
 
-def _number(ax: Axes, place: Array, slope: float) -> None:
+def _number(ax: Axes, place: Array, figures: Array) -> None:
+    """A slope, and under it the ends of its interval unless it is fixed."""
     box = {"facecolor": "white", "lw": 0, "pad": 0.1, "boxstyle": "round", "alpha": 0.9}
-    words = format(slope, "z.2f" if 1e-3 < abs(slope) < 10 else ".2g").replace("-", "−")
-    style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": TEXT_SIZE - 1.5}
+    size = np.abs(figures).max()
+    form = "z.2f" if 0.05 < size < 10 else "z,.0f" if 10 <= size < 1e5 else "z.2g"
+    words, low, high = (format(each, form).replace("-", "−") for each in figures)
+    words += f"\n({low}, {high})" * bool(np.ptp(figures) > 1e-9 * size)
+    style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": TEXT_SIZE - 2}
     ax.text(place[0], place[1], words, color=INK, bbox=box, zorder=5, **style)

@@ -15,12 +15,14 @@ from numpy.typing import NDArray
 from gpssm.analysis import forecasting
 from gpssm.analysis.draws import chosen, observed
 from gpssm.analysis.prediction import Kind, predict
+from gpssm.analysis.units import UnitsName, units_of
 from gpssm.data.panel import Panel
 from gpssm.framework.arrays import Array, Indices, require_count, require_level
 from gpssm.framework.time_covariates import is_made_from_time
 from gpssm.plots.canvas import PAGE_WIDTH, Canvas, label
 from gpssm.plots.labels import short, short_names
 from gpssm.plots.marks import BLUE, INK, PALETTE, VERMILION, band, nth_style, stroke
+from gpssm.plots.scales import unit_names
 from gpssm.results.access import FitLike, run_of
 from gpssm.results.run import Run
 from gpssm.running.picking import pick_draws
@@ -68,6 +70,7 @@ def states(
     states: Any = None,
     series: Any = None,
     level: float = 0.9,
+    units: UnitsName = "model",
     ax: Axes | None = None,
 ) -> Figure:
     """The smoothing distribution: each state's posterior mean and interval over time.
@@ -79,11 +82,13 @@ def states(
     require_level(level)
     run = run_of(fit)
     sheet = _Sheet(run.panel, run.states, states, series, ax, "state")
+    scales = units_of(run, units)
+    sheet.names = unit_names(scales, 24)
     picked = pick_draws(run.draws, 1000)
     handles: list[Artist] = []
     for axes, column, _, rows in sheet:
         paths = np.array([values["states"][rows, column] for values in picked])
-        handles = band(axes, *sheet.broken(rows, paths), level)
+        handles = band(axes, *sheet.broken(rows, scales.states[column].to_data(paths)), level)
     return sheet.canvas.finish(handles, sheet.note)
 
 

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from gpssm.analysis.draws import chosen
 from gpssm.analysis.dynamics_view import expected_steps
 from gpssm.analysis.support import data_support
+from gpssm.analysis.units import UnitsName
 from gpssm.framework.arrays import require_count
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import Canvas, label
@@ -31,6 +32,7 @@ def vector_field(
     covariates: Any = None,
     paths: int = 3,
     equilibria: bool = True,
+    units: UnitsName = "model",
     ax: Axes | None = None,
 ) -> Figure:
     """Arrows along the expected step, with sampled paths of the states and the equilibria.
@@ -44,7 +46,7 @@ def vector_field(
         paths: The number of sampled paths.
         equilibria: Whether to search for the equilibria and mark them.
     """
-    scene = scene_of(fit, covariates)
+    scene = scene_of(fit, covariates, units)
     require_count("paths", paths, 0)
     plane = scene.plane(states)
     canvas = Canvas(panel=(5.6, 4.6 if scene.has_plane else 3.4), ax=ax)
@@ -61,6 +63,7 @@ def phase_space(
     covariates: Any = None,
     paths: int = 1,
     equilibria: bool = True,
+    units: UnitsName = "model",
     ax: Axes | None = None,
 ) -> Figure:
     """`vector_field` for each pair of states, averaged over the other states.
@@ -68,7 +71,7 @@ def phase_space(
     Args:
         states: The states to pair; by default the first four.
     """
-    scene = scene_of(fit, covariates)
+    scene = scene_of(fit, covariates, units)
     require_count("paths", paths, 0)
     picks = chosen(states, scene.run.states, "state")[: 4 if states is None else None]
     if len(picks) < min(2, scene.size):
@@ -76,7 +79,13 @@ def phase_space(
     if len(picks) <= 2:
         pair = [scene.run.states[state] for state in picks]
         return vector_field(
-            fit, states=pair, covariates=covariates, paths=paths, equilibria=equilibria, ax=ax
+            fit,
+            states=pair,
+            covariates=covariates,
+            paths=paths,
+            equilibria=equilibria,
+            units=units,
+            ax=ax,
         )
     planes = list(itertools.combinations(picks, 2))
     canvas = Canvas(len(planes), columns=3, panel=(2.4, 2.3), ax=ax, choose="two states=")
@@ -100,33 +109,38 @@ def _field(
     steps = steps * (shrink / np.maximum(1, shrink * lengths / 1.5))[:, None]
     colours = to_rgba_array(BLUE, _FAINTEST_ARROW + (1 - _FAINTEST_ARROW) * support)
     style: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "pivot": "middle"}
-    ax.quiver(*points.T, *steps.T, color=colours, width=0.085 / count, zorder=3, **style)
+    scene.set_scales(ax, *plane)
+    starts = scene.placed(plane, points)
+    steps = scene.placed(plane, points + steps) - starts if scene.units.is_data else steps
+    ax.quiver(*starts.T, *steps.T, color=colours, width=0.085 / count, zorder=3, **style)
     factor = f" × {shrink:.2g}" if count == 19 else ""  # Several panels each have their own.
     handles: list[Artist] = [stroke(f"expected step{factor}", color=BLUE, marker=">", ms=4, lw=1.2)]
     if paths:
-        lines = scene.paths(plane, paths)
+        lines = [scene.placed(plane, line) for line in scene.paths(plane, paths)]
         ax.add_collection(LineCollection(lines, color=ORANGE, lw=0.6, alpha=0.5, label="paths"))
         handles.append(stroke("sampled path", color=ORANGE, lw=1))
     if equilibria:
-        handles += mark_equilibria(ax, scene.equilibria, *np.mod(plane, scene.size))
-    ax.set_xlim(x[0] - cell[0] / 2, x[-1] + cell[0] / 2)
-    ax.set_ylim(y[0] - cell[1] / 2, y[-1] + cell[1] / 2)
+        handles += mark_equilibria(ax, scene.marks, *np.mod(plane, scene.size))
+    ax.set_xlim(*scene.shown(plane[0], [x[0] - cell[0] / 2, x[-1] + cell[0] / 2]))
+    ax.set_ylim(*scene.shown(plane[1], [y[0] - cell[1] / 2, y[-1] + cell[1] / 2]))
     label(ax, x=scene.name(plane[0]), y=scene.name(plane[1]))
     return handles
 
 
 def _phase_line(ax: Axes, scene: Scene, equilibria: bool) -> list[Artist]:
-    grid = scene.axis(0, 101)
-    steps = scene.transition(grid[:, None], 200)[..., 0] - grid
+    points = scene.axis(0, 101)[:, None]
+    grid = scene.shown(0, points[:, 0])
+    steps = scene.shown(0, scene.transition(points, 200)[..., 0]) - grid
+    scene.set_scales(ax, 0, None)
     ax.axhline(0, color=GREY, lw=0.8)
     handles = band(ax, grid, steps, 0.9)
     places, mean = grid[2::6], steps.mean(axis=0)[2::6]
     for marker, where in ((">", mean > 0), ("<", mean < 0)):
         ax.plot(places[where], np.zeros(where.sum()), marker, color=BLUE, ms=5, label=marker)
     handles.append(stroke("direction of flow", color=BLUE, marker=">", ms=5, ls=""))
-    veil(ax, data_support(scene.run, grid[:, None], [0], scene.covariates), grid)
+    veil(ax, data_support(scene.run, points, [0], scene.covariates), grid)
     if equilibria:
-        handles += mark_equilibria(ax, scene.equilibria, 0, None)
+        handles += mark_equilibria(ax, scene.marks, 0, None)
     ax.set_xlim(grid[0], grid[-1])
     label(ax, x=scene.names[0], y="expected step")
     return handles

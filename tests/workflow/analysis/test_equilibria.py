@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 import gpssm
 from gpssm.analysis.equilibria import find_equilibria
 from gpssm.analysis.root_matching import match_roots
-from gpssm.analysis.slices import conditional_slice
+from gpssm.analysis.slices import conditional_curve
 from gpssm.analysis.support import data_support
 
 WELL = brentq(lambda x: np.tanh(2 * x) - x, 0.5, 2)
@@ -165,8 +165,9 @@ def test_conditional_equilibria_follow_the_held_state(made_fit, known_map):
     middle = fit.conditional_equilibria("x", at={"y": 0})
     np.testing.assert_allclose(middle["x"], [-WELL, 0, WELL], atol=1e-7)
     options = {"at": {"y": 1}, "covariates": None, "draws": None, "grid": np.array([0, 0.5, 9])}
-    curve, found = conditional_slice(fit._run, "x", **options)
-    np.testing.assert_allclose(found.table["x"], [brentq(lambda x: np.tanh(2 * x + 1) - x, 0, 2)])
+    curve = conditional_curve(fit._run, "x", **options)
+    found = fit.conditional_equilibria("x", at={"y": 1})
+    np.testing.assert_allclose(found["x"], [brentq(lambda x: np.tanh(2 * x + 1) - x, 0, 2)])
     np.testing.assert_allclose(curve.draws[0], np.tanh([1, 2, 19]))
     assert (curve.support >= 0.5).tolist() == [True, True, False]
     with pytest.raises(gpssm.InputError, match="no state 'q'"):
