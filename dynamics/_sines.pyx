@@ -5,6 +5,7 @@ import numpy as np
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from cpython.pycapsule cimport PyCapsule_New
 from libc.math cimport fabs, sqrt
+from libc.string cimport memcpy
 
 from gpssm.framework._instruction_sets import level
 
@@ -72,11 +73,13 @@ cdef class SineSeries:
     cdef sine_series series
     cdef gpssm_transition transition
     cdef void *scratch
+    cdef list terms
 
     def __cinit__(self, const double[:, :] linear, list terms):
         cdef Py_ssize_t outputs = linear.shape[0], inputs = linear.shape[1] - 1, k, c, most = 0
         if outputs < 1 or inputs < 1:
             raise ValueError("A transition needs an input and an output.")
+        self.terms = terms
         self.series.level, self.series.inputs, self.series.outputs = level(), inputs, outputs
         self.series.linear = <double *> allocate(outputs * (inputs + 1))
         for k in range(outputs):
@@ -187,6 +190,105 @@ cdef class SineSeries:
                 for i in range(count):
                     columns[c, i] = rows[first + i, c]
             evaluate_series(&self.series, &columns[0, 0], &columns[inputs, 0], count, stride)
+            for c in range(outputs):
+                for i in range(count):
+                    means[first + i, c] = columns[inputs + c, i]
+            first += count
+        return result
+
+
+cdef struct family:
+    sine_series *series
+    Py_ssize_t count, chosen, first_term, linear_size, weights_size
+    double *linear   # count x linear_size
+    double *weights  # count x weights_size: those of the terms from `first_term`, end to end
+
+
+cdef void evaluate_member(
+    void *context, const double *inputs, double *means, Py_ssize_t count, Py_ssize_t stride
+) noexcept nogil:
+    """All points belong to the series that the last input of the first one names."""
+    cdef family *members = <family *> context
+    cdef sine_series *series = members.series
+    cdef Py_ssize_t wanted = <Py_ssize_t> inputs[series.inputs * stride], k, axis, size
+    cdef double *source
+    if wanted != members.chosen and 0 <= wanted < members.count:
+        members.chosen, source = wanted, members.weights + wanted * members.weights_size
+        memcpy(series.linear, members.linear + wanted * members.linear_size, 8 * members.linear_size)
+        for k in range(members.first_term, series.term_count):
+            size = series.outputs
+            for axis in range(series.terms[k].dimension):
+                size *= series.terms[k].sizes[axis]
+            memcpy(series.terms[k].weights, source, 8 * size)
+            source += size
+    evaluate_series(series, inputs, means, count, stride)
+
+
+cdef class SineFamily:
+    """A common f plus a function for each series, whose number is one more input.
+
+    Args:
+        common: None is 0.
+        linear: (series, outputs, inputs + 1).
+        terms: For each term its input columns, sizes, centres, boundaries, and its weights
+            (series, outputs, functions).
+    """
+
+    cdef SineSeries core
+    cdef family members
+    cdef gpssm_transition transition
+    cdef double[:, ::1] linear, weights
+
+    def __cinit__(self, SineSeries common, linear, list terms):
+        count, outputs, width = np.shape(linear)
+        matrices, shared = np.array(linear, dtype=np.float64, order="C"), []
+        if common is not None:
+            if (common.series.outputs, common.series.inputs + 1) != (outputs, width):
+                raise ValueError("The series' functions do not have the shape of the common one.")
+            matrices += np.asarray(<double[:outputs, :width]> common.series.linear)
+            shared = common.terms
+        # Weights of 1 keep every function, so that any series' weights fit in their place.
+        own = [(*term[:4], range(outputs), np.ones((outputs, np.shape(term[4])[2]))) for term in terms]
+        scaled = [np.reshape(term[4] * np.prod(term[3]) ** -0.5, (count, -1)) for term in terms]
+        if [each.shape[1] for each in scaled] != [each[5].size for each in own]:
+            raise ValueError("The weights need a row for each series and output.")
+        self.core, self.linear = SineSeries(matrices[0], shared + own), matrices.reshape(count, -1)
+        self.weights = np.ascontiguousarray(np.hstack([*scaled, np.zeros((count, 1))]))
+        self.members = family(
+            &self.core.series, count, -1, len(shared), self.linear.shape[1], self.weights.shape[1],
+            &self.linear[0, 0], &self.weights[0, 0],
+        )
+        self.transition.context, self.transition.evaluate = &self.members, evaluate_member
+        self.transition.inputs, self.transition.outputs = width, outputs
+
+    @property
+    def capsule(self):
+        """The struct of transition.h. It is valid while this object lives."""
+        return PyCapsule_New(&self.transition, TRANSITION_CAPSULE, NULL)
+
+    def __call__(self, points):
+        """f at (n, inputs + 1), as (n, outputs). It is fastest where series come in runs."""
+        cdef const double[:, :] rows = np.asarray(points, dtype=np.float64)
+        cdef Py_ssize_t inputs = self.transition.inputs, outputs = self.transition.outputs
+        cdef Py_ssize_t stride = 8 * GROUP, first = 0, count, i, c
+        if rows.shape[1] != inputs:
+            raise ValueError(f"The transition reads {inputs} inputs, but got {rows.shape[1]}.")
+        result = np.empty((rows.shape[0], outputs))
+        cdef double[:, ::1] means = result
+        cdef double[:, ::1] columns = np.zeros((inputs + outputs, stride))
+        while first < rows.shape[0]:
+            if not 0 <= rows[first, inputs - 1] < self.members.count:
+                raise ValueError("The last input must be the number of a series.")
+            count = 1
+            while (
+                count < stride and first + count < rows.shape[0]
+                and rows[first + count, inputs - 1] == rows[first, inputs - 1]
+            ):
+                count += 1
+            for c in range(inputs):
+                for i in range(count):
+                    columns[c, i] = rows[first + i, c]
+            evaluate_member(&self.members, &columns[0, 0], &columns[inputs, 0], count, stride)
             for c in range(outputs):
                 for i in range(count):
                     means[first + i, c] = columns[inputs + c, i]

@@ -49,6 +49,11 @@ class EquationsBlock(GibbsBlock):
     def redraws(self, model: StateSpaceModel) -> Collection[str]:
         return ()
 
+    def unmet_need(self, model: StateSpaceModel) -> str | None:
+        if model.differences.shares_dynamics:
+            return None
+        return "It needs series that share f and the noise. Leave it out: Varying brings its own."
+
     def step(
         self, rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState
     ) -> tuple[ChainState, Info]:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gpssm.framework.arrays import Array
+from gpssm.framework.arrays import Array, Indices
 
 _CHUNK = 2**18  # Numbers in a temporary product, so that memory does not grow with the data.
 
@@ -35,6 +35,27 @@ class Features:
     def dense(self) -> Array:
         """Φᵀ itself, as (functions, n)."""
         return _all_products(self.tables)
+
+    def chosen(self, functions: Indices) -> Array:
+        """Some rows of Φᵀ."""
+        first, *others = np.unravel_index(functions, self.shape)
+        rows = self.tables[0][first]
+        for table, places in zip(self.tables[1:], others, strict=True):
+            rows *= table[places]
+        return rows
+
+    def scaled(self, factors: Array) -> "Features":
+        """The features with each point's multiplied by its factor."""
+
+        def cosines() -> Sequence[Array]:
+            assert self._cosines is not None
+            first, *others = self._cosines()
+            return [first * np.square(factors), *others]
+
+        tables = [self.tables[0] * factors, *self.tables[1:]]
+        return Features(
+            tables, separable=self.separable, cosines=cosines if self._cosines else None
+        )
 
     def project(self, rows: Array) -> Array:
         """rows Φ, from (k, n) to (k, functions)."""

@@ -17,7 +17,8 @@ Info: TypeAlias = Mapping[str, Any]
 class GibbsBlock(ABC):
     """A move that leaves the posterior invariant. A subclass supplies `step` and `updates`.
 
-    A block with the attribute `warmup_only = True` is skipped once warm-up ends.
+    A block with the attribute `warmup_only = True` is skipped once warm-up ends. One with
+    `knows_series = True` says that it is also right where series differ, as with `Varying`.
     """
 
     __slots__ = ()
@@ -26,9 +27,11 @@ class GibbsBlock(ABC):
 
         @property
         def warmup_only(self) -> bool: ...
+        @property
+        def knows_series(self) -> bool: ...
 
     else:
-        warmup_only = False
+        warmup_only = knows_series = False
 
     @abstractmethod
     def step(

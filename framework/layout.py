@@ -44,7 +44,10 @@ def _unit_spread(names: str) -> Any:
 
 @attrs.frozen(kw_only=True)
 class Layout:
-    """What a part may know of the rest of the model and of the data."""
+    """What a part may know of the rest of the model and of the data.
+
+    With `levels`, each series has its own, and the states are deviations from them.
+    """
 
     states: tuple[str, ...] = attrs.field(converter=as_names)
     indicators: tuple[str, ...] = attrs.field(converter=as_names)
@@ -52,6 +55,7 @@ class Layout:
     state_spread: Spread = attrs.field(default=_unit_spread("states"))
     indicator_spread: Spread = attrs.field(default=_unit_spread("indicators"))
     covariate_spread: Spread = attrs.field(default=_unit_spread("covariates"))
+    levels: bool = attrs.field(default=False, repr=False)
 
     def covariate_columns(self, names: Sequence[str]) -> list[int]:
         """Where these covariates stand in `Observations.covariates`."""

@@ -1,6 +1,6 @@
 """The data as a sampler sees them: numbers on the model's scale, all series stacked."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -31,16 +31,24 @@ class Observations:
         y: (rows, indicators), with NaN where a value is missing.
         covariates: (rows, covariates), in the order of `Layout.covariates`.
         starts: The first row of each unbroken stretch. No transition leads into these rows.
+        series: The number of each row's series, from 0. By default each stretch is a series.
+        predictors: By name, (series,): what is known of each series as a whole.
     """
 
     y: Array = attrs.field(converter=_read_only)
     covariates: Array = attrs.field(converter=_read_only, kw_only=True)
     starts: Indices = attrs.field(default=(0,), converter=_read_only_rows, kw_only=True)
+    series: Indices = attrs.field(converter=_read_only_rows, kw_only=True)
+    predictors: Mapping[str, Array] = attrs.field(factory=dict, kw_only=True)
     _memo: dict[Hashable, Any] = attrs.field(init=False, factory=dict, repr=False)
 
     @covariates.default
     def _no_covariates(self) -> Array:
         return np.empty((len(self.y), 0))
+
+    @series.default
+    def _one_for_each_stretch(self) -> Indices:
+        return np.searchsorted(np.ravel(self.starts), np.arange(len(self.y)), side="right") - 1
 
     def __attrs_post_init__(self) -> None:
         if self.y.ndim != 2 or self.covariates.ndim != 2 or len(self.covariates) != len(self.y):
@@ -49,6 +57,8 @@ class Observations:
             raise InputError("Indicators must be finite or missing, and covariates finite.")
         if self.starts.ndim != 1 or self.starts[:1].tolist() != [0] or self.lengths.min() < 1:
             raise InputError("The starts must begin at row 0, rise, and lie inside the data.")
+        if self.series.shape != (len(self.y),):
+            raise InputError("Each row needs the number of its series.")
 
     def __len__(self) -> int:
         return len(self.y)
@@ -62,6 +72,18 @@ class Observations:
     def positions(self) -> Indices:
         """Each row's position within its stretch."""
         return np.arange(len(self.y)) - np.repeat(self.starts, self.lengths)
+
+    @property
+    def series_count(self) -> int:
+        """The number of series. Their rows follow each other."""
+        return int(self.series[-1]) + 1
+
+    def series_means(self, values: Array) -> Array:
+        """(series, k): the means of (rows, k) within each series, NaN left out; NaN if all are."""
+        firsts, seen = np.searchsorted(self.series, range(self.series_count)), ~np.isnan(values)
+        totals = np.add.reduceat(np.where(seen, values, 0.0), firsts)
+        counts = np.add.reduceat(seen, firsts, dtype=float)
+        return np.asarray(totals / np.where(counts, counts, np.nan))
 
     @cached_property
     def observed(self) -> Mask:

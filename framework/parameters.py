@@ -105,6 +105,11 @@ class Parameter(ParameterGroup):
         value[self.free] = free_values
         return value
 
+    def prior_at(self, *index: int) -> Prior | None:
+        """The prior of one element; None if it is fixed."""
+        before = self.free.ravel()[: np.ravel_multi_index(index, self.shape)]
+        return self.priors[np.count_nonzero(before)] if self.free[index] else None
+
     def log_prior(self, values: Values) -> float:
         value = values[self.name]
         if not self.shape:

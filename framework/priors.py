@@ -91,6 +91,22 @@ class LogNormal(Prior):
 
 
 @attrs.frozen
+class HalfNormal(Prior):
+    """The absolute value of N(0, `scale`²): a prior for a spread that may be zero."""
+
+    scale: float = attrs.field(default=1.0, converter=frozen_numbers, validator=positive)
+
+    def log_density(self, value: Any) -> float:
+        if not value > 0:
+            return -math.inf
+        score = float(value) / self.scale
+        return -0.5 * (score * score + LOG_TWO_PI) - math.log(self.scale / 2)
+
+    def draw(self, rng: Generator) -> float:
+        return abs(rng.normal(0.0, self.scale))
+
+
+@attrs.frozen
 class Normal(Prior):
     """A normal prior. A single `mean` or `var` holds for every element of a parameter.
 

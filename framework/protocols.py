@@ -28,6 +28,13 @@ class GaussianInformation(Protocol):
         """What the observed values of each row say about its states. The states are not read."""
 
 
+class ExactObservations(Protocol):
+    """A measurement model with no error. Its `information` is then very large, but finite."""
+
+    def observed_states(self, data: Observations, values: Values) -> Array:
+        """(rows, states), with NaN where the indicator is missing. The states are not read."""
+
+
 class ConjugateNoise(Protocol):
     """A measurement model that can draw its noise parameters from their conditional."""
 

@@ -19,8 +19,9 @@ from gpssm.framework.measurement import Measurement
 from gpssm.framework.observations import Observations
 from gpssm.framework.parameters import Parameter, ParameterGroup
 from gpssm.framework.priors import Normal, Prior, as_prior, normal_log_densities
-from gpssm.framework.protocols import CompiledTransition
+from gpssm.framework.protocols import CompiledTransition, ConjugateDynamics, ExactObservations
 from gpssm.framework.time_covariates import is_made_from_time
+from gpssm.framework.variation import Differences, SeriesLayout, Transition, Variation
 
 
 def covariates_of(dynamics: Dynamics, measurement: Measurement) -> tuple[str, ...]:
@@ -42,12 +43,15 @@ class StateSpaceModel:
 
     Attributes:
         initial: The prior of the first `dynamics.lags` states of each stretch, or their value.
+        varying: How the series differ, if they do. The two parts describe the population, and
+            the methods whose names begin with `own` describe each series.
     """
 
     dynamics: Dynamics
     measurement: Measurement
     initial: Any = attrs.field(converter=as_prior)
     layout: Layout
+    varying: Variation | None = None
 
     @classmethod
     def bind(
@@ -56,11 +60,20 @@ class StateSpaceModel:
         measurement: Measurement,
         initial: Any = None,
         data: Observations | None = None,
+        *,
+        varying: Variation | None = None,
+        series: SeriesLayout | None = None,
     ) -> "StateSpaceModel":
-        """Join the parts. Default priors follow the scale of `data`, or else a unit scale."""
+        """Join the parts. Default priors follow the scale of `data`, or else a unit scale.
+
+        `varying` is bound to the series of `data`, or else to `series`, or else to any two.
+        """
         covariates = covariates_of(dynamics, measurement)
         layout = Layout(
-            states=measurement.states, indicators=measurement.indicators, covariates=covariates
+            states=measurement.states,
+            indicators=measurement.indicators,
+            covariates=covariates,
+            levels=varying is not None and varying.level,
         )
         if data is not None:
             measurement = measurement.prepared(data.y)
@@ -72,14 +85,39 @@ class StateSpaceModel:
             )
         if initial is None:
             initial = Normal(layout.state_spread.centres, np.square(layout.state_spread.scales))
+        dynamics, measurement = dynamics.bind(layout), measurement.bind(layout)
+        if varying is not None:
+            series = (series or SeriesLayout.of_two()) if data is None else SeriesLayout.of(data)
+            varying = varying.bind(layout, series, dynamics, measurement)
         model = cls(
-            dynamics=dynamics.bind(layout),
-            measurement=measurement.bind(layout),
+            dynamics=dynamics,
+            measurement=measurement,
             initial=initial,
             layout=layout,
+            varying=varying,
         )
         _ = model.initial_moments, model.parameters  # Wrong priors are refused before any sampling.
+        if measurement.offers(ExactObservations) and not model.initial_moments[1].any():
+            raise InputError(
+                "initial fixes the first states, but with noise=0 the data give them. Make it a "
+                "Normal, or leave it out."
+            )
         return model
+
+    @cached_property
+    def differences(self) -> Differences:
+        """What each series has of its own."""
+        if self.varying is None:
+            return Differences()
+        return self.varying.differences(self.dynamics, self.measurement)
+
+    @cached_property
+    def conjugate(self) -> ConjugateDynamics | None:
+        """What blocks may integrate out of the dynamics; None if nothing."""
+        is_offered = self.dynamics.offers(ConjugateDynamics)
+        return self.differences.conjugate(
+            cast(ConjugateDynamics, self.dynamics) if is_offered else None
+        )
 
     @cached_property
     def noise(self) -> ErrorCovariance:
@@ -89,12 +127,16 @@ class StateSpaceModel:
     @cached_property
     def dynamics_groups(self) -> tuple[ParameterGroup, ...]:
         """The priors of the dynamics, in an order in which they can be drawn."""
-        return (self.noise, *self.dynamics.parameters(self.layout))
+        return (
+            self.noise,
+            *self.dynamics.parameters(self.layout),
+            *self.differences.dynamics_groups,
+        )
 
     @cached_property
     def measurement_groups(self) -> tuple[ParameterGroup, ...]:
         """The priors of the measurement model."""
-        return tuple(self.measurement.parameters(self.layout))
+        return (*self.measurement.parameters(self.layout), *self.differences.measurement_groups)
 
     @property
     def groups(self) -> tuple[ParameterGroup, ...]:
@@ -115,7 +157,8 @@ class StateSpaceModel:
     def derived_parameters(self) -> dict[str, Parameter]:
         """What `derive` returns, by name."""
         parts = (self.dynamics, self.measurement)
-        return {each.name: each for part in parts for each in part.derived_parameters(self.layout)}
+        found = [each for part in parts for each in part.derived_parameters(self.layout)]
+        return {each.name: each for each in (*found, *self.differences.derived_parameters)}
 
     @cached_property
     def unknowns(self) -> tuple[str, ...]:
@@ -145,11 +188,13 @@ class StateSpaceModel:
 
     def derive(self, values: Values) -> dict[str, Array]:
         """The functions of the parameters that the posterior also holds."""
-        return self.dynamics.derive(values) | self.measurement.derive(values)
+        own = self.differences.derive(values)
+        return self.dynamics.derive(values) | self.measurement.derive(values) | own
 
     def measurement_covariates(self, data: Observations) -> Array:
-        """(rows, covariates) as the measurement model reads them."""
-        return data.covariates[:, self.layout.covariate_columns(self.measurement.covariates)]
+        """(rows, covariates) as the measurement model reads them; with levels, then the series."""
+        columns = data.covariates[:, self.layout.covariate_columns(self.measurement.covariates)]
+        return np.column_stack([columns, data.series]) if self.layout.levels else columns
 
     def lagged_covariates(self, data: Observations) -> Array:
         """The covariate columns of the inputs that lead from each row to the next."""
@@ -168,13 +213,63 @@ class StateSpaceModel:
         lags = self.dynamics.lags
         return data.remember(("targets", lags), lambda: np.flatnonzero(data.positions >= lags))
 
+    def transition_edges(self, data: Observations) -> Indices:
+        """(series + 1,): where each series' transitions begin, and where the last one's end."""
+        return data.remember(
+            ("edges", self.dynamics.lags),
+            lambda: data.series[self.target_rows(data)].searchsorted(range(data.series_count + 1)),
+        )
+
     def transitions(self, data: Observations, states: Array) -> tuple[Array, Array]:
         """The inputs (n, inputs) and the next states (n, states) of every transition."""
+        return self._transitions(data, states, self.lagged_covariates(data))
+
+    def _transitions(self, data: Observations, states: Array, given: Array) -> tuple[Array, Array]:
         rows = self.target_rows(data)
         columns = [states.take(rows - 1 - lag, axis=0) for lag in range(self.dynamics.lags)]
-        if self.dynamics_covariates:
-            columns.append(self.lagged_covariates(data).take(rows - 1, axis=0))
+        if given.shape[1]:
+            columns.append(given.take(rows - 1, axis=0))
         return columns[0] if len(columns) == 1 else np.hstack(columns), states.take(rows, axis=0)
+
+    def own_covariates(self, data: Observations) -> Array:
+        """`lagged_covariates`, and then the number of the series unless all share the dynamics."""
+        lagged = self.lagged_covariates(data)
+        if self.differences.shares_dynamics:
+            return lagged
+        return data.remember(("own", id(lagged)), lambda: np.column_stack([lagged, data.series]))
+
+    def own_transitions(self, data: Observations, states: Array) -> tuple[Array, Array]:
+        """`transitions`, with the inputs that `own_transition` reads."""
+        return self._transitions(data, states, self.own_covariates(data))
+
+    def own_transition(self, values: Values) -> Transition:
+        """Each series' f at these values, for the states followed by `own_covariates`."""
+        return self.differences.transition(transition_of(self.dynamics, values), values)
+
+    def own_noise(self, shocks: Array, series: Indices, values: Values) -> Array:
+        """Dynamic noise from standard normal `shocks` (..., n, states), for these series (n,)."""
+        noise: Array = shocks @ cholesky(values["dynamic_cov"]).T
+        scales = self.differences.noise_scales(values)
+        return noise if scales is None else noise * scales.take(series, axis=0)
+
+    def errors(self, data: Observations, values: Values) -> Array:
+        """(n, states): the next states less their series' own f."""
+        inputs, targets = self.own_transitions(data, values["states"])
+        return np.asarray(targets - self.own_transition(values)(inputs))
+
+    def scaled_errors(self, data: Observations, values: Values) -> Array:
+        """The same over their series' noise scales, so that all are N(0, `dynamic_cov`)."""
+        errors, scales = self.errors(data, values), self.differences.noise_scales(values)
+        if scales is None:
+            return errors
+        return errors / scales.repeat(np.diff(self.transition_edges(data)), axis=0)
+
+    def as_observed(self, data: Observations, values: Values) -> Array:
+        """The states in `values`, with any that are observed exactly where the data put them."""
+        if not self.measurement.offers(ExactObservations):
+            return values["states"]
+        known = cast(ExactObservations, self.measurement).observed_states(data, values)
+        return np.where(np.isnan(known), values["states"], known)
 
     def log_prior(self, values: Values) -> float:
         """log p(parameters)."""
@@ -192,8 +287,10 @@ class StateSpaceModel:
 
     def log_transitions(self, data: Observations, values: Values) -> float:
         """The log density of all later states."""
-        inputs, targets = self.transitions(data, values["states"])
-        return self.noise.log_likelihood(targets - self.dynamics.transition(inputs, values), values)
+        total = self.noise.log_likelihood(self.scaled_errors(data, values), values)
+        if (scales := self.differences.noise_scales(values)) is not None:
+            total -= float(np.diff(self.transition_edges(data)) @ np.log(scales).sum(axis=1))
+        return total
 
     def log_likelihood(self, data: Observations, values: Values) -> float:
         """log p(y | states, parameters)."""
@@ -217,12 +314,13 @@ class StateSpaceModel:
     ) -> Array:
         """States from the dynamics alone, for the rows, stretches and covariates of `data`.
 
-        `transition`, a function of the inputs, stands in for that of the dynamics.
+        `transition`, a function of the inputs, stands in for the population's f.
         """
-        lags, covariates = self.dynamics.lags, self.lagged_covariates(data)
-        transition = transition or transition_of(self.dynamics, values)
+        lags, covariates = self.dynamics.lags, self.own_covariates(data)
+        population = transition or transition_of(self.dynamics, values)
+        transition = self.differences.transition(population, values)
         shocks = rng.standard_normal((len(data), len(self.layout.states)))
-        states: Array = shocks @ cholesky(values["dynamic_cov"]).T
+        states = self.own_noise(shocks, data.series, values)
         first = data.positions < lags
         states[first] = initial_states(self, shocks[first])
         for position in range(lags, data.lengths.max()):
@@ -250,6 +348,7 @@ class StateSpaceModel:
         values = {"states": states}
         for group in self.groups:
             values |= group.start(rng, values)
+        values |= self.differences.start(rng, data, values)
         values |= self.measurement.start(rng, data, values)
         for name, value in (earlier or {}).items():
             if name in values and np.shape(value) == np.shape(values[name]):
@@ -273,7 +372,7 @@ def initial_states(model: StateSpaceModel, shocks: Array) -> Array:
 
 
 def _starting_states(measurement: Measurement, data: Observations, layout: Layout) -> Array:
-    """The measurement's guess, less the trends and seasons that it takes out of the states."""
+    """The measurement's guess, less the trends, seasons and levels that it takes out of them."""
     states = np.array(measurement.starting_states(data.y), dtype=float)
     if states.shape != (len(data), len(measurement.states)):
         raise InputError(
@@ -286,4 +385,4 @@ def _starting_states(measurement: Measurement, data: Observations, layout: Layou
             if (seen := ~np.isnan(state)).sum() > len(timed) + 2:
                 design = np.column_stack([np.ones(len(data)), columns])[seen]
                 state -= columns @ np.linalg.lstsq(design, state[seen], rcond=None)[0][1:]
-    return states
+    return states - data.series_means(states)[data.series] if layout.levels else states

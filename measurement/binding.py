@@ -20,6 +20,8 @@ from gpssm.measurement.coefficients import (
     with_numbers,
 )
 from gpssm.measurement.equations import Equations
+from gpssm.measurement.exact import BLUR, NoErrors
+from gpssm.measurement.family import Family
 from gpssm.measurement.items import Item
 from gpssm.measurement.options import FactorOptions
 from gpssm.measurement.thresholds import Thresholds
@@ -85,6 +87,8 @@ def _normal(means: Any, variances: Any) -> Normal:
 
 
 def _is_diagonal(cfa: FactorOptions) -> bool:
+    if cfa._is_exact:
+        return True
     if cfa.noise is None or isinstance(cfa.noise, Prior):
         if cfa.diagonal is False and isinstance(cfa.noise, InverseGamma):
             raise InputError(
@@ -152,7 +156,18 @@ def _intercepts(cfa: FactorOptions) -> NormalCoefficients:
     return NormalCoefficients("intercepts", coords, mask, mean[free], cov[np.ix_(free, free)])
 
 
-def _coefficients(cfa: FactorOptions) -> CoefficientMatrix:
+def intercept_priors(cfa: FactorOptions) -> list[Any]:
+    """For each indicator a `Normal`, a number, or None if it has no intercept."""
+    given, priors = _intercepts(cfa), []
+    free = iter(zip(given.mean.tolist(), given.cov.diagonal().tolist(), strict=True))
+    for column, name in enumerate(cfa.indicators):
+        prior = Normal(*next(free)) if given.free[column] else float(given.fixed[column])
+        is_open = isinstance(cfa.intercepts, bool | Normal) and not given.free[column]
+        priors.append(None if is_open and name not in cfa.families else prior)
+    return priors
+
+
+def _coefficients(cfa: FactorOptions, layout: Layout) -> CoefficientMatrix:
     coords = {"indicator": cfa.indicators, "state": cfa.states}
     moments = free_moments(cfa._mask, cfa.loadings, "loadings")
     groups = [NormalCoefficients("loadings", coords, cfa._mask, *moments)]
@@ -162,16 +177,17 @@ def _coefficients(cfa: FactorOptions) -> CoefficientMatrix:
         mask = with_numbers(mask, cfa.covariate_effects, "covariate_effects")
         moments = free_moments(mask, cfa.covariate_effects, "covariate_effects")
         groups.append(NormalCoefficients("indicator_effects", coords, mask, *moments))
-    if cfa.families or cfa.intercepts is not False:
+    # Where each series has its own levels, their mean stands for the intercepts.
+    if (cfa.families or cfa.intercepts is not False) and not layout.levels:
         groups.append(_intercepts(cfa))
     return CoefficientMatrix(groups)
 
 
-def build(cfa: FactorOptions, layout: Layout) -> Bound:
-    """The parameter groups and index arrays of a model in which no option is open."""
-    families = {cfa.indicators.index(name): family for name, family in cfa.families.items()}
+def _noise(cfa: FactorOptions, families: dict[int, Family]) -> ErrorCovariance:
+    if cfa._is_exact:
+        return NoErrors("measurement_cov", cfa.indicators)
     known = {i: each.fixed_variance for i, each in families.items() if each.fixed_variance}
-    noise = ErrorCovariance(
+    return ErrorCovariance(
         "measurement_cov",
         cfa.noise,
         dim="indicator",
@@ -179,8 +195,20 @@ def build(cfa: FactorOptions, layout: Layout) -> Bound:
         independent=range(len(cfa.indicators)) if cfa.diagonal else sorted(families),
         known=known if isinstance(cfa.noise, Prior) else None,
     )
-    matrix = _coefficients(cfa)
-    equations = Equations(matrix, noise, layout.covariate_columns(cfa.covariates), sorted(families))
+
+
+def build(cfa: FactorOptions, layout: Layout) -> Bound:
+    """The parameter groups and index arrays of a model in which no option is open."""
+    families = {cfa.indicators.index(name): family for name, family in cfa.families.items()}
+    noise, matrix = _noise(cfa, families), _coefficients(cfa, layout)
+    equations = Equations(
+        matrix,
+        noise,
+        layout.covariate_columns(cfa.covariates),
+        sorted(families),
+        levels=layout.levels,
+        blur=BLUR * np.diag(layout.indicator_spread.scales) ** 2 if cfa._is_exact else None,
+    )
     priors = {cfa.indicators[i]: p for i in sorted(families) if (p := families[i].thresholds())}
     thresholds = Thresholds(priors) if priors else None
     spans = thresholds.spans if thresholds else {}

@@ -17,12 +17,18 @@ from gpssm.framework.layout import Layout
 from gpssm.framework.observations import Observations
 from gpssm.framework.parameters import ParameterGroup
 from gpssm.framework.part import still_holds
-from gpssm.framework.protocols import Information, MeasurementMarginal
+from gpssm.framework.protocols import (
+    ExactObservations,
+    GaussianInformation,
+    Information,
+    MeasurementMarginal,
+)
 from gpssm.framework.surfaces import Responses
 from gpssm.measurement._gaussian import log_densities
 from gpssm.measurement.anchors import anchor_warnings, guess_states
 from gpssm.measurement.binding import Bound, build, default_options, intercept_mask
 from gpssm.measurement.equations import LATENTS
+from gpssm.measurement.exact import ExactEffectsBlock
 from gpssm.measurement.family import observed
 from gpssm.measurement.items import DiscreteItemsBlock
 from gpssm.measurement.options import FactorOptions
@@ -41,7 +47,8 @@ class CFA(FactorOptions):
         structure: `{state: [anchor, other, ...]}`, `{state: {indicator: loading}}` in which None
             is free, or lavaan's syntax. An anchor's loading is 1.
         loadings: A `Normal` for the free elements of Λ, or numbers that fix them.
-        noise: `HalfT`, `InverseWishart` or `InverseGamma` for Σ, or variances that fix it.
+        noise: `HalfT`, `InverseWishart` or `InverseGamma` for Σ, or variances that fix it. 0 says
+            that each state is its one indicator, observed exactly.
         diagonal: Whether errors are independent. By default they are, unless `noise` is a
             `HalfT`, an `InverseWishart` or a matrix.
         covariates: The columns u.
@@ -104,7 +111,15 @@ class CFA(FactorOptions):
     def parameters(self, layout: Layout) -> Sequence[ParameterGroup]:
         return (self if layout == self.layout else self._resolved(layout))._bound.groups
 
+    def offers(self, protocol: type) -> bool:
+        # Given exact states, nothing of the measurement can move. It must carry them along.
+        is_wanted = protocol in (ExactObservations, GaussianInformation)
+        is_right = is_wanted if self._is_exact else protocol is not ExactObservations
+        return is_right and super().offers(protocol)
+
     def blocks(self) -> Sequence[GibbsBlock]:
+        if self._is_exact:
+            return (ExactEffectsBlock(),)
         return (DiscreteItemsBlock(),) if LATENTS in self.latents else ()
 
     def log_likelihood(self, y: Array, states: Array, covariates: Array, values: Values) -> Array:
@@ -112,7 +127,7 @@ class CFA(FactorOptions):
         equations, items = self._bound.equations, self._bound.items
         means = equations.means(states, covariates, values)
         if not items:
-            return log_densities(y, means, values["measurement_cov"])
+            return log_densities(y, means, equations.cov(values))
         continuous = np.array(y, dtype=float)
         continuous[:, equations.latent_columns] = np.nan
         total = log_densities(continuous, means, values["measurement_cov"])
@@ -140,7 +155,8 @@ class CFA(FactorOptions):
         self, rng: Generator, states: Array, covariates: Array, values: Values
     ) -> tuple[Array, Array]:
         y = self._bound.equations.means(states, covariates, values)
-        y += rng.standard_normal(y.shape) @ cholesky(values["measurement_cov"]).T
+        if not self._is_exact:
+            y += rng.standard_normal(y.shape) @ cholesky(values["measurement_cov"]).T
         latents = y.take(self._bound.equations.latent_columns, axis=1)
         for item in self._bound.items:
             y[:, item.column] = item.family.observe(rng, y[:, item.column], item.thresholds(values))
@@ -148,10 +164,10 @@ class CFA(FactorOptions):
 
     def starting_states(self, y: Array) -> Array:
         model = self.prepared(y)
-        responses = model._guess_responses(y) - np.nan_to_num(intercept_mask(model))
+        responses = model.rough_responses(y) - np.nan_to_num(intercept_mask(model))
         return guess_states(responses, self._mask, self._anchors)
 
-    def _guess_responses(self, y: Array) -> Array:
+    def rough_responses(self, y: Array) -> Array:
         """`y`, with a rough y* in place of each observed rating and count."""
         responses = np.array(y, dtype=float)
         for name, family in self.families.items():
@@ -163,20 +179,36 @@ class CFA(FactorOptions):
         """A regression on the starting states, with error variances inflated at random."""
         equations, items, _, scales = self._bound
         noise, cov = equations.noise, equations.noise.members[0]
-        responses = self._guess_responses(data.y)
+        responses = self.rough_responses(data.y)
         found = {LATENTS: np.nan_to_num(responses.take(equations.latent_columns, axis=1))}
         thresholds = [item.family.guess(observed(data.y[:, item.column]))[1] for item in items]
         if any(map(len, thresholds)):
             found["thresholds"] = np.concatenate(thresholds)
         found[cov.name] = np.where(cov.free, np.diag(scales**2), cov.fixed)
         found |= equations.draw_coefficients(rng, data, {**values, **found})
-        errors = equations.centred_responses(data, found) - values["states"] @ found["loadings"].T
+        if self._is_exact:
+            known = self.observed_states(data, {**values, **found})
+            del found[LATENTS]
+            return found | {"states": np.where(np.isnan(known), values["states"], known)}
+        centred = equations.centred_responses(data, {**values, **found})
+        errors = centred - values["states"] @ found["loadings"].T
         variances = np.nansum(errors**2, axis=0) / np.maximum(data.observed.sum(axis=0), 1)
         variances += rng.uniform(0.03, 0.3, len(variances)) * scales**2
         found[cov.name] = np.where(cov.free, np.diag(variances), cov.fixed)
         if LATENTS not in self.latents:
             del found[LATENTS]
         return found | noise.draw_mixing(rng, found[cov.name])
+
+    def draw_latents(self, rng: Generator, data: Observations, values: Values) -> dict[str, Array]:
+        """Every y*, given the states and the parameters."""
+        equations, items, *_ = self._bound
+        means = equations.offsets(data, values) + values["states"] @ values["loadings"].T
+        latents = means.take(equations.latent_columns, axis=1)
+        for position, item in enumerate(items):
+            (rows, codes, _), sd = item.answers(data), item.sd(values)
+            move = item.family.move(rng, codes, own := means[rows, item.column], sd)
+            latents[rows, position] = move.latents(own, sd, item.thresholds(values))
+        return {LATENTS: latents}
 
     def warnings(self, draws: Mapping[str, Array]) -> list[str]:
         return anchor_warnings(draws, self._mask, self._anchors, self.states, self.indicators)
@@ -232,3 +264,6 @@ class CFA(FactorOptions):
     def anchor_paths(self, data: Observations, values: Values) -> Array:
         responses = self._bound.equations.centred_responses(data, values)
         return responses.take(self._anchors, axis=1) / self._anchor_loadings
+
+    def observed_states(self, data: Observations, values: Values) -> Array:
+        return self.anchor_paths(data, values)

@@ -15,6 +15,8 @@ from gpssm.measurement.coefficients import CoefficientMatrix
 
 LATENTS = "latent_responses"
 """(rows, discrete indicators): y*, which stands in for y in the equations where y is observed."""
+LEVELS = "series_level"
+"""(series, indicators): ν, where each series has its own."""
 
 
 class Design(NamedTuple):
@@ -38,6 +40,8 @@ class Equations:
         noise: The covariance of ε.
         covariate_columns: Where u stands in `Observations.covariates`.
         latent_columns: The indicators whose y is a latent response.
+        levels: Whether each series has its own ν. Its number then follows the covariates.
+        blur: What stands in for the covariance where that is 0.
     """
 
     def __init__(
@@ -46,7 +50,11 @@ class Equations:
         noise: ErrorCovariance,
         covariate_columns: Sequence[int],
         latent_columns: Sequence[int],
+        *,
+        levels: bool = False,
+        blur: Array | None = None,
     ) -> None:
+        self.levels, self._blur = levels, blur
         self.coefficients, self.noise = coefficients, noise
         self.latent_columns: Indices = np.array(latent_columns, dtype=np.intp)
         self._covariate_columns = list(covariate_columns)
@@ -78,6 +86,9 @@ class Equations:
     def means(self, states: Array, covariates: Array, values: Values) -> Array:
         """Λx + Γu + ν, as (rows, indicators)."""
         means: Array = np.dot(states, values["loadings"].T)
+        if self.levels:
+            means += values[LEVELS].take(covariates[:, -1].astype(np.intp), axis=0)
+            covariates = covariates[:, :-1]
         if self._covariate_columns:
             means += np.dot(covariates, values["indicator_effects"].T)
         if self._has_intercepts:
@@ -92,9 +103,25 @@ class Equations:
         responses[:, self.latent_columns] = values[LATENTS] + self.design(data).gaps
         return responses
 
+    def cov(self, values: Values) -> Array:
+        """That of ε, for densities."""
+        return values[self.noise.name] if self._blur is None else self._blur
+
+    def less_levels(self, data: Observations, values: Values) -> Array:
+        """The left-hand sides, less each series' own ν if there is one."""
+        responses = self.responses(data, values)
+        return responses - values[LEVELS].take(data.series, axis=0) if self.levels else responses
+
+    def offsets(self, data: Observations, values: Values) -> Array:
+        """Γu + ν, as (rows, indicators)."""
+        offsets = (
+            self.design(data).constants @ self.coefficients.joined(values)[:, self._states :].T
+        )
+        return offsets + values[LEVELS].take(data.series, axis=0) if self.levels else offsets
+
     def centred_responses(self, data: Observations, values: Values) -> Array:
         """The left-hand sides less Γu + ν."""
-        responses, constants = self.responses(data, values), self.design(data).constants
+        responses, constants = self.less_levels(data, values), self.design(data).constants
         if not constants.size:
             return responses
         return responses - constants @ self.coefficients.joined(values)[:, self._states :].T
@@ -102,7 +129,7 @@ class Equations:
     def information(self, data: Observations, values: Values) -> Information:
         """What each row's observed values say about its states."""
         precisions, shifts = self.design(data).rows.information(
-            self.responses(data, values), self.coefficients.joined(values), values[self.noise.name]
+            self.less_levels(data, values), self.coefficients.joined(values), self.cov(values)
         )
         return Information(precisions, data.patterns[1], shifts)
 
@@ -110,10 +137,10 @@ class Equations:
         """The precision A and shift b of the free coefficients' conditional N(A⁻¹b, A⁻¹)."""
         prior = self.coefficients
         precision, shift = self.design(data).rows.normal_equations(
-            self.responses(data, values),
+            self.less_levels(data, values),
             values["states"],
             prior.fixed,
-            values[self.noise.name],
+            self.cov(values),
             prior.free,
         )
         return precision + prior.precision, shift + prior.shift
@@ -127,7 +154,7 @@ class Equations:
 
     def completed(self, rng: Generator, data: Observations, values: Values) -> "Completed":
         """Impute each missing value whose error is correlated with an observed one in its row."""
-        design, responses = self.design(data), self.responses(data, values)
+        design, responses = self.design(data), self.less_levels(data, values)
         if design.needs_imputing:
             matrix, cov = self.coefficients.joined(values), values[self.noise.name]
             responses = design.rows.imputed(

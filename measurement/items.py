@@ -14,7 +14,7 @@ from gpssm.framework.chain_state import ChainState
 from gpssm.framework.observations import Observations
 from gpssm.framework.random_walk import RandomWalk
 from gpssm.framework.state_space import StateSpaceModel
-from gpssm.measurement.equations import LATENTS, Equations
+from gpssm.measurement.equations import LATENTS, LEVELS, Equations
 from gpssm.measurement.family import Family, ItemMove
 from gpssm.measurement.local_move import latents_pin_states, moved_states
 from gpssm.measurement.thresholds import LogGaps
@@ -91,7 +91,7 @@ class ItemConditional:
     """An item's parameters given the states, as a density on a vector for a random walk.
 
     The vector holds the free coefficients, the log variance and the thresholds' log gaps, each
-    in units of about its posterior sd. `regressors` are those of all rows.
+    in units of about its posterior sd. `regressors` and `levels` are those of all rows.
     """
 
     def __init__(
@@ -102,11 +102,14 @@ class ItemConditional:
         answers: Answers,
         regressors: Array,
         values: Values,
+        levels: Array | None = None,
     ) -> None:
         matrix, self._item, self._gaps = equations.coefficients, item, answers.gaps
         free = matrix.joined(values).take(matrix.free)
         seen = regressors.take(answers.rows, axis=0)
         self._offsets = seen.dot(matrix.fixed[item.column])
+        if levels is not None:
+            self._offsets += levels.take(answers.rows)
         self._regressors = seen.take(item.regressors, axis=1)
         self._prior_shift = matrix.shift[item.own] - item.prior_coupling.dot(free)
         own, self._sd, thresholds = free[item.own], item.sd(values), item.thresholds(values)
@@ -177,8 +180,9 @@ class DiscreteItemsBlock(GibbsBlock):
         values = {name: state[name].copy() for name in names}
         for position, item in enumerate(items):
             answers = item.answers(data)
+            levels = state[LEVELS][:, item.column].take(data.series) if equations.levels else None
             target = ItemConditional(
-                rng, item, equations, answers, regressors, {**state.values, **values}
+                rng, item, equations, answers, regressors, {**state.values, **values}, levels
             )
             last = target.first
             if len(target.point):
@@ -191,6 +195,8 @@ class DiscreteItemsBlock(GibbsBlock):
             # Nothing reads y* where y is missing, but it too must follow its conditional.
             unseen = rng.normal(0.0, last.sd, len(data)) if len(answers.rows) < len(data) else 0.0
             latents[:, position] = unseen + item.means(regressors, matrix.fixed, last.coefficients)
+            if levels is not None:
+                latents[:, position] += levels
             latents[answers.rows, position] = target.move.latents(*last[1:])
             if last is not target.first:
                 free[item.own] = last.coefficients

@@ -50,8 +50,7 @@ def moved_states(
         margins[first] = -np.inf
 
     def transition_energies(path: Array) -> Array:
-        inputs, reached = model.transitions(data, path)
-        return _energies(reached - model.dynamics.transition(inputs, values), precision)
+        return _energies(model.scaled_errors(data, {**values, "states": path}), precision)
 
     energies = transition_energies(states)
     for offset in range(period):

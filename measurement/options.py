@@ -12,6 +12,7 @@ from gpssm.framework.layout import Layout
 from gpssm.framework.measurement import Measurement
 from gpssm.framework.priors import as_prior
 from gpssm.measurement.coefficients import with_numbers
+from gpssm.measurement.exact import require_one_each
 from gpssm.measurement.family import Family, as_families
 from gpssm.measurement.identification import anchors_of, require_identified
 from gpssm.measurement.structure import Structure, as_structure, indicators_of, mask_of
@@ -39,6 +40,8 @@ class FactorOptions(Measurement):
 
     def __attrs_post_init__(self) -> None:
         require_identified(self._mask, self.states)
+        if self._is_exact:
+            require_one_each(self._mask, self.states, self.indicators, self.families)
         if not isinstance(self.diagonal, bool | None):
             raise InputError(f"diagonal is {self.diagonal!r}. Give True, False or None.")
         for name in self.families:
@@ -60,6 +63,10 @@ class FactorOptions(Measurement):
     @cached_property
     def indicators(self) -> tuple[str, ...]:
         return indicators_of(self.structure)
+
+    @cached_property
+    def _is_exact(self) -> bool:
+        return all(entry == 0 for entry in np.ravel(np.asarray(self.noise, dtype=object)))
 
     @cached_property
     def _mask(self) -> Array:

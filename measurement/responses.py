@@ -57,8 +57,7 @@ class FactorResponses:
         if not (self._has_counts or self._ratings):
             return SmoothLikelihood(information)
         self.hold(values)
-        loadings, covariates = values["loadings"], self._equations.design(self._data).constants
-        offsets = covariates @ self._equations.coefficients.joined(values)[:, loadings.shape[1] :].T
+        loadings, offsets = values["loadings"], self._equations.offsets(self._data, values)
         parts: list[Callable[[Array, Array, bool], float]] = [self._lanes.add_gradient]
         for item in self._ratings:
             (rows, codes, _), column = item.answers(self._data), item.column

@@ -24,5 +24,6 @@ class Sweep:
         particles: int,
         schemes: Sequence[str],
         filter: ParticleFilter,
+        noise_scales: Array | None = None,
     ) -> None: ...
     def run(self) -> Array: ...

@@ -65,7 +65,12 @@ cdef class Sweep:
     cdef const double[:, :, ::1] precisions
     cdef const Py_ssize_t[::1] patterns, starts
     cdef const double[::1] initial_mean
-    cdef const double[:, ::1] dynamic_root, initial_root, dynamic_precision, identity
+    cdef const double[:, ::1] initial_root, identity
+    cdef double[:, ::1] dynamic_root, dynamic_precision  # Of the stretch that is selected.
+    cdef const double[:, ::1] common_root, common_precision, noise_scales
+    cdef bint is_scaled
+    cdef Py_ssize_t[::1] gains_scaled_for  # By pattern: the stretch whose noise they are for.
+    cdef double[::1] scratch
     cdef double[:, :, ::1] gain_store
     cdef double[:, ::1] path
     # One number for each state.
@@ -82,7 +87,7 @@ cdef class Sweep:
     def __cinit__(
         self, *, rng, reference, starts, covariates, Py_ssize_t lags, transition, dynamic_cov,
         initial_mean, initial_cov, information, log_likelihood, Py_ssize_t particles, schemes,
-        filter
+        filter, noise_scales=None
     ):
         self.rng, self.lock, self.bits = rng, rng.bit_generator.lock, bits_of(rng)
         self.filter, self.transition, self.log_likelihood = filter, transition, log_likelihood
@@ -115,6 +120,12 @@ cdef class Sweep:
                 "a transition that fits the states and covariates",
             )
         self.dynamic_root, self.dynamic_precision = cholesky(dynamic_cov), inverse(dynamic_cov)
+        self.is_scaled = noise_scales is not None
+        if self.is_scaled:
+            require(np.shape(noise_scales) == (len(starts), d), "noise scales for each stretch")
+            self.noise_scales = as_doubles(noise_scales)
+            self.common_root = self.dynamic_root.copy()
+            self.common_precision = self.dynamic_precision.copy()
         self.initial_root = cholesky(initial_cov) if initial_cov[0, 0] else np.zeros((d, d))
         self.identity = np.eye(d)
         self.read_information(information)
@@ -159,14 +170,34 @@ cdef class Sweep:
         for i in range(self.patterns.shape[0]):
             require(0 <= self.patterns[i] < self.precisions.shape[0], "a precision for each row")
         self.gain_store = np.empty((self.precisions.shape[0], 2, 4 * d * d))
-        cdef double[::1] scratch = np.empty(3 * d * d)
+        self.scratch = np.empty(3 * d * d)
+        if self.is_scaled:
+            self.gains_scaled_for = np.full(self.precisions.shape[0], -1, dtype=np.intp)
         for i in range(self.precisions.shape[0]):
             for first in range(2):
-                if not fill_gains(
-                    self.gains(i, first), self.prior_root(first), &self.precisions[i, 0, 0],
-                    &scratch[0], d
-                ):
-                    raise np.linalg.LinAlgError("The proposal's covariance is not positive definite.")
+                self.set_gains(i, first)
+        return 0
+
+    cdef int set_gains(self, Py_ssize_t pattern, bint is_initial) except -1 nogil:
+        if not fill_gains(
+            self.gains(pattern, is_initial), self.prior_root(is_initial),
+            &self.precisions[pattern, 0, 0], &self.scratch[0], self.states
+        ):
+            fail_to_factorise()
+        return 0
+
+    cdef int scale_noise(self, Py_ssize_t stretch) except -1 nogil:
+        """Take the selected stretch's own dynamic noise, with the gains that its rows need."""
+        cdef const double *scales = &self.noise_scales[stretch, 0]
+        cdef Py_ssize_t r, c, row
+        for r in range(self.states):
+            for c in range(self.states):
+                self.dynamic_root[r, c] = self.common_root[r, c] * scales[r]
+                self.dynamic_precision[r, c] = self.common_precision[r, c] / (scales[r] * scales[c])
+        for row in range(self.first_row, self.first_row + (self.length if self.informed else 0)):
+            if self.gains_scaled_for[self.patterns[row]] != stretch:
+                self.gains_scaled_for[self.patterns[row]] = stretch
+                self.set_gains(self.patterns[row], False)
         return 0
 
     cdef inline double *prior_root(self, bint is_initial) noexcept nogil:
@@ -190,6 +221,8 @@ cdef class Sweep:
         with self.lock, nogil:
             for series in range(self.starts.shape[0]):
                 self.select(series)
+                if self.is_scaled:
+                    self.scale_noise(series)
                 for t in range(self.length):
                     self.advance(t)
                 self.draw_path()
@@ -452,7 +485,11 @@ cdef class Sweep:
             gaussian.reference, gaussian.row = self.reference, row
         else:
             precision, shift, log_likelihood = None, None, partial(self.log_likelihood, row)
-        cov = self.initial_cov if row - self.first_row < self.lags else self.dynamic_cov
+        cov = self.dynamic_cov
+        if row - self.first_row < self.lags:
+            cov = self.initial_cov
+        elif self.is_scaled:
+            cov = np.dot(self.dynamic_root, np.transpose(self.dynamic_root))
         self.step_row, self.step = row, FilterStep(
             row=row, cov=cov, log_likelihood=log_likelihood, precision=precision, shift=shift
         )
@@ -523,6 +560,10 @@ cdef inline void gather(
 
 cdef int fail_at(Py_ssize_t row) except -1 with gil:
     raise FloatingPointError(f"No particle has a finite weight at row {row}.")
+
+
+cdef int fail_to_factorise() except -1 with gil:
+    raise np.linalg.LinAlgError("The proposal's covariance is not positive definite.")
 
 
 cdef inline int require(bint holds, str need) except -1:

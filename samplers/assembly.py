@@ -6,6 +6,9 @@ from gpssm.framework.block import GibbsBlock
 from gpssm.framework.errors import InputError
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.samplers.dynamics_blocks import CollapsedHyperparametersBlock, DynamicsBlock
+from gpssm.samplers.guided import GuidedNoiseBlock
+from gpssm.samplers.hamiltonian import HamiltonianBlock
+from gpssm.samplers.joint_needs import need_of_model
 from gpssm.samplers.measurement_blocks import LoadingsBlock, MeasurementNoiseBlock
 from gpssm.samplers.states import StatesBlock
 
@@ -30,10 +33,11 @@ def never_updated(blocks: Sequence[GibbsBlock], model: StateSpaceModel) -> list[
 
 
 def with_own_blocks(blocks: Sequence[GibbsBlock], model: StateSpaceModel) -> list[GibbsBlock]:
-    """The blocks, and then those that the parts bring for what is left."""
+    """The blocks, those for how series differ, and those that the parts bring for what is left."""
+    present = {type(block) for block in blocks}
+    blocks = [*blocks, *(each for each in model.differences.blocks() if type(each) not in present)]
     left = set(never_updated(blocks, model))
     own = (*model.dynamics.blocks(), *model.measurement.blocks())
-    present = {type(block) for block in blocks}
     wanted = (block for block in own if left & set(block.updates(model)))
     return [*blocks, *(block for block in wanted if type(block) not in present)]
 
@@ -51,7 +55,8 @@ def assemble(blocks: Sequence[GibbsBlock], model: StateSpaceModel) -> tuple[Gibb
             )
         if not set(updates) & set(model.unknowns):
             continue
-        if (need := block.unmet_need(model)) is not None:
+        is_joint = isinstance(block, GuidedNoiseBlock | HamiltonianBlock)
+        if need := (is_joint and need_of_model(model)) or block.unmet_need(model):
             raise InputError(f"{name} cannot serve this model: {need}")
         active.append(block)
     for name in never_updated(active, model):

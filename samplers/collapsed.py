@@ -19,7 +19,7 @@ class Collapsed:
     """A model's conjugate dynamics, with the factorisations that blocks hand on to each other."""
 
     def __init__(self, model: StateSpaceModel) -> None:
-        self._model, self.dynamics = model, cast(ConjugateDynamics, model.dynamics)
+        self._model, self.dynamics = model, cast(ConjugateDynamics, model.conjugate)
         self.integrated = ("dynamic_cov", *self.dynamics.weight_names())
         ignored = (*self.integrated, *model.noise.names)
         members = (member for group in model.dynamics_groups for member in group.members)
@@ -47,7 +47,7 @@ class Collapsed:
 
     def at(self, data: Observations, values: Values) -> Solved:
         """The same at other values."""
-        regression = self.dynamics.regression(*self._model.transitions(data, values["states"]))
+        regression = self.dynamics.regression(*self._model.own_transitions(data, values["states"]))
         return regression, regression(values)
 
     def hand_on(self, data: Observations, state: ChainState, found: Solved) -> ChainState:
@@ -61,6 +61,6 @@ class Collapsed:
 
 def hyperparameter_names(model: StateSpaceModel) -> tuple[str, ...]:
     """The hyperparameters of conjugate dynamics; nothing for other dynamics."""
-    if not model.dynamics.offers(ConjugateDynamics):
+    if model.conjugate is None:
         return ()
     return Collapsed(model).hyperparameters.names

@@ -10,7 +10,7 @@ from gpssm.framework.arrays import Array, Values, plain, require_count
 from gpssm.framework.block import GibbsBlock, Info
 from gpssm.framework.chain_state import ChainState
 from gpssm.framework.observations import Observations
-from gpssm.framework.protocols import ConjugateDynamics, RegressionPosterior
+from gpssm.framework.protocols import RegressionPosterior
 from gpssm.framework.random_walk import RandomWalk, require_support
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.samplers.collapsed import Collapsed, hyperparameter_names
@@ -111,16 +111,15 @@ class DynamicsBlock(GibbsBlock):
     """
 
     def updates(self, model: StateSpaceModel) -> Collection[str]:
-        is_conjugate = model.dynamics.offers(ConjugateDynamics)
+        is_conjugate = model.conjugate is not None
         return {*model.noise.names, *(Collapsed(model).integrated if is_conjugate else ())}
 
     def step(
         self, rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState
     ) -> tuple[ChainState, Info]:
-        if model.dynamics.offers(ConjugateDynamics):
+        if model.conjugate:
             _, posterior = Collapsed.of(model, state).current(data, state)
             return state.updated(posterior.draw(rng, state.values)), {}
-        inputs, targets = model.transitions(data, state["states"])
-        errors = targets - model.dynamics.transition(inputs, state.values)
+        errors = model.scaled_errors(data, state.values)
         noise = model.noise.draw(rng, errors.T @ errors, len(errors), state.values)
         return state.updated(noise), {}

@@ -8,7 +8,7 @@ from gpssm.framework._matrices import normal_draws
 from gpssm.framework.arrays import Array
 from gpssm.framework.filtering import FilterStep, ParticleFilter
 from gpssm.framework.measurement import Measurement
-from gpssm.framework.protocols import GaussianInformation
+from gpssm.framework.protocols import ExactObservations, GaussianInformation
 
 
 @attrs.frozen(kw_only=True)
@@ -22,6 +22,11 @@ class BootstrapFilter(ParticleFilter):
 
     def log_weight(self, step: FilterStep, means: Array, particles: Array) -> Array:
         return step.log_likelihood(particles)
+
+    def unmet_need(self, measurement: Measurement) -> str | None:
+        if not measurement.offers(ExactObservations):
+            return None
+        return "No blind proposal meets a state that is observed exactly. Use AdaptedFilter()."
 
 
 @attrs.frozen(kw_only=True)

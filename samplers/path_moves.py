@@ -17,7 +17,7 @@ from gpssm.framework.arrays import Array, Values, plain
 from gpssm.framework.block import GibbsBlock, Info
 from gpssm.framework.chain_state import ChainState
 from gpssm.framework.observations import Observations
-from gpssm.framework.protocols import ConjugateDynamics, ConjugateNoise, Rescalable
+from gpssm.framework.protocols import ConjugateNoise, Rescalable
 from gpssm.framework.random_walk import NUMERICAL_FAILURES, RandomWalk, acceptance_probability
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.samplers.collapsed import Collapsed, Solved
@@ -40,7 +40,7 @@ class _PathMove(GibbsBlock):
         return ("states",) if self._applies(model) else ()
 
     def integrates_out(self, model: StateSpaceModel) -> Collection[str]:
-        return Collapsed(model).integrated if model.dynamics.offers(ConjugateDynamics) else ()
+        return Collapsed(model).integrated if model.conjugate else ()
 
     def redraws(self, model: StateSpaceModel) -> Collection[str]:
         return ()
@@ -106,7 +106,7 @@ def _dynamics_ratio(
     flipped: ChainState,
 ) -> tuple[ChainState, float]:
     """The proposal in full, and the dynamics' part of its log acceptance ratio."""
-    if model.dynamics.offers(ConjugateDynamics):
+    if model.conjugate:
         collapsed = Collapsed.of(model, state)
         before, after = (
             collapsed.current(data, s)[1].log_evidence(s.values) for s in (state, flipped)
@@ -165,9 +165,7 @@ class _PathWalk(_PathMove):
 
     def _applies(self, model: StateSpaceModel) -> bool:
         has_free_start = bool(model.initial_moments[1].any())
-        return (
-            has_free_start and model.dynamics.offers(ConjugateDynamics) and super()._applies(model)
-        )
+        return has_free_start and model.conjugate is not None and super()._applies(model)
 
     def step(
         self, rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from gpssm.framework.block import GibbsBlock
 from gpssm.framework.errors import InputError
 from gpssm.framework.filtering import ParticleFilter
-from gpssm.framework.protocols import ConjugateDynamics, GaussianInformation
+from gpssm.framework.protocols import GaussianInformation
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.samplers.assembly import never_updated, with_own_blocks
 from gpssm.samplers.collapsed import Collapsed
@@ -18,6 +18,7 @@ from gpssm.samplers.filters import AdaptedFilter, BootstrapFilter
 from gpssm.samplers.fitted_hyperparameters import FittedHyperparametersBlock
 from gpssm.samplers.guided import GuidedNoiseBlock
 from gpssm.samplers.hamiltonian import HamiltonianBlock
+from gpssm.samplers.joint_needs import need_of_model
 from gpssm.samplers.measurement_blocks import LoadingsBlock, MeasurementNoiseBlock
 from gpssm.samplers.metropolis import MetropolisBlock
 from gpssm.samplers.path_moves import NoiseSplitBlock, ScaleBlock, SignFlipBlock
@@ -50,11 +51,12 @@ def _svensson(model: StateSpaceModel, filter: ParticleFilter | None) -> list[Gib
 
 def _auto(model: StateSpaceModel, filter: ParticleFilter | None) -> list[GibbsBlock]:
     best = AdaptedFilter if model.measurement.offers(GaussianInformation) else BootstrapFilter
-    is_conjugate = model.dynamics.offers(ConjugateDynamics)
-    steps = max(2, Collapsed(model).hyperparameters.size) if is_conjugate else 1
+    steps = max(2, Collapsed(model).hyperparameters.size) if model.conjugate else 1
     is_guided = _GUIDED.unmet_need(model) is None
     # Where f is known, a sweep draws the states better than a trajectory does.
     is_hamiltonian = _HAMILTONIAN.unmet_need(model) is None and "weights" in model.parameters
+    if need_of_model(model):
+        is_guided = is_hamiltonian = False
     return [
         StatesBlock(
             filter=filter or best(particles="auto", resampler=ConditionalSystematic()),
@@ -72,12 +74,25 @@ def _auto(model: StateSpaceModel, filter: ParticleFilter | None) -> list[GibbsBl
 
 
 def preset_notes(sampler: str | GibbsSampler, model: StateSpaceModel) -> list[str]:
-    """A sentence on the moves that "auto" must leave out for this model, if there are any."""
+    """A sentence on the moves that "auto" must leave out for a part of the user's, if any."""
+    if need_of_model(model):
+        return []
     needs = {type(move).__name__: move.unmet_need(model) for move in (_GUIDED, _HAMILTONIAN)}
     unmet = {name: need for name, need in needs.items() if need and sampler == "auto"}
     reasons = " ".join(dict.fromkeys(unmet.values()))
     note = f"The sampler leaves out {' and '.join(unmet)}, so it may need longer. {reasons}"
     return [note] if unmet else []
+
+
+def series_notes(sampler: GibbsSampler, model: StateSpaceModel) -> list[str]:
+    """A sentence on the user's own blocks, if they may take the series for all alike."""
+    kinds = (type(block) for block in sampler.blocks if model.varying and not block.knows_series)
+    names = dict.fromkeys(k.__name__ for k in kinds if not k.__module__.startswith("gpssm."))
+    note = (
+        f"The series differ, and your {', '.join(names)} may not allow for that. Check each with "
+        "gpssm.testing.check_block on this model, and give it the attribute knows_series = True."
+    )
+    return [note] if names else []
 
 
 _PRESETS: dict[str, Callable[[StateSpaceModel, ParticleFilter | None], list[GibbsBlock]]] = {

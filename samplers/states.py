@@ -13,6 +13,7 @@ from gpssm.framework.chain_state import ChainState
 from gpssm.framework.errors import InputError
 from gpssm.framework.filtering import ParticleFilter
 from gpssm.framework.observations import Observations
+from gpssm.framework.protocols import ExactObservations
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.samplers import work
 from gpssm.samplers.filters import AdaptedFilter
@@ -54,6 +55,8 @@ class StatesBlock(GibbsBlock):
     def step(
         self, rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState
     ) -> tuple[ChainState, Info]:
+        if model.measurement.offers(ExactObservations) and data.observed.all():
+            return state.updated(states=model.as_observed(data, state.values)), {}
         given = self.filter.particles
         search = _ParticleSearch.of(state) if given == "auto" else _ParticleSearch(given)
         if self.frugal and rng.random() > _share_of_iterations(state, search.particles):
@@ -64,6 +67,7 @@ class StatesBlock(GibbsBlock):
         if state.adapting and given == "auto":
             state = search.after(rate).stored(state)
         info = {"update_rate": rate, "moved": moved, "particles": search.particles}
+        states = model.as_observed(data, {**state.values, "states": states})
         return state.updated(states=states), info
 
 

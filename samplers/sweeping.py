@@ -8,7 +8,7 @@ from gpssm.framework.arrays import Array, Values
 from gpssm.framework.filtering import ParticleFilter
 from gpssm.framework.observations import Observations
 from gpssm.framework.protocols import GaussianInformation
-from gpssm.framework.state_space import StateSpaceModel, transition_of
+from gpssm.framework.state_space import StateSpaceModel
 from gpssm.samplers._sweep import Sweep
 
 
@@ -37,13 +37,14 @@ def sweep(
         return model.measurement.log_likelihood(y, states, given, values)
 
     steps = [_scheme(filter, method) for method in ("propose", "log_look_ahead", "log_weight")]
+    scales = model.differences.noise_scales(values)
     return Sweep(
         rng=rng,
         reference=values["states"],
         starts=data.starts,
-        covariates=model.lagged_covariates(data),
+        covariates=model.own_covariates(data),
         lags=model.dynamics.lags,
-        transition=transition_of(model.dynamics, values),
+        transition=model.own_transition(values),
         dynamic_cov=values["dynamic_cov"],
         initial_mean=model.initial_moments[0],
         initial_cov=model.initial_moments[1],
@@ -52,4 +53,5 @@ def sweep(
         particles=particles,
         schemes=[*steps, _scheme(filter.resampler, "ancestors"), filter.ancestors],
         filter=filter,
+        noise_scales=None if scales is None else scales[data.series[data.starts]],
     ).run()

@@ -37,6 +37,7 @@ class Panel:
         series_labels: A label for each series, or None where no column names them.
         ticks: (rows,), each row's time on the grid, in the units of `clock`.
         notes: What the user should know, in sentences that give the mend.
+        predictors: By name, a number or a category for each series.
     """
 
     values: Floats
@@ -52,6 +53,7 @@ class Panel:
     clock: Clock
     options: DataOptions
     notes: tuple[str, ...] = ()
+    predictors: dict[str, list[Any]] = attrs.field(factory=dict)
 
     @property
     def lengths(self) -> Integers:
@@ -100,6 +102,8 @@ class Panel:
     def to_dataset(self) -> xr.Dataset:
         """Everything, as numeric arrays and one JSON attribute, which holds any name safely."""
         description = attrs.asdict(self, filter=lambda field, _: field.name not in _ARRAY_DIMS)
+        if not self.predictors:  # Format 1 has none.
+            del description["predictors"]
         arrays = {name: (dims, getattr(self, name)) for name, dims in _ARRAY_DIMS.items()}
         if not self.covariate_names:  # netCDF takes a dimension of length 0 for an unlimited one
             del arrays["covariates"]

@@ -12,7 +12,9 @@ from gpssm.framework.measurement import Measurement
 from gpssm.framework.observations import Observations
 from gpssm.framework.priors import as_prior
 from gpssm.framework.state_space import StateSpaceModel
+from gpssm.framework.variation import SeriesLayout
 from gpssm.measurement.cfa import CFA
+from gpssm.modelling.varying import Varying, as_varying
 
 
 @attrs.frozen(kw_only=True)
@@ -24,11 +26,14 @@ class Model:
         measurement: Such as a `CFA`. By default each numeric column measures a state of its own.
         initial: The prior of each series' first states: a `Normal`, or numbers that fix them. By
             default a normal with the mean and variance of the anchors.
+        varying: How the series differ: a `Varying`, or True for `Varying()`. By default they
+            share everything.
     """
 
     dynamics: Dynamics = attrs.field(factory=GPDynamics)
     measurement: Measurement | None = None
     initial: Any = attrs.field(default=None, converter=as_prior)
+    varying: Varying | None = attrs.field(default=None, converter=as_varying)
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.dynamics, Dynamics):
@@ -48,14 +53,21 @@ class Model:
             return self
         return attrs.evolve(self, measurement=CFA({name: [name] for name in columns}))
 
-    def bind(self, data: Observations | None = None) -> StateSpaceModel:
-        """Join the parts, with default priors that follow the scale of `data`. Nothing is tuned."""
+    def bind(
+        self, data: Observations | None = None, *, design: Observations | None = None
+    ) -> StateSpaceModel:
+        """Join the parts, with default priors that follow the scale of `data`. Nothing is tuned.
+
+        Without data, `design` may give the series and their predictors.
+        """
         if self.measurement is None:
             raise InputError(
                 "The model has no measurement, so its states have no names. "
                 "Give one, as in Model(measurement=CFA({'x': ['y']}))."
             )
-        return StateSpaceModel.bind(self.dynamics, self.measurement, self.initial, data)
+        series = None if design is None else SeriesLayout.of(design)
+        parts = self.dynamics, self.measurement, self.initial
+        return StateSpaceModel.bind(*parts, data, varying=self.varying, series=series)
 
 
 def require_model(model: Any) -> None:

@@ -9,14 +9,17 @@ import numpy as np
 from gpssm.data.arranging import arrange
 from gpssm.data.options import DataOptions
 from gpssm.data.panel import Panel
+from gpssm.data.screening import series_means
 from gpssm.data.tabulating import as_table, numeric_columns
 from gpssm.framework.arrays import as_names
 from gpssm.framework.errors import InputError
 from gpssm.framework.state_space import covariates_of
 from gpssm.framework.time_covariates import given_by_user
 from gpssm.modelling.model import Model
+from gpssm.modelling.predictors import read_predictors, require_informative
 from gpssm.modelling.timing import require_whole_seasons, steps_of, with_covariates, with_measured
 from gpssm.modelling.transforms import require_table_transformable, transforms_of
+from gpssm.modelling.unlike_series import unlike_series_notes
 
 
 def panel_for(
@@ -47,17 +50,21 @@ def panel_for(
 def _arranged(data: Any, model: Model, options: DataOptions, transform: Any) -> tuple[Model, Panel]:
     chooses_columns = model.measurement is None
     notes: list[str] = []
+    predictors = model.varying.predictors if model.varying else ()
     if chooses_columns:
         data = as_table(data, options)
         columns, notes = numeric_columns(
-            data, options, given_by_user(as_names(model.dynamics.covariates))
+            data, options, (*given_by_user(as_names(model.dynamics.covariates)), *predictors)
         )
         model = model.for_columns(columns)
     measurement = model.measurement
     assert measurement is not None
     indicators = tuple(measurement.indicators)
     covariates = given_by_user(covariates_of(model.dynamics, measurement))
-    table = as_table(data, options, names=(*indicators, *covariates))
+    for name in set(predictors) & {*indicators, *covariates}:
+        use = "an indicator" if name in indicators else "a covariate"
+        raise InputError(f"Column {name!r} is both a predictor and {use}. Give it one use.")
+    table = as_table(data, options, names=(*indicators, *covariates, *predictors))
     panel = arrange(
         table,
         indicators=indicators,
@@ -69,7 +76,38 @@ def _arranged(data: Any, model: Model, options: DataOptions, transform: Any) -> 
     kinds = transforms_of(transform, indicators, measurement.discrete)
     require_table_transformable(table, indicators, kinds)
     counters = _counter_notes(panel) if chooses_columns else []
-    return model, attrs.evolve(panel, notes=(*notes, *panel.notes, *counters))
+    panel = attrs.evolve(panel, predictors=read_predictors(table, panel, predictors))
+    unlike = unlike_series_notes(panel, model)
+    notes += [note for note in panel.notes if not note.startswith("Differences between the series")]
+    return model, attrs.evolve(panel, notes=(*notes, *unlike, *counters))
+
+
+def require_varying_series(panel: Panel, model: Model) -> None:
+    """Refuse a panel whose series cannot be told apart as the model asks."""
+    if model.varying is None or len(panel.series_means) < 2:  # Binding refuses one series.
+        return
+    require_informative(panel.predictors)
+    if not model.varying.level:
+        return
+    if panel.options.center:
+        raise InputError(
+            "center=True takes away the levels that varying is to learn. Leave center out, or "
+            "use Varying(level=False)."
+        )
+    within = panel.values - series_means(panel.values, panel.series_of_row)[panel.series_of_row]
+    given = (
+        panel.covariates - series_means(panel.covariates, panel.series_of_row)[panel.series_of_row]
+    )
+    names, whole = (
+        (*panel.indicators, *panel.covariate_names),
+        np.hstack([panel.values, panel.covariates]),
+    )
+    sizes = np.nanmax(np.abs(np.hstack([within, given])), axis=0) / np.nanmax(np.abs(whole), axis=0)
+    for column in np.flatnonzero(sizes < 1e-12):
+        raise InputError(
+            f"Column {names[column]!r} is constant within each series, so the levels leave "
+            "nothing of it. Make it a predictor, as in Varying(predictors=[...]), or leave it out."
+        )
 
 
 def require_transitions(panel: Panel, lags: int) -> None:

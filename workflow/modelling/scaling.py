@@ -11,6 +11,7 @@ from gpssm.data.screening import series_means
 from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
 from gpssm.framework.observations import Observations
+from gpssm.modelling.predictors import coded, split, splits
 from gpssm.modelling.transforms import TRANSFORMS, Transform, require_transformable
 
 
@@ -36,10 +37,16 @@ class Scaling:
     covariate_sds: Array = attrs.field(converter=_floats)
     transforms: Any = attrs.field(converter=_texts)
     """(indicators,): the name of each g, or ""."""
+    is_split: Any = attrs.field(converter=np.asarray)
+    """(covariates,): whether each loses its series' own mean, which becomes a predictor."""
 
     @transforms.default
     def _no_transforms(self) -> list[str]:
         return [""] * len(self.indicator_means)
+
+    @is_split.default
+    def _none_split(self) -> Any:
+        return np.zeros(len(self.covariate_means), dtype=bool)
 
     @classmethod
     def of(
@@ -49,28 +56,49 @@ class Scaling:
         standardize: bool = True,
         discrete: Collection[str] = (),
         transforms: Sequence[str] = (),
+        levels: bool = False,
     ) -> Self:
-        """Standardise with n − 1, except `discrete` indicators and two-valued covariates."""
+        """Standardise with n − 1, except `discrete` indicators and two-valued covariates.
+
+        With `levels`, each series has its own, and the user's covariates are split.
+        """
         indicators = [standardize and name not in discrete for name in panel.indicators]
         covariates = [standardize and len(np.unique(column)) > 2 for column in panel.covariates.T]
         transforms = transforms or [""] * len(indicators)
         means, sds = _moments(_transformed(panel, transforms), indicators, panel.indicators)
         centres, scales = _moments(panel.covariates, covariates, panel.covariate_names)
+        is_split = splits(panel.covariate_names, levels)
         return cls(
             indicator_means=means,
             indicator_sds=sds,
-            covariate_means=centres,
+            covariate_means=np.where(is_split, panel.covariates.mean(axis=0), centres),
             covariate_sds=scales,
             transforms=transforms,
+            is_split=is_split,
         )
 
-    def observations(self, panel: Panel) -> Observations:
-        """The panel as a sampler sees it."""
-        return Observations(
+    def observations(self, panel: Panel, fitted: Panel | None = None) -> Observations:
+        """The panel as a sampler sees it. New data are read like those `fitted`."""
+        whole = Observations(
             (_transformed(panel, self.transforms) - self.indicator_means) / self.indicator_sds,
             covariates=self.covariates_to_model(panel.covariates),
             starts=panel.starts,
+            series=panel.series_of_row,
+            predictors=coded(panel.predictors, (fitted or panel).predictors),
         )
+        means = self.usual_covariates(panel, fitted)
+        return split(whole, panel.covariate_names, self.is_split.astype(bool), means)
+
+    def usual_covariates(self, panel: Panel, fitted: Panel | None = None) -> Array:
+        """(series, covariates): what splitting takes away, on the model's scale.
+
+        A series that was `fitted` keeps the means that it had there.
+        """
+        means = series_means(self.covariates_to_model(panel.covariates), panel.series_of_row)
+        if fitted is not None:
+            twins = twins_of(fitted, panel)
+            means[list(twins)] = self.usual_covariates(fitted)[list(twins.values())]
+        return np.asarray(means * self.is_split)
 
     def covariates_to_model(self, covariates: Array) -> Array:
         """(..., covariates) in the data's units, on the model's scale."""
@@ -97,6 +125,13 @@ class Scaling:
                 y = np.where(y == 0, np.min(y[y > 0]) / 8 if (y > 0).any() else 1 / 8, y)
             slopes[:, column] += transform.log_slope(y)
         return slopes
+
+
+def twins_of(fitted: Panel, panel: Panel) -> dict[int, int]:
+    """By a new series' number, the fitted series with its label."""
+    numbers = {label: number for number, label in enumerate(fitted.series_labels or [None])}
+    labels = panel.series_labels or [None]
+    return {new: numbers[label] for new, label in enumerate(labels) if label in numbers}
 
 
 def centred_on(panel: Panel, means: Any) -> Panel:

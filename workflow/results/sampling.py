@@ -19,7 +19,7 @@ from gpssm.framework.errors import FitWarning, InputError
 from gpssm.framework.filtering import ParticleFilter
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.modelling.model import Model
-from gpssm.modelling.preparing import require_transitions
+from gpssm.modelling.preparing import require_transitions, require_varying_series
 from gpssm.modelling.scaling import Scaling
 from gpssm.results.diagnostics import check_draws, judged
 from gpssm.results.rounds import holding, run_until_converged
@@ -36,7 +36,7 @@ from gpssm.running.fingerprints import fingerprints, format_1_fingerprints
 from gpssm.running.memory import require_room
 from gpssm.running.runner import Runner
 from gpssm.running.stopping import REVISION, Stopping
-from gpssm.samplers.presets import choose_sampler, preset_notes
+from gpssm.samplers.presets import choose_sampler, preset_notes, series_notes
 from gpssm.samplers.sampler import GibbsSampler
 
 _FIXED_LENGTHS = {"draws": 1000, "warmup": 2000, "thin": 10}
@@ -110,9 +110,13 @@ def sample(panel: Panel, model: Model, options: SamplingOptions) -> Run:
     settings, stopping = options.settings(), options.stopping
     model = model.for_columns(panel.indicators)
     require_transitions(panel, model.dynamics.lags)
+    require_varying_series(panel, model)
     assert model.measurement is not None
     scaling = Scaling.of(
-        panel, standardize=settings.standardize, discrete=model.measurement.discrete
+        panel,
+        standardize=settings.standardize,
+        discrete=model.measurement.discrete,
+        levels=bool(model.varying and model.varying.level),
     )
     observations = scaling.observations(panel)
 
@@ -136,7 +140,11 @@ def sample(panel: Panel, model: Model, options: SamplingOptions) -> Run:
             draws={},
             stats={},
             positions=(),
-            notes=(*bound.dynamics.notes(), *preset_notes(options.sampler, bound)),
+            notes=(
+                *bound.dynamics.notes(),
+                *preset_notes(options.sampler, bound),
+                *series_notes(sampler, bound),
+            ),
             ess=(stopping or Stopping()).ess,
         )
         journal = None

@@ -37,8 +37,12 @@ def variables_of(model: StateSpaceModel) -> dict[str, Variable]:
     """Every parameter and derived parameter, those of the dynamics first."""
     own = [member.name for group in model.measurement_groups for member in group.members]
     own += [each.name for each in model.measurement.derived_parameters(model.layout)]
+    own += ["level_sd"] * model.layout.levels
     parameters = model.parameters | model.derived_parameters
     labels_of: dict[str, Any] = dict.fromkeys(_RESERVED_DIMS) | {"state": model.layout.states}
+    if model.varying:  # The posterior puts the panel's labels in the place of these numbers.
+        owners = (each for each in parameters.values() if "series" in each.coords)
+        labels_of["series"] = next(owners).coords["series"]
     variables = {}
     for name in sorted(parameters, key=own.__contains__):
         coords = {}

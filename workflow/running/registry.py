@@ -9,17 +9,24 @@ from gpssm.dynamics.equations_block import EquationsBlock
 from gpssm.dynamics.gp import GPDynamics
 from gpssm.dynamics.hilbert import HilbertBasis
 from gpssm.dynamics.linear import LinearDynamics
+from gpssm.dynamics.varying.deviations_block import DeviationsBlock
+from gpssm.dynamics.varying.noise_block import SeriesNoiseBlock
+from gpssm.dynamics.varying.population_block import PopulationBlock
 from gpssm.framework.covariance_priors import HalfT, InverseWishart
 from gpssm.framework.filtering import Multinomial, ParticleFilter
 from gpssm.framework.kernel import Kernel, KernelSum
 from gpssm.framework.layout import Layout, Spread
-from gpssm.framework.priors import InverseGamma, LogNormal, Normal, ScipyPrior
+from gpssm.framework.priors import HalfNormal, InverseGamma, LogNormal, Normal, ScipyPrior
 from gpssm.framework.state_space import StateSpaceModel
+from gpssm.framework.variation import SeriesLayout
 from gpssm.kernels.additive import Additive
 from gpssm.kernels.stationary import Matern, SquaredExponential
 from gpssm.measurement.cfa import CFA
+from gpssm.measurement.exact import ExactEffectsBlock
 from gpssm.measurement.families import Count, Ordinal
 from gpssm.measurement.items import DiscreteItemsBlock
+from gpssm.measurement.level_blocks import LevelsBlock, LevelShiftBlock
+from gpssm.modelling.varying import Varying
 from gpssm.samplers.dynamics_blocks import (
     CollapsedHyperparametersBlock,
     DynamicsBlock,
@@ -68,13 +75,17 @@ REGISTRY = {
     "Kernel": Entry(Kernel, _KERNEL),
     "Spread": Entry(Spread, "centres scales"),
     "Layout": Entry(
-        Layout, "states indicators covariates state_spread indicator_spread covariate_spread"
+        Layout,
+        "states indicators covariates state_spread indicator_spread covariate_spread",
+        added="levels",
     ),
     "InverseGamma": Entry(InverseGamma, "shape scale"),
     "LogNormal": Entry(LogNormal, "mu sigma"),
     "Normal": Entry(Normal, "mean var cov"),
     "ScipyPrior": Entry(ScipyPrior, "distribution arguments"),
-    "StateSpaceModel": Entry(StateSpaceModel, "dynamics measurement initial layout"),
+    "StateSpaceModel": Entry(
+        StateSpaceModel, "dynamics measurement initial layout", added="varying"
+    ),
     "Additive": Entry(Additive, "kernel"),
     "SquaredExponential": Entry(SquaredExponential, _KERNEL),
     "Matern": Entry(Matern, f"{_KERNEL} nu"),
@@ -106,6 +117,19 @@ REGISTRY = {
     "HamiltonianBlock": Entry(HamiltonianBlock, "steps"),
     "GuidedNoiseBlock": Entry(GuidedNoiseBlock, "steps"),
     "FittedHyperparametersBlock": Entry(FittedHyperparametersBlock, "steps"),
+    "HalfNormal": Entry(HalfNormal, "scale"),
+    "ExactEffectsBlock": Entry(ExactEffectsBlock),
+    "SeriesLayout": Entry(SeriesLayout, "count predictors values spread"),
+    "Varying": Entry(
+        Varying,
+        "level dynamics noise predictors level_mean level_cov slope_sd log_noise_sd effect_scale "
+        "basis layout series",
+    ),
+    "PopulationBlock": Entry(PopulationBlock),
+    "DeviationsBlock": Entry(DeviationsBlock, "own_only"),
+    "SeriesNoiseBlock": Entry(SeriesNoiseBlock, "own_only"),
+    "LevelsBlock": Entry(LevelsBlock, "own_only"),
+    "LevelShiftBlock": Entry(LevelShiftBlock, "own_only"),
 }
 
 

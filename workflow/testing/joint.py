@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+import attrs
 import numpy as np
 import pandas as pd
 
@@ -102,6 +103,11 @@ class JointDistribution:
             covariates=self.rng.standard_normal((rows, len(model.layout.covariates))),
             starts=np.arange(0, rows, length),
         )
+        if given.varying:
+            require_count("With varying, series", series, 2)
+            known = {name: self.rng.standard_normal(series) for name in given.varying.predictors}
+            self.design = attrs.evolve(self.design, predictors=known)
+            self.model = model = given.bind(design=self.design)
         self.points = self._fixed_points()
         self.nudged: list[str] = []
         """The positive parameters and covariances whose conditional density is probed too."""
@@ -157,7 +163,6 @@ class JointDistribution:
     ) -> JointDraw:
         """What the test needs of one draw."""
         states, likelihood = values["states"], self.model.measurement.log_likelihood
-        inputs = np.concatenate([self.model.transitions(self.design, states)[0], self.points])
         log_liks = likelihood(
             np.concatenate([data.y, fresh.y]),
             np.concatenate([states, states]),
@@ -165,10 +170,10 @@ class JointDistribution:
             values,
         )
         own, other = log_liks.reshape(2, -1).sum(axis=1).tolist()
-        transition = self.model.dynamics.transition(inputs, values)
-        return JointDraw(
-            values, transition, own, other, self._pulls(data, values) if probed else {}
-        )
+        transition = self.model.dynamics.transition(self.points, values)
+        errors = self.model.scaled_errors(self.design, values)
+        pulls = self._pulls(data, values) if probed else {}
+        return JointDraw(values, transition, errors, own, other, pulls)
 
     def _pulls(self, data: Observations, values: Values) -> dict[str, float]:
         """How far each of `nudged` lies above its conditional, as a bounded score.

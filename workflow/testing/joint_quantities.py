@@ -20,7 +20,9 @@ class JointDraw(NamedTuple):
 
     values: Values
     transition: Array
-    """f at the input of every transition, and then at the fixed points."""
+    """f at the fixed points."""
+    errors: Array
+    """Those of every transition, as `StateSpaceModel.scaled_errors` gives them."""
     log_lik: float
     fresh_log_lik: float
     """The log likelihood of other data, simulated from the same values."""
@@ -60,7 +62,7 @@ def _kinds(
         if parameter.support == "real":
             yield {f"the mean square of {name}": np.square(stack[:, parameter.free]).mean(axis=1)}
     states = np.array([draw.values["states"] for draw in draws])
-    transition = np.array([draw.transition[-len(points) :] for draw in draws])
+    transition = np.array([draw.transition for draw in draws])
     rows = sorted({0, 1, len(design) // 2, len(design) - 1}, reverse=True)
     places = [", ".join(f"{number:.3g}" for number in point) for point in points]
     for i, name in enumerate(model.layout.states):
@@ -78,7 +80,7 @@ def pivots(model: StateSpaceModel, design: Observations, draws: Sequence[JointDr
     """Quantities whose mean under the joint distribution is exactly zero."""
     states = np.array([draw.values["states"] for draw in draws])
     rows = model.target_rows(design)
-    errors = states[:, rows] - np.array([draw.transition[: len(rows)] for draw in draws])
+    errors = np.array([draw.errors for draw in draws])
     shocks = _whitened(errors, np.array([draw.values["dynamic_cov"] for draw in draws]))
     names, named = model.layout.states, {}
     for i, name in enumerate(names):

@@ -1,0 +1,1 @@
+"""Each series' deviation from the population's dynamics, and its own dynamic noise."""
