@@ -208,8 +208,8 @@ def _shifted(
         return log_density(values, found), (changes, found)
 
     walk = RandomWalk(state, "origin", size, first_step=0.05, acceptance=0.234 + 0.2 / size)
-    current: tuple[float, tuple[Values, Solution]]
-    current = log_density(state.values, solution), ({}, solution)
+    unchanged: Values = {}
+    current = log_density(state.values, solution), (unchanged, solution)
     _, (moved, solution), rate = walk.run(rng, np.zeros(size), current, target, 1)
     return walk.stored(state.updated(moved)), solution, rate
 
