@@ -6,9 +6,6 @@ from gpssm.framework.block import GibbsBlock
 from gpssm.framework.errors import InputError
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.samplers.dynamics_blocks import CollapsedHyperparametersBlock, DynamicsBlock
-from gpssm.samplers.guided import GuidedNoiseBlock
-from gpssm.samplers.hamiltonian import HamiltonianBlock
-from gpssm.samplers.joint_needs import need_of_model
 from gpssm.samplers.measurement_blocks import LoadingsBlock, MeasurementNoiseBlock
 from gpssm.samplers.states import StatesBlock
 
@@ -55,8 +52,7 @@ def assemble(blocks: Sequence[GibbsBlock], model: StateSpaceModel) -> tuple[Gibb
             )
         if not set(updates) & set(model.unknowns):
             continue
-        is_joint = isinstance(block, GuidedNoiseBlock | HamiltonianBlock)
-        if need := (is_joint and need_of_model(model)) or block.unmet_need(model):
+        if (need := block.unmet_need(model)) is not None:
             raise InputError(f"{name} cannot serve this model: {need}")
         active.append(block)
     for name in never_updated(active, model):

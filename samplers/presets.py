@@ -18,10 +18,10 @@ from gpssm.samplers.filters import AdaptedFilter, BootstrapFilter
 from gpssm.samplers.fitted_hyperparameters import FittedHyperparametersBlock
 from gpssm.samplers.guided import GuidedNoiseBlock
 from gpssm.samplers.hamiltonian import HamiltonianBlock
-from gpssm.samplers.joint_needs import need_of_model
 from gpssm.samplers.measurement_blocks import LoadingsBlock, MeasurementNoiseBlock
 from gpssm.samplers.metropolis import MetropolisBlock
 from gpssm.samplers.path_moves import NoiseSplitBlock, ScaleBlock, SignFlipBlock
+from gpssm.samplers.reference import need_of_model
 from gpssm.samplers.resampling import ConditionalSystematic
 from gpssm.samplers.sampler import GibbsSampler
 from gpssm.samplers.states import StatesBlock
@@ -55,8 +55,6 @@ def _auto(model: StateSpaceModel, filter: ParticleFilter | None) -> list[GibbsBl
     is_guided = _GUIDED.unmet_need(model) is None
     # Where f is known, a sweep draws the states better than a trajectory does.
     is_hamiltonian = _HAMILTONIAN.unmet_need(model) is None and "weights" in model.parameters
-    if need_of_model(model):
-        is_guided = is_hamiltonian = False
     return [
         StatesBlock(
             filter=filter or best(particles="auto", resampler=ConditionalSystematic()),

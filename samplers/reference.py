@@ -11,6 +11,7 @@ from gpssm.framework._matrices import inverse
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.chain_state import ChainState
 from gpssm.framework.observations import Observations
+from gpssm.framework.protocols import ExactObservations
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.framework.surfaces import Surface, WeightedDynamics
 from gpssm.samplers.directions import informed_directions
@@ -47,8 +48,19 @@ class Learned(NamedTuple):
 _MOMENT_KEYS = [f"paths:{name}" for name in Moments._fields]
 
 
+def need_of_model(model: StateSpaceModel) -> str | None:
+    """Why the two moves cannot serve this kind of model, whatever its parts; None if they can."""
+    if not model.differences.shares_dynamics:
+        return "It needs series that share f and the dynamic noise. Leave it out."
+    if model.measurement.offers(ExactObservations):
+        return "States that are observed exactly cannot move with it. Leave it out."
+    return None
+
+
 def need_of_dynamics(model: StateSpaceModel) -> str | None:
     """Why the two moves cannot serve these dynamics; None if they can."""
+    if need := need_of_model(model):
+        return need
     if model.dynamics.offers(WeightedDynamics):
         return None
     return (

@@ -12,6 +12,7 @@ from gpssm.analysis.forward_filter import can_adapt, run_filter
 from gpssm.analysis.new_data import NewData, read_new_data
 from gpssm.analysis.prediction import measure
 from gpssm.framework.arrays import Array, require_count
+from gpssm.framework.errors import InputError
 from gpssm.framework.filtering import FilterStep, ParticleFilter
 from gpssm.results.run import Run
 from gpssm.results.sampling import warn
@@ -43,6 +44,8 @@ def filter_new_data(
 ) -> xr.Dataset:
     """Run one filter for each posterior draw, and pool what they give for the new rows."""
     model, data, panel, rows = run.model, new.data, new.panel, new.new_rows
+    if model.varying:
+        raise InputError("New data cannot be filtered yet where series differ.")
     is_gaussian = can_adapt(model)
     filters = AdaptedFilter() if is_gaussian else BootstrapFilter(), _custom_filter(run)
     if particles is None:

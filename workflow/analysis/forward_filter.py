@@ -11,7 +11,7 @@ from gpssm.framework.arrays import Array, Indices, Values
 from gpssm.framework.filtering import FilterStep, ParticleFilter
 from gpssm.framework.observations import Observations
 from gpssm.framework.protocols import GaussianInformation
-from gpssm.framework.state_space import StateSpaceModel, initial_states, transition_of
+from gpssm.framework.state_space import StateSpaceModel, initial_states
 
 _IMPOSSIBLE = -1e300  # A finite logarithm, so that scores can still be subtracted.
 
@@ -63,7 +63,7 @@ class _Steps:
         """The step of one row; or of rows that are `alike`, with their particles stacked."""
         row, precision, shift = int(rows[0]), None, None
         if self.information is None:
-            log_likelihood = partial(self._log_likelihood, rows)
+            log_likelihood = partial(self.log_likelihood, rows)
         else:
             precision = self.information.precisions[self.patterns[row]]
             each = rows.repeat(particles) if len(rows) > 1 else row
@@ -73,7 +73,8 @@ class _Steps:
             row=row, cov=cov, log_likelihood=log_likelihood, precision=precision, shift=shift
         )
 
-    def _log_likelihood(self, rows: Indices, states: Array) -> Array:
+    def log_likelihood(self, rows: Indices, states: Array) -> Array:
+        """For the stacked particles of these rows."""
         if not self.data.observed[rows].any():
             return np.zeros(len(states))
         each = rows.repeat(len(states) // len(rows))
@@ -82,7 +83,7 @@ class _Steps:
 
     def log_densities(self, points: Array, covs: Array) -> Array:
         """For each row: log p(y | x = point), or with information log p(y | x ~ N(point, cov))."""
-        heights = self._log_likelihood(np.arange(len(points)), points)
+        heights = self.log_likelihood(np.arange(len(points)), points)
         if self.information is None:
             return heights
         precisions = self.information.precisions[self.patterns]
@@ -117,6 +118,27 @@ def _move(rng: Generator, filter: ParticleFilter, step: FilterStep, means: Array
     kept = _resample(rng, log_weights)
     weighed = (proposed, log_weights) if step.precision is None else (flat, look_ahead)
     return _Move(proposed.take(kept, axis=0), parents[kept], *weighed)
+
+
+def _move_unlike(rng: Generator, steps: _Steps, rows: Indices, covs: Array, means: Array) -> _Move:
+    """The built-in filter's step, for rows that each have a dynamic noise (rows, states, states)."""
+    size, shocks = means.shape[2], rng.standard_normal(means.shape)
+    if steps.information is None:
+        proposed = (means + shocks @ np.linalg.cholesky(covs).mT).reshape(-1, size)
+        log_weights = steps.log_likelihood(rows, proposed).reshape(means.shape[:2])
+        kept = _resample(rng, log_weights)
+        return _Move(proposed[kept], kept, proposed, log_weights)
+    precisions = steps.information.precisions[steps.patterns[rows]]
+    shifts, centres = steps.information.shifts[rows, None], steps.centres[rows, None]
+    covs = np.linalg.inv(np.linalg.inv(covs) + precisions)
+    gradients = shifts - means @ precisions
+    steps_taken = gradients @ covs
+    look_ahead = np.vecdot(shifts - 0.5 * (means + centres) @ precisions, means - centres)
+    look_ahead += 0.5 * np.vecdot(steps_taken, gradients)
+    parents = _resample(rng, look_ahead)
+    noise = (shocks @ np.linalg.cholesky(covs).mT).reshape(-1, size)
+    states = (means + steps_taken).reshape(-1, size)[parents] + noise
+    return _Move(states, parents, means.reshape(-1, size), look_ahead)
 
 
 def _relative(log_weights: Array) -> Array:
@@ -160,8 +182,10 @@ def run_filter(
         kept: The number of draws in `ahead`, at most `particles`.
     """
     size, lags = len(model.layout.states), model.dynamics.lags
-    steps, covariates = _Steps(model, data, values), model.lagged_covariates(data)
+    steps, covariates = _Steps(model, data, values), model.own_covariates(data)
     (initial_mean, initial_cov), noise = model.initial_moments, values["dynamic_cov"]
+    if (scales := model.differences.noise_scales(values)) is not None:
+        noise = (noise * scales[:, None] * scales[..., None])[data.series]
     covs = np.where(data.positions[:, None, None] < lags, initial_cov, noise)
     log_ratios = np.empty(len(data))
     centres, filtered, mean, heaviest = np.empty((4, len(data), size))
@@ -172,7 +196,7 @@ def run_filter(
     inputs = np.zeros((len(starts), particles, size * lags + covariates.shape[1]))
     shocks = rng.standard_normal((len(data), size))
     picks = rng.integers(particles, size=lengths[0])
-    transition = transition_of(model.dynamics, values)
+    transition = model.own_transition(values)
 
     def inherit(places: Indices | slice, move: _Move) -> None:
         if earlier := size * (lags - 1):
@@ -194,9 +218,13 @@ def run_filter(
                 means = means.reshape(len(rows), particles, size)
             centres[rows], ahead[rows] = means[:, pick], means[:, some]
             mover = custom if custom is not None and cov.any() else None  # None at a known start
-            for places in steps.alike(rows):
+            is_unlike = scales is not None and position >= lags
+            for places in [slice(None)] if is_unlike else steps.alike(rows):
                 own = rows[places]
-                move = _move(rng, built_in, steps.at(own, cov, particles), means[places])
+                if is_unlike:
+                    move = _move_unlike(rng, steps, own, covs[own], means)
+                else:
+                    move = _move(rng, built_in, steps.at(own, cov, particles), means[places])
                 weights = _relative(move.log_weights)
                 log_ratios[own] = np.log(weights.sum(axis=1) / particles)
                 heaviest[own] = move.points[weights.argmax(1) + particles * np.arange(len(own))]
@@ -204,7 +232,7 @@ def run_filter(
                     inherit(places, move)
             if mover is not None:
                 for place in (slice(i, i + 1) for i in range(len(rows))):
-                    step = steps.at(rows[place], cov, particles)
+                    step = steps.at(rows[place], covs[rows[place][0]], particles)
                     inherit(place, _move(rng, mover, step, means[place]))
             states = inputs[..., :size]
             if position < lags:
@@ -213,8 +241,9 @@ def run_filter(
             filtered[rows] = states[:, picks[position - 1]]
             mean[rows] = np.einsum("rps->rs", states) / particles
         log_density = log_ratios + steps.log_densities(heaviest, covs)
-    predicted = centres + shocks @ np.linalg.cholesky(noise).T
+    predicted = centres + model.own_noise(shocks, data.series, values)
     predicted[data.positions < lags] = initial_states(model, shocks[data.positions < lags])
-    ahead += rng.standard_normal(ahead.shape) @ np.linalg.cholesky(noise).T
+    shocks = rng.standard_normal(ahead.shape).swapaxes(0, 1)
+    ahead += model.own_noise(shocks, data.series, values).swapaxes(0, 1)
     log_density[~np.isfinite(log_density)] = _IMPOSSIBLE
     return Filtered(log_density, predicted, filtered, mean, ahead)

@@ -8,9 +8,9 @@ import numpy as np
 
 from gpssm.analysis.draws import observed
 from gpssm.analysis.new_data import Follows
+from gpssm.analysis.one_series import part_of_panel
 from gpssm.data.panel import Panel
 from gpssm.data.screening import refuse_unusable, series_means
-from gpssm.framework.arrays import Mask
 from gpssm.framework.errors import InputError
 from gpssm.measurement.cfa import CFA
 from gpssm.measurement.families import Ordinal
@@ -60,24 +60,7 @@ def split(panel: Panel, holdout: Any) -> tuple[Panel, Panel, Follows]:
         for new, row in enumerate(firsts)
         if row not in panel.starts
     }
-    return _part(panel, ~is_held), _part(panel, is_held), follows
-
-
-def _part(panel: Panel, rows: Mask) -> Panel:
-    present, series = np.unique(panel.series_of_row[rows], return_inverse=True)
-    positions = np.arange(len(series)) - np.searchsorted(series, series)
-    labels = panel.series_labels
-    return attrs.evolve(
-        panel,
-        values=panel.values[rows],
-        covariates=panel.covariates[rows],
-        ticks=panel.ticks[rows],
-        starts=np.flatnonzero((positions == 0) | np.isin(np.flatnonzero(rows), panel.starts)),
-        series_of_row=series,
-        position_of_row=positions,
-        series_means=panel.series_means[present],
-        series_labels=None if labels is None else tuple(labels[i] for i in present),
-    )
+    return part_of_panel(panel, ~is_held), part_of_panel(panel, is_held), follows
 
 
 def with_all_categories(model: Model, panel: Panel) -> Model:

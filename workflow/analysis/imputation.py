@@ -42,7 +42,7 @@ def _condition_gaussian(rng: Generator, run: Run, values: Values, y: Array) -> N
     patterns, pattern_of_row = run.data.patterns
     for number, pattern in enumerate(patterns):
         seen, missing = pattern & continuous, ~pattern & continuous
-        if seen.any() and missing.any():
+        if cov[np.ix_(seen, missing)].any():
             rows = pattern_of_row == number
             gain = np.linalg.solve(cov[np.ix_(seen, seen)], cov[np.ix_(seen, missing)])
             y[np.ix_(rows, missing)] += (run.data.y - y)[np.ix_(rows, seen)] @ gain

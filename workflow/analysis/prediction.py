@@ -63,7 +63,7 @@ def _states(rng: Generator, run: Run, values: Values, kind: Kind) -> Array:
             return model.draw_states(rng, data, values)
     shocks = rng.standard_normal(values["states"].shape)
     states = initial_states(model, shocks)
-    rows, inputs = model.target_rows(data), model.transitions(data, values["states"])[0]
-    noise = shocks[rows] @ np.linalg.cholesky(values["dynamic_cov"]).T
-    states[rows] = model.dynamics.transition(inputs, values) + noise
+    rows, inputs = model.target_rows(data), model.own_transitions(data, values["states"])[0]
+    noise = model.own_noise(shocks[rows], data.series[rows], values)
+    states[rows] = model.own_transition(values)(inputs) + noise
     return states

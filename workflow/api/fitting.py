@@ -16,6 +16,7 @@ from gpssm.framework.time_covariates import Season, time_names
 from gpssm.modelling.model import Model
 from gpssm.modelling.preparing import panel_for
 from gpssm.modelling.recipe import recipe_of
+from gpssm.modelling.varying import Varying
 from gpssm.results.sampling import SamplingOptions, sample
 from gpssm.samplers.sampler import GibbsSampler
 
@@ -37,6 +38,7 @@ def fit(
     seed: int | None = None,
     jobs: int | None = None,
     standardize: bool = True,
+    varying: bool | Varying | None = None,
     trend: bool = False,
     season: float | Season | Sequence[float | Season] | None = None,
     progress: bool = True,
@@ -69,6 +71,8 @@ def fit(
         seed: One seed gives the same draws, whatever `jobs` is.
         jobs: The number of processes. By default one a chain, as far as there are cores.
         standardize: Whether to put each column on a scale of mean 0 and standard deviation 1.
+        varying: How the series differ, in place of the model's. True gives each its own level,
+            dynamics and noise.
         trend: Whether to add a `Trend` to the measurement, so that the states are what is left.
         season: Likewise a period in steps, a `Season`, or a list of these.
         progress: Whether to show a progress bar in a terminal or notebook.
@@ -95,6 +99,7 @@ def fit(
     sampling = SamplingOptions(**{name: given[name] for name in attrs.fields_dict(SamplingOptions)})
     options = DataOptions(**{name: given[name] for name in attrs.fields_dict(DataOptions)})
     model, timed = Model() if model is None else model, time_names(trend, season)
+    model = model if varying is None else attrs.evolve(model, varying=varying)
     whole, panel = panel_for(data, model, options, timed=timed)
     recipe = recipe_of(model.for_columns(panel.indicators))
     known = check_data(panel, whole, recipe, ())

@@ -19,6 +19,7 @@ def simulate(
     series: int = 1,
     parameters: Mapping[str, Any] | None = None,
     covariates: Any = None,
+    predictors: Any = None,
     exact: bool = False,
     seed: int | np.random.SeedSequence | Generator | None = None,
 ) -> Simulation:
@@ -27,10 +28,11 @@ def simulate(
     Args:
         model: It needs a measurement model, which names the states and the columns.
         length: The rows in each series, or a list with the length of each.
-        series: The number of series. They share the parameters.
+        series: The number of series. They share the parameters, unless the model has `varying`.
         parameters: Values by name. The others are drawn from their priors.
         covariates: A table, mapping or array with the rows of one series, or of all. By default
             they are standard normal.
+        predictors: By name, a number or a category for each series. By default standard normal.
         exact: Whether to draw f from the exact GP, and not from the basis. A basis that is left
             to be tuned also gives the exact GP.
         seed: The same seed gives the same simulation.
@@ -41,7 +43,7 @@ def simulate(
         rng = np.random.default_rng(seed)
     except (TypeError, ValueError):
         raise InputError(f"seed is {seed!r}. Give a whole number of at least 0.") from None
-    return draw_simulation(rng, model, lengths, parameters, covariates, exact)
+    return draw_simulation(rng, model, lengths, parameters, covariates, predictors, exact)
 
 
 def _lengths(length: Any, series: int) -> list[int]:

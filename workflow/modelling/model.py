@@ -47,6 +47,12 @@ class Model:
                 "CFA({'state': ['a', 'b']}) or CFA('state =~ a + b')."
             )
 
+    @classmethod
+    def of(cls, bound: StateSpaceModel) -> Self:
+        """The parts of a bound model, with all their priors."""
+        parts = ("dynamics", "measurement", "initial", "varying")
+        return cls(**{name: getattr(bound, name) for name in parts})
+
     def for_columns(self, columns: Sequence[str]) -> Self:
         """This model, with a state for each column unless it has a measurement model already."""
         if self.measurement is not None:

@@ -40,7 +40,7 @@ def recipe_of(value: Any, only: Collection[str] | None = None) -> str:
         else f"{field.alias}={recipe_of(getattr(value, field.name), only)}"
         for field in attrs.fields(type(value))
         if field.init
-        and field.name != "layout"
+        and field.name not in ("layout", "series")
         and not _is_default(value, field)
         and (only is None or field.name in only)
     ]

@@ -16,6 +16,7 @@ from gpssm.framework.state_space import StateSpaceModel
 from gpssm.framework.time_covariates import given_by_user, with_time_columns
 from gpssm.modelling.model import Model
 from gpssm.modelling.points import finite_array, transition_inputs
+from gpssm.modelling.predictors import coded, require_informative, split, splits
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -23,7 +24,7 @@ class Simulation:
     """Simulated data and the truth behind them. Fit with `standardize=False` to match its scale.
 
     Attributes:
-        data: The indicators, the covariates, and a column `series` if there are several.
+        data: The indicators, the covariates and predictors, and a column `series` if there are several.
         states: (rows, states).
         parameters: The value of each parameter, derived ones too.
         model: The model, with its default priors filled in.
@@ -34,16 +35,29 @@ class Simulation:
     parameters: dict[str, Array]
     model: StateSpaceModel = attrs.field(repr=False)
     _function: Callable[[Array], Array] = attrs.field(repr=False)
-    _usual: Array = attrs.field(repr=False)
+    _design: Observations = attrs.field(repr=False)
+    _means: Array = attrs.field(repr=False)
+    """(series, covariates): what splitting took from the covariates."""
 
-    def transition(self, points: Any, covariates: Any = None) -> Array:
+    def transition(self, points: Any, covariates: Any = None, *, series: Any = None) -> Array:
         """The true f at `points`, as (points, states). The arguments are as in `Fit.transition`.
 
         An exact GP is drawn at the points, given all its earlier values.
         """
-        return self._function(
-            transition_inputs(self.model, points, covariates, defaults=self._usual)
-        )
+        model, design = self.model, self._design
+        if series is not None and series not in range(design.series_count):
+            raise InputError(
+                f"There is no series {series!r}. Give a number below {design.series_count}."
+            )
+        rows = slice(None) if series is None else design.series == series
+        columns = model.layout.covariate_columns(model.dynamics_covariates)
+        means = self._means[design.series[rows]].mean(axis=0)[columns]
+        usual = design.covariates[rows].mean(axis=0)[columns] + means
+        inputs = transition_inputs(model, points, covariates, defaults=usual, means=means)
+        if series is None or model.differences.shares_dynamics:
+            return self._function(inputs)
+        own = model.differences.transition(self._function, self.parameters)
+        return own(np.column_stack([inputs, np.full(len(inputs), series)]))
 
 
 def draw_simulation(
@@ -52,13 +66,11 @@ def draw_simulation(
     lengths: list[int],
     parameters: Mapping[str, Any] | None,
     covariates: Any,
+    predictors: Any,
     exact: bool,
 ) -> Simulation:
     """Series of these `lengths`, as `gpssm.simulate` describes."""
-    bound = model.bind()
-    layout = bound.layout
-    exact = exact or bound.dynamics.needs_tuning
-    bound = with_any_basis(bound)
+    layout = model.bind().layout
     given = _covariates(rng, covariates, given_by_user(layout.covariates), lengths)
     steps = np.concatenate([np.arange(length, dtype=float) for length in lengths])
     rows = Observations(
@@ -66,6 +78,14 @@ def draw_simulation(
         covariates=with_time_columns(layout.covariates, given, steps),
         starts=np.cumsum([0, *lengths[:-1]]),
     )
+    known = _predictors(rng, predictors, model, len(lengths))
+    is_split = splits(layout.covariates, layout.levels)
+    means = rows.series_means(rows.covariates) * is_split
+    rows = attrs.evolve(rows, predictors=coded(known, known))
+    rows = split(rows, layout.covariates, is_split, means)
+    bound = model.bind(design=rows)
+    exact = exact or bound.dynamics.needs_tuning
+    bound = with_any_basis(bound)
     values = bound.draw_prior(rng, _checked(bound, parameters or {}))
     function: Callable[[Array], Array] = _FixedFunction(bound, values)
     if exact and bound.dynamics.offers(ExactDynamics):
@@ -80,14 +100,21 @@ def draw_simulation(
     y = bound.measurement.simulate(rng, states, bound.measurement_covariates(rows), values)
     columns = [*layout.indicators, *given_by_user(layout.covariates)]
     data = pd.DataFrame(np.hstack([y, given]), columns=columns)
+    for name, each in known.items():
+        data[name] = np.repeat(each, lengths)
     if len(lengths) > 1:
-        if "series" in columns:
+        if "series" in data:
             raise InputError("The name 'series' is needed for the series' numbers. Rename it.")
         data.insert(0, "series", np.repeat(np.arange(len(lengths)), lengths))
     truth = values | bound.derive(values)
-    usual = rows.covariates.mean(axis=0)[layout.covariate_columns(bound.dynamics_covariates)]
     return Simulation(
-        data=data, states=states, parameters=truth, model=bound, function=function, usual=usual
+        data=data,
+        states=states,
+        parameters=truth,
+        model=bound,
+        function=function,
+        design=rows,
+        means=means,
     )
 
 
@@ -106,6 +133,28 @@ class _FixedFunction:
 
     def __call__(self, inputs: Array) -> Array:
         return self.model.dynamics.transition(inputs, self.values)
+
+
+def _predictors(rng: Generator, given: Any, model: Model, count: int) -> dict[str, list[Any]]:
+    names = model.varying.predictors if model.varying else ()
+    if given is None:
+        return {name: rng.standard_normal(count).tolist() for name in names}
+    if not isinstance(given, Mapping | pd.DataFrame) or not names or not set(names) <= set(given):
+        raise InputError(
+            f"The model's predictors are {', '.join(map(repr, names)) or 'none'}. Give a mapping "
+            "with each of them, or leave predictors= out."
+        )
+    found = {}
+    for name in names:
+        is_text = np.ndim(given[name]) == 1 and all(isinstance(each, str) for each in given[name])
+        values = (
+            np.array(given[name]) if is_text else finite_array(given[name], f"Predictor {name!r}")
+        )
+        if values.shape != (count,):
+            raise InputError(f"Predictor {name!r} needs one value for each of the {count} series.")
+        found[name] = values.tolist()
+    require_informative(found)
+    return found
 
 
 def _covariates(rng: Generator, given: Any, names: tuple[str, ...], lengths: list[int]) -> Array:

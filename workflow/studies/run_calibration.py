@@ -13,7 +13,6 @@ from numpy.random import Generator
 from gpssm.api.simulating import simulate
 from gpssm.framework.arrays import Array, require_count, require_level
 from gpssm.framework.errors import InputError
-from gpssm.framework.observations import Observations
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.modelling.model import Model, require_model
 from gpssm.modelling.points import transition_inputs
@@ -113,7 +112,7 @@ def calibrate(
 
     bound = model.bind()
     # A fit scales open priors to its data, but calibration needs those that made the data.
-    model = Model(dynamics=bound.dynamics, measurement=bound.measurement, initial=bound.initial)
+    model = Model.of(bound)
     _refuse_bad_design(model, length, series, covariates)
     limits = {"chains": chains, "ess": ess, "max_iterations": max_iterations}
     options = sampling_with(sampler, limits if until_converged else lengths)
@@ -143,9 +142,7 @@ def _refuse_bad_design(model: Model, length: int, series: int, covariates: Any) 
     length = model.dynamics.lags + 1 if covariates is None else length
     trial = simulate(model, length, series=series, covariates=covariates, seed=0)
     layout = trial.model.layout
-    data = Observations(
-        trial.data[list(layout.indicators)], covariates=trial.data[list(layout.covariates)]
-    )
+    data = attrs.evolve(trial._design, y=trial.data[list(layout.indicators)])
     refitted = attrs.evolve(model, dynamics=trial.model.dynamics).bind(data)
     for simulated, fitted in zip(trial.model.groups, refitted.groups, strict=True):
         if simulated.members[0].shape != fitted.members[0].shape or not math.isclose(
