@@ -48,7 +48,10 @@ def forecast(
     future -= 0 if is_new else run.scaling.usual_covariates(panel)[:, None]
     last = np.cumsum(panel.lengths) - 1
     if is_new:  # Its trends and seasons go on from the latest time.
-        model, picked = for_one_new_series(run, new_series), panel.ticks[last].argmax(keepdims=True)
+        model, picked = (
+            for_one_new_series(run, new_series),
+            panel.ticks[last].argmax(0, keepdims=True),
+        )
     future, last, numbers = future[picked], last[picked], 0 * picked if is_new else picked
 
     known = (data.positions[last] + 1) * (not is_new)

@@ -121,7 +121,7 @@ def _move(rng: Generator, filter: ParticleFilter, step: FilterStep, means: Array
 
 
 def _move_unlike(rng: Generator, steps: _Steps, rows: Indices, covs: Array, means: Array) -> _Move:
-    """The built-in filter's step, for rows that each have a dynamic noise (rows, states, states)."""
+    """The built-in filter's step, for rows that have their own noise (rows, states, states)."""
     size, shocks = means.shape[2], rng.standard_normal(means.shape)
     if steps.information is None:
         proposed = (means + shocks @ np.linalg.cholesky(covs).mT).reshape(-1, size)

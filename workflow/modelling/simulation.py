@@ -24,7 +24,7 @@ class Simulation:
     """Simulated data and the truth behind them. Fit with `standardize=False` to match its scale.
 
     Attributes:
-        data: The indicators, the covariates and predictors, and a column `series` if there are several.
+        data: The indicators, covariates and predictors, and a column `series` for a panel.
         states: (rows, states).
         parameters: The value of each parameter, derived ones too.
         model: The model, with its default priors filled in.
