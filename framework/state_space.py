@@ -236,7 +236,8 @@ class StateSpaceModel:
         lagged = self.lagged_covariates(data)
         if self.differences.shares_dynamics:
             return lagged
-        return data.remember(("own", id(lagged)), lambda: np.column_stack([lagged, data.series]))
+        key = ("own", self.layout.covariates, self.dynamics_covariates, self.dynamics.lags)
+        return data.remember(key, lambda: np.column_stack([lagged, data.series]))
 
     def own_transitions(self, data: Observations, states: Array) -> tuple[Array, Array]:
         """`transitions`, with the inputs that `own_transition` reads."""

@@ -73,7 +73,7 @@ class Deviations:
         self.functions = self._equations[0].size
         """The number of g's weights for one series and state."""
         coords = {**states, "deviation_function": range(self.functions)}
-        self.weights = OwnValues(WEIGHTS, coords, series, lambda values: (0.0, 1.0))
+        self.weights = OwnValues(WEIGHTS, coords, series, _standard)
         groups = [self.spreads, self.effects, self.slopes, *self.hyperparameters, self.weights]
         self.groups = [group for group in groups if group.free.size]
 
@@ -128,6 +128,10 @@ def with_series(population: Transition | None, linear: Array, terms: list[Any]) 
         return SineFamily(population, linear, terms)
     own = SineFamily(None, linear, terms)
     return lambda inputs: population(np.ascontiguousarray(inputs[:, :-1])) + own(inputs)
+
+
+def _standard(values: Values) -> tuple[float, float]:
+    return 0.0, 1.0
 
 
 def _prefixed(parameter: Parameter) -> Parameter:
