@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from operator import is_not
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from gpssm.framework.arrays import Array, Values
 
 T = TypeVar("T")
+Memo: TypeAlias = dict[Hashable, tuple[tuple[object, ...], Any]]
 
 
 class ChainState:
@@ -28,7 +29,7 @@ class ChainState:
         self.values = values
         self.tuning: Values = {} if tuning is None else tuning
         self.adapting = adapting
-        self._memo: dict[Hashable, tuple[tuple[object, ...], Any]] = {}
+        self._memo: Memo = {}
 
     def __getitem__(self, name: str) -> Array:
         return self.values[name]
@@ -59,6 +60,13 @@ class ChainState:
             entry = self._memo[key] = (tuple(sources), compute())
         result: T = entry[1]
         return result
+
+
+def remembering(memo: Memo, values: Values, tuning: Values) -> ChainState:
+    """A state that keeps what it remembers in `memo`, which may outlast it."""
+    state = ChainState(values, tuning=tuning)
+    state._memo = memo
+    return state
 
 
 def _restored(values: Values, tuning: Values, adapting: bool) -> ChainState:

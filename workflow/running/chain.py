@@ -11,7 +11,7 @@ from numpy.random import PCG64, Generator
 
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.block import Info
-from gpssm.framework.chain_state import ChainState
+from gpssm.framework.chain_state import Memo, remembering
 from gpssm.framework.errors import SamplingError
 from gpssm.framework.observations import Observations
 from gpssm.framework.state_space import StateSpaceModel
@@ -110,8 +110,11 @@ def first_position(stage: Stage, seed: int, chain: int, earlier: Position | None
     return Position(iteration=0, generator=rng.bit_generator.state, values=values, tuning=tuning)
 
 
-def advance(stage: Stage, chain: int, start: Position, seconds: float) -> Segment:
-    """Run for about `seconds`, and for at least one iteration. Where it stops changes no draw."""
+def advance(stage: Stage, chain: int, start: Position, seconds: float, memo: Memo) -> Segment:
+    """Run for about `seconds`, and for at least one iteration. Where it stops changes no draw.
+
+    The stage's segments share `memo`, so that blocks need not build their workspaces again.
+    """
     began = perf_counter()
     model, data, step = stage.model, stage.data, stage.sampler.step
     rng = Generator(PCG64(0))
@@ -121,7 +124,7 @@ def advance(stage: Stage, chain: int, start: Position, seconds: float) -> Segmen
     draws = {name: np.empty((room, *shape)) for name, shape in stage.shapes.items()}
     sampled = [(name, draws[name]) for name in (*model.parameters, "states")]
     derived = [(name, draws[name]) for name in model.derived_parameters]
-    state = ChainState(start.values, tuning=start.tuning)
+    state = remembering(memo, start.values, start.tuning)
     totals, counts = dict(start.totals), dict(start.counts)
     reports: list[Mapping[str, Info]] = []
     kept, next_kept = 0, stage.iteration_of(first + 1)

@@ -5,6 +5,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from time import perf_counter
 from typing import Self
 
+from gpssm.framework.chain_state import Memo
 from gpssm.framework.errors import SamplingError
 from gpssm.running.chain import Segment, advance
 from gpssm.running.checkpoint import Checkpoint
@@ -87,13 +88,14 @@ class Runner:
                 chains.add(segment)
                 self.resumed_seconds += segment.seconds / self._jobs
         self._note_progress(chains)
+        memo: Memo = {}
         while chains.remaining():
             if self._wants_pool():
                 self._run_in_pool(chains)
             else:
                 chain = max(range(len(chains.positions)), key=chains.remaining)
-                seconds = self._segment_seconds(chains)
-                self._take(chains, advance(chains.stage, chain, chains.positions[chain], seconds))
+                start, seconds = chains.positions[chain], self._segment_seconds(chains)
+                self._take(chains, advance(chains.stage, chain, start, seconds, memo))
 
     def _wants_pool(self) -> bool:
         if self._jobs > 1 and self._is_optional:

@@ -7,6 +7,7 @@ import threading
 import time
 from functools import lru_cache
 
+from gpssm.framework.chain_state import Memo
 from gpssm.running.chain import Position, Segment, Stage, advance
 
 
@@ -28,13 +29,14 @@ def _exit_with(parent: int) -> None:
 
 def run_segment(stage: bytes, chain: int, start: Position, seconds: float) -> Segment:
     """`advance`, for a stage that the parent pickled."""
-    return advance(_unpacked(stage), chain, start, seconds)
+    unpacked, memo = _unpacked(stage)
+    return advance(unpacked, chain, start, seconds, memo)
 
 
 @lru_cache(maxsize=1)  # The model and the data keep what they have precomputed.
-def _unpacked(packed: bytes) -> Stage:
+def _unpacked(packed: bytes) -> tuple[Stage, Memo]:
     try:
         stage: Stage = pickle.loads(packed)
     except Exception as error:
         raise NotPortableError(f"{type(error).__name__}: {error}") from None
-    return stage
+    return stage, {}
