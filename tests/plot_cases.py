@@ -32,6 +32,12 @@ def quick_fit(frame, model=None, **options):
         return gpssm.fit(frame, model, seed=1, jobs=1, progress=False, **options)
 
 
+def as_sound(fit):
+    """As if the fit had converged and passed its checks, so that a report holds nothing back."""
+    checks = tuple(each._replace(passed=True) for each in fit._run.checks)
+    return gpssm.Fit(attrs.evolve(fit._run, advice="", checks=checks))
+
+
 def wells_frame(states, rows=120):
     rng, path = np.random.default_rng(2), np.zeros((rows, states))
     for row in range(1, rows):

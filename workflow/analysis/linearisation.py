@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from gpssm.analysis.draws import picked_states, with_named_states
 from gpssm.analysis.forecasting import without_noise
-from gpssm.analysis.transition import f_at, fitted_inputs, warn_if_outside
+from gpssm.analysis.transition import f_at, warn_if_outside
 from gpssm.analysis.units import UnitsName, units_of
 from gpssm.framework.arrays import Array, require_count
 from gpssm.results.run import Run
@@ -94,19 +94,3 @@ def push_response(
             else {}
         ),
     )
-
-
-def curvature(run: Run) -> Array | None:
-    """For each state, the RMS of the mean f less its best linear map, over the noise's SD.
-
-    It is taken at the posterior mean states. None if they are too few to tell.
-    """
-    inputs = fitted_inputs(run)
-    inputs = inputs[:: 1 + len(inputs) // 2000]
-    if len(inputs) < 3 * (inputs.shape[1] + 1):
-        return None
-    f = f_at(run, inputs, 100).mean(axis=0)
-    design = np.column_stack([inputs - inputs.mean(axis=0), np.ones(len(inputs))])
-    left = f - design @ np.linalg.lstsq(design, f, rcond=None)[0]
-    noise = run.draws["dynamic_cov"].mean(axis=(0, 1)).diagonal()
-    return np.asarray(np.sqrt((left**2).mean(axis=0) / noise))

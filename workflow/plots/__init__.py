@@ -4,18 +4,20 @@ Observations are drawn in the data's units. States are drawn, and given, on the 
 with `units="data"` in their anchors' units.
 """
 
-from gpssm.plots.checks import predictive_check, prior_draws
 from gpssm.plots.curves import slices, transition
 from gpssm.plots.effects import push_response, terms
 from gpssm.plots.landscapes import basins, surfaces
 from gpssm.plots.networks import network
 from gpssm.plots.parameters import priors, traces
+from gpssm.plots.predictive import predictive_check, prior_draws
+from gpssm.plots.residuals import checks
 from gpssm.plots.scores import comparison
 from gpssm.plots.timelines import data, forecast, predictions, states
 from gpssm.plots.vector_fields import phase_space, vector_field
 
 __all__ = [
     "basins",
+    "checks",
     "comparison",
     "data",
     "forecast",

@@ -1,224 +1,207 @@
-"""The four questions that a user brings to a fit, answered in plain sentences."""
+"""The questions that a user brings to a fit, each answered only as far as the fit allows."""
 
-from typing import Any, NamedTuple
+import html
+import textwrap
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from gpssm.analysis.comparison import ModelComparison
-from gpssm.analysis.linearisation import curvature
-from gpssm.plots.scene import Scene
+from gpssm.analysis.checks.checker import LEVEL
 from gpssm.reporting.findings import FORECAST_STEPS, SETBACKS, Findings
-from gpssm.reporting.wording import chance, counted, listed, number, ranged
-from gpssm.results.access import run_of
-from gpssm.results.diagnostics import judged
+from gpssm.reporting.influence import what_drives_what
+from gpssm.reporting.settling import Behaviour, where_it_settles, whether_it_cycles
+from gpssm.reporting.wording import duration, listed
 from gpssm.running.stopping import LARGEST_R_HAT
 
-NOT_COMPUTED = "Not computed."
-HOW_TO_COMPARE = """models = {
-    "GP": gpssm.Model(),
-    "linear": gpssm.Model(dynamics=gpssm.LinearDynamics()),
-}
-result = gpssm.compare_models(data, models)
-fit.report("report.html", comparison=result)"""
-_COUNTS = ("no stable equilibrium", "one stable equilibrium", "two stable equilibria")
 _MOST_NAMED = 4
-_LEFT_AFTER_A_TURN = 0.25
+_WITHHELD = "where the system settles, whether it cycles, or what drives what"
 
 
 class Answer(NamedTuple):
-    """A question, its answer in a few words, and the paragraphs behind that."""
+    """A question, its answer, the paragraphs behind that, and what threatens it.
+
+    Attributes:
+        is_alarm: Whether the answer is itself a warning.
+    """
 
     question: str
     headline: str
     details: list[str]
+    caveat: str = ""
+    is_alarm: bool = False
+
+
+class Sentences(list[str]):
+    """A list of texts that prints as paragraphs."""
+
+    def __repr__(self) -> str:
+        return "\n\n".join(textwrap.fill(each, 96, break_on_hyphens=False) for each in self)
+
+    def _repr_html_(self) -> str:
+        return "".join(f"<p>{html.escape(each)}</p>" for each in self)
+
+
+def sentences(findings: Findings) -> Sentences:
+    """What `Fit.findings` returns."""
+    found = [each for each in _trust(findings) if each.is_alarm] + _claims(findings)
+    return Sentences(f"{each.headline} {each.caveat}".strip() for each in found)
 
 
 def answers(findings: Findings) -> list[Answer]:
-    """All four. One that cannot be computed says why."""
-    questions = {
-        "Did it converge?": _converged,
-        "Is the system nonlinear?": _nonlinear,
-        "Where does it settle?": _settles,
-        "What comes next?": _comes_next,
-    }
-    found = []
-    for question, answer in questions.items():
-        try:
-            headline, *details = answer(findings)
-        except SETBACKS as error:
-            headline, details = NOT_COMPUTED, [str(error) or type(error).__name__]
-        found.append(Answer(question, headline, details))
-    return found
+    """Those of the report: any alarm, the findings, the forecast, and then what went well."""
+    trust, claims = _trust(findings), _claims(findings)
+    if findings.converged:
+        claims.append(_claim(findings, "What comes next?", _comes_next, spared=()))
+    return [*(a for a in trust if a.is_alarm), *claims, *(a for a in trust if not a.is_alarm)]
 
 
-def _converged(findings: Findings) -> list[str]:
-    run = judged(findings.run)
-    worst, advice = run.worst, [run.advice] if run.advice else []
-    r_hat, ess = worst["r_hat"], np.fmin(worst["ess_bulk"], worst["ess_tail"])
-    if np.isnan(ess):
-        return ["Cannot tell.", *advice]
-    precision = (
-        f"The smallest effective sample size is {int(ess):,}; it should be at least {run.ess}."
-    )
-    if np.isnan(r_hat):
-        return [
-            "Cannot tell.",
-            f"R-hat needs two chains or more: set chains=4. {precision}",
-            *advice,
-        ]
-    figures = (
-        f"Over the parameters, f and the states, the largest R-hat is {r_hat:.3f}; it should be at "
-        f"most {LARGEST_R_HAT}. {precision}"
-    )
-    if r_hat > LARGEST_R_HAT:
-        return ["Not yet: the chains disagree.", figures, *advice]
-    if ess < run.ess:
-        return ["The chains agree, but are too short.", figures, *advice]
-    return [f"Yes: the {run.settings.chains} chains agree.", figures]
+def _trust(findings: Findings) -> list[Answer]:
+    return [_converged(findings), _suits(findings)]
 
 
-def _nonlinear(findings: Findings) -> list[str]:
-    run, result = findings.run, findings.comparison
-    if result is not None and 0 < len(result.linear) < len(result.table):
-        return _compared(result)
-    lacking = "The answer needs a GP and a linear model compared on held-out data."
-    if result is not None:
-        lacking = f"{result.verdict} That comparison lacks a linear or a nonlinear model."
-    details = [f"{lacking} With your own measurement model and data options, run:", HOW_TO_COMPARE]
-    if run.has_model and getattr(run.model.dynamics, "is_linear", False):
-        details.append("This model is linear by assumption, so its fit cannot tell.")
-    elif run.has_model and (ratios := curvature(run)) is not None:
-        state, most = int(ratios.argmax()), ", the most of any state" * (len(ratios) > 1)
-        details.append(
-            f"As a description, and no test: among the data, the fitted dynamics of "
-            f"{run.states[state]} depart from the closest linear map by {ratios[state]:.2f} "
-            f"standard deviations of the dynamic noise{most}."
-        )
-    return [NOT_COMPUTED, *details]
-
-
-def _compared(result: ModelComparison[Any]) -> list[str]:
-    """Set the best model against the best of the other kind."""
-    table = result.table
-    is_linear = table.index.isin(list(result.linear))
-    rival = table[is_linear != is_linear[0]].iloc[0]
-    gain, error = abs(rival["difference"]), rival["difference_se"]
-    if not gain > 2 * error:
-        headline = "No clear sign of it: a linear model predicts about as well."
-    elif is_linear[0]:
-        headline = "No sign of it: a linear model predicts held-out data better."
-    else:
-        headline = "Yes: a nonlinear model predicts held-out data better."
-    figures = (
-        f"On {counted(int(rival['points']), 'held-out time point')}, '{table.index[0]}' scores "
-        f"{gain:.1f} more in log density than '{rival.name}', with a standard error of "
-        f"{error:.1f}. A gain counts as clear when it exceeds two standard errors."
-    )
-    unsettled = [
-        f"'{name}'"
-        for name, fit in result.fits.items()
-        if run_of(fit).worst["r_hat"] > LARGEST_R_HAT
+def _claims(findings: Findings) -> list[Answer]:
+    linearity = findings.linearity
+    caveat = _caveat(findings, spared=()) * linearity.is_claim
+    found = [Answer("Is the system nonlinear?", linearity.headline, linearity.details, caveat)]
+    if not findings.converged:
+        return found
+    return [
+        *found,
+        _claim(findings, "Where does it settle?", _settles, spared=()),
+        _claim(findings, "Does it cycle?", _cycles, spared=("skew", "spread")),
+        _claim(findings, "What drives what?", _drives, spared=()),
     ]
-    if unsettled:
-        figures += f" The chains of {listed(unsettled)} do not agree yet: extend them first."
-    return [headline, figures]
+
+
+def _claim(
+    findings: Findings,
+    question: str,
+    answer: Callable[[Findings], list[str]],
+    spared: tuple[str, ...],
+) -> Answer:
+    """`spared` are the checks whose failure does not threaten this claim."""
+    try:
+        headline, *details = answer(findings)
+    except SETBACKS as error:
+        return Answer(
+            question, f"{question} Not computed. {str(error) or type(error).__name__}", []
+        )
+    return Answer(question, headline, details, _caveat(findings, spared))
+
+
+def _caveat(findings: Findings, spared: tuple[str, ...]) -> str:
+    if not (failed := [name for name in findings.failed if name not in spared]):
+        return ""
+    return (
+        "Caution: this may be an artefact, as the model fails the "
+        f"check{'s' * (len(failed) > 1)} of {listed(failed)}."
+    )
+
+
+def _converged(findings: Findings) -> Answer:
+    run, question = findings.run, "Did it converge?"
+    r_hat, ess = run.worst["r_hat"], np.fmin(run.worst["ess_bulk"], run.worst["ess_tail"])
+    figures = [f"the largest R-hat is {r_hat:.3f}, where {LARGEST_R_HAT} is the limit"] * bool(
+        np.isfinite(r_hat)
+    )
+    if np.isfinite(ess):
+        figures.append(
+            f"the smallest effective sample size is {int(ess):,}, where {run.ess:,} is needed"
+        )
+    scope = ["This covers the parameters, f and the states."] * bool(figures)
+    if findings.converged:
+        if run.settings.chains == 1:
+            scope.append("One chain cannot show a mode that it has missed, so set chains=4.")
+        subject = (
+            "The chain has"
+            if run.settings.chains == 1
+            else f"The {run.settings.chains} chains have"
+        )
+        return Answer(question, f"{subject} converged: {', and '.join(figures)}.", scope)
+    headline = (
+        f"The fit has not converged{': ' * bool(figures)}{', and '.join(figures)}. So nothing is "
+        f"claimed about {_WITHHELD}."
+    )
+    return Answer(question, headline, [str(run.advice)], is_alarm=True)
+
+
+def _suits(findings: Findings) -> Answer:
+    question, checks = "Does the model suit the data?", findings.checks
+    if not (tested := [each for each in checks if np.isfinite(each.p_value)]):
+        reason = "the data are too few" if checks else "its predictions cannot be computed"
+        return Answer(question, f"The model could not be checked, as {reason}.", [], is_alarm=True)
+    if not findings.failed:
+        names = listed(dict.fromkeys(each.check for each in tested))
+        details = [
+            (
+                f"Each is a test at the {LEVEL:.0%} level, shared among the indicators. "
+                "A short series can pass with a fault."
+            )
+        ]
+        if len(tested) < len(checks):
+            details.append("Some could not run, for lack of values: see the table.")
+        return Answer(question, f"No check failed. They look at {names}.", details)
+    failed = [each for each in checks if not each.passed]
+    whose = {name: [c.indicator for c in failed if c.check == name] for name in findings.failed}
+    parts = [f"{name} ({listed(each, most=_MOST_NAMED)})" for name, each in whose.items()]
+    headline = (
+        f"The model fails the check{'s' * (len(parts) > 1)} of {listed(parts)}. "
+        f"{failed[0].advice}: {failed[0].mend}"
+    )
+    return Answer(question, headline, [], is_alarm=True)
+
+
+def _at_each_setting(findings: Findings, answer: Callable[[Behaviour], list[str]]) -> list[str]:
+    headlines, details = [], []
+    for clause, system in findings.systems.items():
+        headline, *rest = answer(system)
+        lead = f"{clause[:1].upper()}{clause[1:]}"
+        headlines.append(f"{lead}, {headline[0].lower()}{headline[1:]}" if clause else headline)
+        details.append(rest)
+    if all(each == details[0] for each in details):
+        return [" ".join(headlines), *details[0]]
+    pairs = zip(findings.systems, details, strict=True)
+    return [
+        " ".join(headlines),
+        *(f"{c[0].upper()}{c[1:]}: {' '.join(each)}" for c, each in pairs if each),
+    ]
 
 
 def _settles(findings: Findings) -> list[str]:
-    headlines, details = [], []
-    for clause, scene in findings.scenes.items():
-        counts = scene.equilibria.stable_count
-        best, sure = int(counts.idxmax()), float(counts.max())
-        hedge = "" if sure >= 0.9 else "probably " if sure >= 0.6 else "uncertain, most likely "
-        headlines.append(_sentence(clause, f"{hedge}{_count(best)} (probability {chance(sure)})"))
-        headlines += _cycle(scene)
-        shares = [f"{size} in {chance(share)}" for size, share in counts.items() if share >= 0.01]
-        spread = (
-            f"the probability of two or more stable equilibria is {chance(counts[2:].sum())}"
-            + f". Their number is {listed(shares)} of the draws" * (len(shares) > 1)
-        )
-        details.append(" ".join([_sentence(clause, spread), *_places(findings, scene)]))
-    scale = "the model's scale" + " (standardised)" * findings.run.settings.standardize
-    details.append(
-        f"Positions are medians with 90% intervals, on {scale}. Only the region that the data "
-        "cover was searched, and noise keeps the system moving about any equilibrium."
+    note = (
+        "Positions are medians with 90% intervals. Only the region that the data cover was "
+        "searched, and noise keeps the system moving about any equilibrium."
     )
-    return [" ".join(headlines), *details]
+    if findings.run.panel.options.center:
+        note += " They are those of a series at the average level."
+    return [*_at_each_setting(findings, where_it_settles), note]
 
 
-def _cycle(scene: Scene) -> list[str]:
-    """A sentence if the one likely equilibrium is a spiral that lasts for a turn or more."""
-    table = scene.equilibria.table
-    likely = table[table["probability"] >= 0.5]
-    if len(likely) != 1 or not (period := likely["period"].iloc[0]) > 0:
-        return []
-    if period * np.log(likely["modulus"].iloc[0]) < np.log(_LEFT_AFTER_A_TURN):
-        return []
-    return [f"The system cycles, once in about {number(period, 2)} steps."]
+def _cycles(findings: Findings) -> list[str]:
+    return _at_each_setting(findings, whether_it_cycles)
 
 
-def _count(size: int) -> str:
-    return _COUNTS[size] if size < len(_COUNTS) else f"{size} stable equilibria"
-
-
-def _sentence(clause: str, rest: str) -> str:
-    words = f"{clause}: {rest}." if clause else f"{rest}."
-    return words[0].upper() + words[1:]
-
-
-def _places(findings: Findings, scene: Scene) -> list[str]:
-    found, run = scene.equilibria, scene.run
-    table, sentences = found.table, []
-    for row in np.flatnonzero(table["probability"] >= 0.25)[:6].tolist():
-        about, centre = table.iloc[row], found.locations[row]
-        ends = zip(run.states, centre, found.intervals[row], strict=True)
-        where = listed((f"{name} = {ranged(lo, mid, hi)}" for name, mid, (lo, hi) in ends), most=6)
-        units = [
-            f"{run.panel.indicators[column]} = "
-            + number(
-                centre[state] * run.scaling.indicator_sds[column]
-                + run.scaling.indicator_means[column]
-            )
-            for state, column in findings.anchors.items()
-            if run.settings.standardize
-        ]
-        is_stable = about["stable"] >= 0.5
-        kind = (
-            "saddle"
-            if about["kind"] == "saddle"
-            else f"{'un' * (not is_stable)}stable {about['kind']}"
-        )
-        words = f"{'An' if kind.startswith('un') else 'A'} {kind} lies at {where}"
-        words += f", which is {listed(units, most=6)} in the data's units" * bool(
-            units and is_stable
-        )
-        words += f"; {chance(about['probability'])} of the draws have it"
-        if 0.05 < about["stable"] < 0.95:
-            words += f", and it is stable in {chance(about['stable'])} of those"
-        if about["kind"] == "spiral":
-            words += f". Nearby paths circle it once in about {number(about['period'], 2)} steps"
-        sentences.append(f"{words}.")
-    return sentences or ["No equilibrium is found in as many as a quarter of the draws."]
+def _drives(findings: Findings) -> list[str]:
+    return what_drives_what(findings.run, findings.maps, findings.units)
 
 
 def _comes_next(findings: Findings) -> list[str]:
     panel = findings.run.panel
 
     def outlook(step: int) -> str:
-        pairs = zip(panel.indicators, findings.forecast_texts(step), strict=True)
-        return listed((f"{name} {text}" for name, text in pairs), most=_MOST_NAMED)
+        pairs = zip(panel.indicators, findings.forecast_texts(step - 1), strict=True)
+        values = listed((f"{name} {text}" for name, text in pairs), most=_MOST_NAMED)
+        return f"{duration(findings.units.time, step)} ahead{whose} is {values}."
 
-    whose = (
-        f" in series {panel.series_labels[0]}"
-        if panel.series_labels and len(panel.lengths) > 1
-        else ""
-    )
-    terms = ["These are medians with 90% intervals, in the data's units."]
+    is_panel = panel.series_labels and len(panel.lengths) > 1
+    whose = f" in series {panel.series_labels[0]}" if panel.series_labels and is_panel else ""
+    terms = ["These are medians with 90% intervals."]
     if findings.held:
         terms.append(f"They hold {listed(findings.held)} at the last value.")
     terms.append(f"fit.forecast gives the draws{', for every series' * bool(whose)}.")
     return [
-        f"One step ahead{whose}: {outlook(0)}.",
-        f"After {FORECAST_STEPS} steps: {outlook(-1)}.",
+        f"The forecast for {outlook(1)}",
+        f"For {outlook(FORECAST_STEPS).replace(' is ', ' it is ', 1)}",
         " ".join(terms),
     ]

@@ -1,12 +1,13 @@
-"""The report's figures, as PNG images with captions."""
+"""The report's figures, with captions."""
 
 import base64
 import io
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.image import imsave
@@ -14,11 +15,15 @@ from matplotlib.image import imsave
 from gpssm import plots
 from gpssm.analysis.terms import term_inputs
 from gpssm.plots.parameters import free_elements
+from gpssm.plots.scene import scene_of
 from gpssm.reporting.findings import FORECAST_DRAWS, FORECAST_STEPS, SETBACKS, Findings
+from gpssm.reporting.settling import SURE
 from gpssm.reporting.wording import listed
 
 _DOTS_PER_INCH = 130
 _PIXELS_PER_INCH = 110
+_MARKS = "Filled circles are stable equilibria and open ones unstable, with 90% intervals. "
+_PROVISIONAL = " The fit has not converged, so do not report this."
 
 
 class Plan(NamedTuple):
@@ -37,16 +42,17 @@ class Picture(NamedTuple):
     png: str = ""
     width: int = 0
     height: int = 0
+    pdf: bytes = b""
 
 
-def pictures(findings: Findings) -> list[Picture]:
+def pictures(findings: Findings, *, with_pdf: bool = False) -> list[Picture]:
     """Every figure that suits this fit, in the page's order."""
     has_model = findings.run.has_model
     groups = [_dynamics, _observations, _checks] if has_model else [_without_model, _checks]
-    return [_rendered(plan) for group in groups for plan in group(findings)]
+    return [_rendered(plan, with_pdf) for group in groups for plan in group(findings)]
 
 
-def _rendered(plan: Plan) -> Picture:
+def _rendered(plan: Plan, with_pdf: bool = False) -> Picture:
     try:
         figure = plan.draw()
     except SETBACKS as error:
@@ -56,9 +62,12 @@ def _rendered(plan: Plan) -> Picture:
     canvas.draw()  # type: ignore[no-untyped-call]  # savefig would draw everything twice.
     imsave(file, np.asarray(canvas.buffer_rgba()), format="png")  # type: ignore[no-untyped-call]
     width, height = (round(inches * _PIXELS_PER_INCH) for inches in figure.get_size_inches())
-    return Picture(
-        plan.title, plan.caption, base64.b64encode(file.getvalue()).decode(), width, height
-    )
+    png, pdf = base64.b64encode(file.getvalue()).decode(), io.BytesIO()
+    if with_pdf:
+        figure.set_layout_engine("none")  # The layout is done.
+        with rc_context({"pdf.fonttype": 42}):  # Journals refuse the default Type 3 fonts.
+            figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    return Picture(plan.title, plan.caption, png, width, height, pdf.getvalue())
 
 
 def _first(names: Sequence[str], most: int, function: str) -> tuple[Sequence[str], str]:
@@ -69,48 +78,59 @@ def _first(names: Sequence[str], most: int, function: str) -> tuple[Sequence[str
 
 def _dynamics(findings: Findings) -> Iterator[Plan]:
     run, names = findings.run, findings.run.states
-    faded = "Faded regions have no data."
-    marks = "Filled circles are stable equilibria and open ones unstable, with 90% intervals."
-    for clause, scene in findings.scenes.items():
-        at = {"fit": run, "covariates": scene.covariates}
-        if not scene.has_plane:
+    size, lags = len(names), run.model.dynamics.lags
+    faded = "Faded regions have no data." + _doubt(findings)
+    kind = "median" if any(unit.transform for unit in findings.units.states) else "expected"
+    settings: dict[str, dict[str, Any]] = {
+        clause: {"fit": run, "covariates": at, "units": "data"}
+        for clause, at in findings.settings.items()
+    }
+    for clause, at in settings.items():
+        marks = _mark_earned(findings, clause)
+        notes = f"{_MARKS * marks}{faded}"
+        if size * lags == 1:
             caption = (
-                f"The expected next value of {names[0]}, which rises where the curve is above the "
-                f"dashed line. {marks} {faded}"
+                f"The {kind} next value of {names[0]}, which rises where the "
+                f"curve is above the dashed line. {notes}"
             )
-            yield Plan(f"The dynamics {clause}", caption, partial(plots.transition, **at))
+            yield Plan(
+                f"The dynamics {clause}", caption, partial(plots.transition, **at, equilibria=marks)
+            )
             continue
         shown, rest = _first(names, 3, "phase_space")
         caption = (
-            f"Arrows point to where {listed(shown)} will be a step later, on average. {marks} "
-            f"{faded}{rest}"
+            f"Arrows point to where {listed(shown)} will be a step later, on average. {notes}{rest}"
         )
-        draw = partial(plots.phase_space, **at, states=shown, paths=3 if len(names) < 3 else 1)
+        draw = partial(
+            plots.phase_space, **at, states=shown, paths=3 if size < 3 else 1, equilibria=marks
+        )
         yield Plan(f"The flow {clause}", caption, draw)
-    scene = next(iter(findings.scenes.values()))
-    at = {"fit": run, "covariates": scene.covariates}
-    if len(names) > 1:
+    if not findings.converged:
+        return
+    at = next(iter(settings.values()))
+    if size > 1:
         shown, rest = _first(names, 2, "slices")
         caption = (
-            f"The expected next value of {listed(shown)}, with another state held low, middling "
+            f"The {kind} next value of {listed(shown)}, with another state held low, middling "
             f"and high. A state rises where its curve is above the dashed line. {faded}{rest}"
         )
-        yield Plan("Slices", caption, partial(plots.slices, **at, states=shown, draws=60))
-    if scene.size <= 2 and scene.has_plane:
-        caption = f"The posterior mean of the next value of {listed(names)}. {faded}"
+        yield Plan(
+            "Slices", caption, partial(plots.slices, **at, states=shown, draws=60, equilibria=False)
+        )
+    if size <= 2 and size * lags > 1:
+        caption = f"The posterior mean of the {kind} next value of {listed(names)}. {faded}"
         yield Plan("Surfaces", caption, partial(plots.surfaces, **at))
-    for clause, each in findings.scenes.items():
-        if each.equilibria.stable_count[2:].sum() >= 0.25:
+    for clause, each in settings.items():
+        if len(findings.systems[clause].visited) > 1 and not findings.systems[clause].objection:
             caption = (
                 "Where the system comes to rest from each start, without noise. Mixed colours are"
                 f" uncertain. {faded}"
             )
-            draw = partial(plots.basins, run, covariates=each.covariates)
-            yield Plan(f"Basins of attraction {clause}", caption, draw)
-    if len(scene.model.input_names) > 1:
+            yield Plan(f"Basins of attraction {clause}", caption, partial(plots.basins, **each))
+    if len(run.model.input_names) > 1:
         caption = (
-            "How much a small rise in each input changes each state a step later. A loop is a "
-            "state's effect on itself."
+            "How much each state changes a step later, for each unit of a small rise in an input. "
+            f"A loop is a state's effect on itself.{_doubt(findings)}"
         )
         yield Plan("Local effects", caption, partial(plots.network, **at))
     reads = {term: inputs for term, inputs in term_inputs(run).items() if inputs}
@@ -118,7 +138,30 @@ def _dynamics(findings: Findings) -> Iterator[Plan]:
         most = int(np.searchsorted(np.cumsum([len(each) for each in reads.values()]), 6, "right"))
         shown, rest = _first(list(reads), max(most, 1), "terms")
         caption = f"What each term of the dynamics adds to the next states. {faded}{rest}"
-        yield Plan("Terms", caption, partial(plots.terms, run, terms=shown, draws=60))
+        yield Plan("Terms", caption, partial(plots.terms, run, terms=shown, draws=60, units="data"))
+
+
+def _mark_earned(findings: Findings, clause: str) -> bool:
+    """Let the figures mark just the equilibria that the findings list. False if there are none."""
+    if not findings.converged:
+        return False
+    try:
+        earned = findings.systems[clause].earned
+    except SETBACKS:
+        return False
+    scene_of(findings.run, findings.settings[clause], "data").equilibria = earned
+    return len(earned.table) > 0
+
+
+def _doubt(findings: Findings) -> str:
+    if not findings.converged:
+        return _PROVISIONAL
+    doubt = " The data do not show that any bend is real." * (
+        findings.linearity.is_claim
+        and findings.linearity.probability <= SURE
+        and not getattr(findings.run.model.dynamics, "is_linear", False)
+    )
+    return doubt + " The model fails a check, so this may be an artefact." * bool(findings.failed)
 
 
 def _observations(findings: Findings) -> Iterator[Plan]:
@@ -127,6 +170,7 @@ def _observations(findings: Findings) -> Iterator[Plan]:
     shown, rest = _first(run.panel.indicators, 4, "forecast")
     caption = f"The end of the data{whose}, and the forecast of {listed(shown)}."
     caption += " Covariates stay at their last values." * bool(findings.held) + rest
+    caption += _PROVISIONAL * (not findings.converged)
     draw = partial(plots.forecast, run, FORECAST_STEPS, findings.held, draws=FORECAST_DRAWS)
     yield Plan("Forecast", caption, partial(draw, columns=shown, series=series))
     columns, rest = _first(run.panel.indicators, 6, "predictions")
@@ -164,8 +208,12 @@ def _one_series(findings: Findings) -> tuple[list[object] | None, str]:
 def _states(findings: Findings) -> Plan:
     series, whose = _one_series(findings)
     shown, rest = _first(findings.run.states, 4, "states")
-    caption = f"The latent states{whose} given all the data, on the model's scale.{rest}"
-    return Plan("States", caption, partial(plots.states, findings.run, states=shown, series=series))
+    caption = f"The latent states{whose} given all the data, free of measurement error.{rest}"
+    return Plan(
+        "States",
+        caption,
+        partial(plots.states, findings.run, states=shown, series=series, units="data"),
+    )
 
 
 def _checks(findings: Findings) -> Iterator[Plan]:
@@ -173,6 +221,15 @@ def _checks(findings: Findings) -> Iterator[Plan]:
     if findings.comparison is not None:
         caption = "A model whose bar reaches the dashed line predicts about as well as the best."
         yield Plan("Model comparison", caption, partial(plots.comparison, findings.comparison))
+    if run.has_model and any(np.isfinite(each.p_value) for each in findings.checks):
+        failing = [each.indicator for each in findings.checks if not each.passed]
+        shown, rest = _first(list(dict.fromkeys([*failing, *run.panel.indicators])), 4, "checks")
+        caption = (
+            "Each value's error, as predicted from the earlier rows, in standard normal scores. If "
+            "the model suits the data, they show no pattern in time, their autocorrelations stay "
+            f"mostly within the band, and their quantiles follow the line.{rest}"
+        )
+        yield Plan("Checks", caption, partial(plots.checks, run, columns=shown))
     worst = findings.summary.sort_values("ess_bulk", kind="stable").index[:3].tolist()
     caption = "The log likelihood" + ", and the parameters that mix worst" * bool(worst)
     caption += ". Chains that have converged overlap, with no trend."

@@ -1,5 +1,6 @@
-"""The analyses that a report's answers, figures and tables share. Each runs at most once."""
+"""The analyses that the findings and a report's figures and tables share. Each runs once."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -7,27 +8,40 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from gpssm.analysis.behaviour import LinearMaps, closest_linear_maps
+from gpssm.analysis.checks.checking import checks_of
 from gpssm.analysis.comparison import ModelComparison
+from gpssm.analysis.dynamics_view import DynamicsView
 from gpssm.analysis.forecasting import forecast
+from gpssm.analysis.units import Units, units_of
 from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
-from gpssm.framework.time_covariates import given_by_user
-from gpssm.plots.scene import Scene, scene_of
-from gpssm.reporting.wording import ranged
-from gpssm.results.diagnostics import summary_table
+from gpssm.framework.time_covariates import TREND, given_by_user, is_made_from_time
+from gpssm.reporting.linearity import Linearity, linearity
+from gpssm.reporting.settling import Behaviour
+from gpssm.reporting.wording import listed, number, ranged
+from gpssm.results.check import Check
+from gpssm.results.diagnostics import judged, summary_table
 from gpssm.results.run import Run
 
 FORECAST_STEPS, FORECAST_DRAWS = 10, 800
 # What a user's own parts, or extreme draws from a prior, may raise. The report then goes on.
 SETBACKS = (InputError, NotImplementedError, ArithmeticError, np.linalg.LinAlgError)
+_MAKE_WELLS = ("floor or ceiling", "zeros", "season", "trend")
 
 
-@attrs.frozen(slots=False)
+@attrs.frozen(slots=False, eq=False)
 class Findings:
-    """A fit, and a comparison of models if the user made one."""
+    """A fit, the `comparison` of models if there is one, and the `test` of nonlinearity."""
 
-    run: Run
+    run: Run = attrs.field(converter=judged)
     comparison: ModelComparison[Any] | None = None
+    test: Callable[[], Any] | None = None
+
+    @property
+    def converged(self) -> bool:
+        """As `Fit.converged`."""
+        return not self.run.advice
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -35,23 +49,74 @@ class Findings:
         return summary_table(self.run)
 
     @cached_property
-    def scenes(self) -> dict[str, Scene]:
-        """The dynamics at each setting of the covariates, under a clause that names it.
+    def checks(self) -> tuple[Check, ...]:
+        """The rows of `Fit.checks`; none if they cannot be computed."""
+        try:
+            return checks_of(self.run)
+        except SETBACKS:
+            return ()
+
+    @property
+    def failed(self) -> list[str]:
+        """The names of the checks that some indicator fails."""
+        return list(dict.fromkeys(each.check for each in self.checks if not each.passed))
+
+    @cached_property
+    def units(self) -> Units:
+        """Those of the data."""
+        return units_of(self.run, "data")
+
+    @cached_property
+    def linearity(self) -> Linearity:
+        """What is known of whether f is linear."""
+        return linearity(self.run, self.test, self.comparison)
+
+    @cached_property
+    def maps(self) -> LinearMaps:
+        """The linear maps closest to f."""
+        return closest_linear_maps(self.run)
+
+    @cached_property
+    def settings(self) -> dict[str, dict[str, float] | None]:
+        """Values of the covariates at which to describe the dynamics, under words that name them.
 
         The mean of a covariate with two values never occurs, so the first such covariate is
         taken at each of its values.
         """
-        run = self.run
-        names = run.model.dynamics_covariates
-        for name in names:
-            values = np.unique(run.panel.covariates[:, run.panel.covariate_names.index(name)])
-            if len(values) == 2:
-                rest = " and the other covariates at their means" * (len(names) > 1)
+        panel = self.run.panel
+        names = self.run.model.dynamics_covariates
+        columns = {
+            name: panel.covariates[:, panel.covariate_names.index(name)]
+            for name in given_by_user(names)
+        }
+        held = {
+            name: f"{name} held at its mean of {number(each.mean())}"
+            for name, each in columns.items()
+        }
+        rest = [f"the {each} held at its average" for each in _timed(names)]
+        rest += [f"the {each} taken out" for each in _timed(self.run.model.measurement.covariates)]
+        if measured := given_by_user(self.run.model.measurement.covariates):
+            rest.append(f"the effect of {listed(measured)} on the indicators held at its mean")
+        for name, column in columns.items():
+            if len(values := np.unique(column)) == 2:
+                others = [words for other, words in held.items() if other != name]
                 return {
-                    f"with {name} = {value:g}{rest}": scene_of(self.run, {name: value})
+                    f"with {listed([f'{name} held at {value:g}', *others, *rest])}": {name: value}
                     for value in values.tolist()
                 }
-        return {"with the covariates at their means" if names else "": scene_of(self.run)}
+        return {f"with {listed([*held.values(), *rest])}" if held or rest else "": None}
+
+    @cached_property
+    def systems(self) -> dict[str, Behaviour]:
+        """What the dynamics do at each of the `settings`."""
+        artefacts = tuple(name for name in self.failed if name in _MAKE_WELLS)
+        nonlinear = self.linearity.probability
+        return {
+            clause: Behaviour(
+                DynamicsView(self.run, at), self.maps, self.units, nonlinear, artefacts
+            )
+            for clause, at in self.settings.items()
+        }
 
     @property
     def held(self) -> dict[str, Array] | None:
@@ -68,31 +133,22 @@ class Findings:
         values = forecast(self.run, FORECAST_STEPS, self.held, draws=draws, seed=0).values
         return values[:, :, 0] if "series" in self.run.panel.dims else values
 
-    def forecast_texts(self, step: int) -> list[str]:
-        """The first series' medians and 90% intervals, as values that can occur."""
-        run, draws = self.run, self.future[:, :, step]
-        quantiles = np.quantile(draws, [0.05, 0.5, 0.95], axis=(0, 1), method="inverted_cdf")
-        whole = "{1:,.10g} ({0:,.10g} to {2:,.10g})".format
-        return [
-            whole(*each) if name in run.model.measurement.discrete else ranged(*each)
-            for name, each in zip(run.panel.indicators, quantiles.T, strict=True)
-        ]
+    def forecast_quantiles(self, step: int) -> Array:
+        """(indicators, 3): the first series' 5%, 50% and 95% quantiles, as possible values."""
+        levels = [0.05, 0.5, 0.95]
+        return np.asarray(
+            np.quantile(self.future[:, :, step], levels, axis=(0, 1), method="inverted_cdf").T
+        )
 
-    @cached_property
-    def anchors(self) -> dict[int, int]:
-        """For each state that some indicator measures one to one, that indicator's position."""
-        run = self.run
-        loadings = run.draws.get("loadings", np.empty(0))
-        is_shifted = run.panel.options.center or {"intercepts", "indicator_effects"} & {*run.draws}
-        if (
-            is_shifted
-            or any(run.scaling.transforms)
-            or np.shape(loadings)[2:] != (len(run.panel.indicators), len(run.states))
-        ):
-            return {}
-        found: dict[int, int] = {}
-        for state, unit in enumerate(np.eye(len(run.states))):
-            for row in np.flatnonzero((loadings == unit).all(axis=(0, 1, 3))).tolist():
-                if run.panel.indicators[row] not in run.model.measurement.discrete:
-                    found.setdefault(state, row)
-        return found
+    def forecast_texts(self, step: int) -> list[str]:
+        """The same as medians with intervals."""
+        whole = "{1:,.10g} ({0:,.10g} to {2:,.10g})".format
+        pairs = zip(self.run.panel.indicators, self.forecast_quantiles(step), strict=True)
+        discrete = self.run.model.measurement.discrete
+        return [whole(*each) if name in discrete else ranged(*each) for name, each in pairs]
+
+
+def _timed(names: tuple[str, ...]) -> list[str]:
+    return list(
+        dict.fromkeys("trend" if n == TREND else "season" for n in names if is_made_from_time(n))
+    )

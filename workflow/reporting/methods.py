@@ -1,19 +1,25 @@
-"""The methods paragraph: the data, the model, its priors and the sampler's settings.
+"""The methods section: the data, the model, its priors, the sampler and the diagnostics.
 
-It is written from the description that a saved fit holds, so it needs none of the user's parts.
+All but the equations is written from the description that a saved fit holds, so it needs
+none of the user's parts.
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpssm import __version__
 from gpssm.framework.priors import Prior
-from gpssm.reporting.wording import counted, listed
+from gpssm.reporting.citations import references
+from gpssm.reporting.equations import equations
+from gpssm.reporting.findings import Findings
+from gpssm.reporting.wording import chance, counted, listed
+from gpssm.results.check import CheckedRun
 from gpssm.results.run import Run, Unavailable
 from gpssm.running.description import describe
 from gpssm.running.registry import REGISTRY
+from gpssm.running.stopping import LARGEST_R_HAT
 
 _FIXABLE = {"noise", "amplitude", "lengthscale", "coefficients", "loadings", "initial"}
 _FIXABLE |= {"covariate_scale", "coefficient_scale", "covariate_effects"}
@@ -24,27 +30,99 @@ _SUBJECTS: dict[tuple[str, ...], str] = {
 }
 
 
-def methods(run: Run) -> list[str]:
-    """Paragraphs that a paper's methods section can start from."""
-    model, settings = _described(run.saved_model), run.settings
-    fields = _fields(model)
+class Methods(NamedTuple):
+    """What a paper's methods section can start from. `equations` follow the `opening`."""
+
+    opening: str
+    equations: str
+    paragraphs: list[str]
+    references: list[str]
+
+
+def methods(findings: Findings) -> Methods:
+    """For this fit."""
+    run = findings.run
+    model = _described(run.saved_model)
     dynamics, measurement = (
-        _code(fields[part], brief=True) for part in ("dynamics", "measurement")
+        _code(_fields(model)[part], brief=True) for part in ("dynamics", "measurement")
     )
-    blocks = _fields(_described(run.saved_sampler)).get("blocks", [])
+    lines, symbols = equations(run) if run.has_model else ("", "")
+    basis = " The Gaussian process was approximated by basis functions (Solin and Särkkä 2020)."
     priors = "; ".join(_priors(run, model))
-    return [
-        f"{_data(run)} We fitted a state-space model with gpssm {__version__}. It had "
-        f"{counted(len(run.states), 'latent state')} ({listed(run.states)}), the dynamics "
-        f"{dynamics}, and the measurement model {measurement}.",
-        f"The priors and fixed values, on the model's scale, were: {priors}.",
-        f'We sampled by particle Gibbs ("{settings.sampler}"), with the blocks '
-        f"{listed(map(_code, blocks), most=30)}. We ran {counted(settings.chains, 'chain')} from "
-        f"the seed {settings.seed}. Each had {counted(settings.warmup, 'warm-up iteration')}, and "
-        f"kept {counted(settings.draws, 'draw')} with a thinning of {settings.thin}. Sampling "
-        f"took {settings.seconds:,.1f} seconds. Convergence was judged by rank-normalised R-hat "
-        "and by bulk and tail effective sample sizes.",
+    half_t = " HalfT is the prior of Huang and Wand 2013." * ("HalfT(" in priors)
+    paragraphs = [
+        f"{symbols}{basis * ('HilbertBasis(' in dynamics)} In gpssm's terms, the dynamics were "
+        f"{dynamics}, and the measurement model was {measurement}.".strip(),
+        f"The priors and fixed values, on the model's scale, were: {priors}.{half_t}",
+        _sampling(run),
+        _diagnostics(findings),
+        (
+            f"The fit was made with {CheckedRun.of(run).versions or 'gpssm'}, "
+            f"and this page with gpssm {__version__}."
+        ),
     ]
+    opening = (
+        f"{_data(run)} We fitted a state-space model with "
+        f"{counted(len(run.states), 'latent state')}{':' if lines else '.'}"
+    )
+    return Methods(opening, lines, paragraphs, references(" ".join(paragraphs)))
+
+
+def _sampling(run: Run) -> str:
+    settings = run.settings
+    blocks = listed(map(_code, _fields(_described(run.saved_sampler)).get("blocks", [])), most=30)
+    moves = [
+        words
+        for block, words in (
+            ("StatesBlock(", "particle Gibbs (Lindsten et al. 2014)"),
+            ("HamiltonianBlock(", "Hamiltonian Monte Carlo (Neal 2011)"),
+        )
+        if block in blocks
+    ]
+    return (
+        f'We drew from the posterior with gpssm\'s "{settings.sampler}" Gibbs sampler. The package '
+        "builds on the method of Failenschmid et "
+        f"al.{f' The states moved by {listed(moves)}.' * bool(moves)} "
+        f"The blocks were {blocks or 'not recorded'}. We ran "
+        f"{counted(settings.chains, 'chain')} from "
+        f"the seed {settings.seed}. Each had {counted(settings.warmup, 'warm-up iteration')}, and "
+        f"kept {counted(settings.draws, 'draw')} with a thinning of {settings.thin:g}. Sampling "
+        f"took {settings.seconds:,.1f} seconds."
+    )
+
+
+def _diagnostics(findings: Findings) -> str:
+    run, worst = findings.run, findings.run.worst
+    sentences = [
+        "Convergence was judged over the parameters, f and the "
+        "states, by rank-normalised R-hat and "
+        "by bulk and tail effective sample sizes (Vehtari et al. 2021)."
+    ]
+    if np.isfinite(list(worst.values())).all():
+        sentences.append(
+            f"The largest R-hat was {worst['r_hat']:.3f}, and the smallest sizes were "
+            f"{int(worst['ess_bulk']):,} and {int(worst['ess_tail']):,}."
+        )
+    sentences.append(
+        f"By the limits of {LARGEST_R_HAT} and {run.ess:,}, the fit had "
+        f"{'not ' * (not findings.converged)}converged."
+    )
+    if tested := [each for each in findings.checks if np.isfinite(each.p_value)]:
+        failed = sum(not each.passed for each in tested)
+        sentences.append(
+            "The model was checked on the data themselves and on one-step predictions, as "
+            f"randomised normal scores (Dunn and Smyth 1996). Of {len(tested)} checks, "
+            f"{f'{failed} failed ({listed(findings.failed)})' if failed else 'none failed'}."
+        )
+    if result := findings.linearity.result:
+        sentences.append(
+            "Nonlinearity was tested in a further run, on linear dynamics with a Gaussian process "
+            "term that was present with a prior probability of 0.5. Its posterior probability was "
+            f"{chance(result.probability)}"
+            + f", with a Monte Carlo error of {100 * result.error:.1f} points" * (result.error > 0)
+            + ("." if result.converged else ", from chains that had not all converged.")
+        )
+    return " ".join([*sentences, "Intervals are central 90% posterior intervals."])
 
 
 def _data(run: Run) -> str:

@@ -1,6 +1,8 @@
 """One self-contained HTML page that says what a fit has found."""
 
 import os
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -8,31 +10,44 @@ from threadpoolctl import threadpool_limits
 
 from gpssm.analysis.comparison import ModelComparison
 from gpssm.data.files.writing import atomic_path
+from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import batch
 from gpssm.plots.labels import short_names
 from gpssm.plots.scores import require_comparison
-from gpssm.reporting.answers import HOW_TO_COMPARE, answers
-from gpssm.reporting.figures import pictures
+from gpssm.reporting.answers import answers
+from gpssm.reporting.exports import write_exports
+from gpssm.reporting.figures import Picture, pictures
 from gpssm.reporting.findings import Findings
 from gpssm.reporting.methods import methods
-from gpssm.reporting.tables import tables
+from gpssm.reporting.tables import TextTable, tables
 from gpssm.reporting.wording import counted, listed
 from gpssm.results.run import Run, Unavailable
 
 
 def write_report(
-    run: Run, path: str | os.PathLike[str], *, comparison: ModelComparison[Any] | None = None
+    run: Run,
+    path: str | os.PathLike[str],
+    *,
+    comparison: ModelComparison[Any] | None = None,
+    test: Callable[[], Any] | None = None,
+    export: str | os.PathLike[str] | None = None,
 ) -> None:
     """Write the page as `Fit.report` describes. An earlier file stays until this one is whole."""
     if comparison is not None:
         require_comparison(comparison)
+    findings = Findings(run, comparison, test)
+    if not isinstance(export, str | os.PathLike | None):
+        raise InputError(f"export is {export!r}. Give the path of a folder.")
     # The matrices are small, and threads would only wait for each other.
     with atomic_path(path) as temporary, batch(), threadpool_limits(1):
-        page = _page(Findings(run, comparison))
+        drawn, listings = pictures(findings, with_pdf=export is not None), tables(findings)
+        page = _page(findings, drawn, listings)
         temporary.write_text(page, encoding="utf-8", errors="backslashreplace")
+    if export is not None:
+        write_exports(Path(export).expanduser(), listings, drawn)
 
 
-def _page(findings: Findings) -> str:
+def _page(findings: Findings, drawn: list[Picture], listings: list[TextTable]) -> str:
     run = findings.run
     warnings = list(run.warnings)
     if isinstance(run.saved_model, Unavailable):
@@ -59,8 +74,7 @@ def _page(findings: Findings) -> str:
         warnings=warnings,
         notes=[note for note in run.notes if note not in warnings],
         answers=answers(findings),
-        code=HOW_TO_COMPARE,
-        pictures=pictures(findings),
-        tables=tables(findings),
-        methods=methods(run),
+        pictures=drawn,
+        tables=listings,
+        methods=methods(findings),
     )

@@ -1,25 +1,39 @@
-"""The report's tables, as rows of text."""
+"""The report's tables: as numbers for CSV files, and as rows of text for the page."""
 
 from typing import NamedTuple
 
+import numpy as np
+import pandas as pd
+
+from gpssm.analysis.checks.checking import checks_table
+from gpssm.analysis.equilibria import in_units
 from gpssm.reporting.findings import FORECAST_STEPS, SETBACKS, Findings
-from gpssm.reporting.wording import number, ranged
+from gpssm.reporting.influence import local_effects
+from gpssm.reporting.settling import unit_note
+from gpssm.reporting.wording import chance, duration, number, ranged
 from gpssm.running.stopping import LARGEST_R_HAT
 
 
 class TextTable(NamedTuple):
-    """A table whose first column names its rows."""
+    """A table whose first column names its rows, and the `numbers` behind it.
+
+    Attributes:
+        is_prose: Whether its last column holds sentences.
+    """
 
     title: str
     caption: str
     header: list[str]
     rows: list[list[str]]
+    numbers: pd.DataFrame
+    is_prose: bool = False
 
 
 def tables(findings: Findings) -> list[TextTable]:
-    """Those that have rows. The answers say why one could not be computed."""
+    """Those that have rows. The answers say why one is withheld, or could not be computed."""
     found = []
-    for make in (_equilibria, _comparison, _forecast, _parameters):
+    earned = [_equilibria, _effects, _forecast] if findings.converged else []
+    for make in (*earned, _comparison, _checks, _parameters):
         try:
             found += make(findings)
         except SETBACKS:
@@ -27,36 +41,71 @@ def tables(findings: Findings) -> list[TextTable]:
     return [table for table in found if table.rows]
 
 
+def _caution(findings: Findings) -> str:
+    return " The model fails a check, so these may be artefacts." * bool(findings.failed)
+
+
 def _equilibria(findings: Findings) -> list[TextTable]:
-    made = []
-    for clause, scene in findings.scenes.items():
-        found, rows = scene.equilibria, []
+    made, units = [], findings.units
+    names = [name + unit_note(units, state) for state, name in enumerate(units.names)]
+    for clause, system in findings.systems.items():
+        found, rows = in_units(system.earned, units), []
         for row, (_, about) in enumerate(found.table.iterrows()):
             pairs = zip(found.locations[row], found.intervals[row], strict=True)
             places = [ranged(lower, middle, upper) for middle, (lower, upper) in pairs]
-            shares = [f"{about[name]:.2f}" for name in ("probability", "stable", "modulus")]
-            rows.append([about["kind"], *places, *shares, number(about["period"])])
-        header = ["kind", *scene.run.states, "probability", "stable", "modulus", "period"]
-        caption = (
-            "Medians and 90% intervals on the model's scale. Probability is the share of draws "
-            "that have the equilibrium, and stable the share of those in which it attracts. "
-            "A modulus under 1 attracts; the period is in steps."
+            shares = [chance(about[name]) for name in ("probability", "stable")]
+            rows.append(
+                [
+                    about["kind"],
+                    *places,
+                    *shares,
+                    f"{about['modulus']:.2f}",
+                    number(about["period"]),
+                ]
+            )
+        header = [
+            "kind",
+            *names,
+            "probability",
+            "stable",
+            "modulus",
+            f"period in {units.time.many}",
+        ]
+        caption = "That of the linear map closest to the fitted dynamics. " * system.is_linear + (
+            "Medians and 90% intervals. Probability is the share of draws that have the "
+            "equilibrium, and stable the share of those in which it attracts. The modulus is the "
+            "factor by which a small deviation changes in a step, and the period that of a turn "
+            f"close by.{_caution(findings)}"
         )
-        made.append(TextTable(f"Equilibria {clause}".strip(), caption, header, rows))
+        made.append(TextTable(f"Equilibria {clause}".strip(), caption, header, rows, found.table))
     return made
+
+
+def _effects(findings: Findings) -> list[TextTable]:
+    table = local_effects(findings.run)
+    ends = table[["q5", "median", "q95"]].to_numpy().reshape(-1, len(findings.run.states), 3)
+    names = findings.run.model.input_names
+    rows = [[name, *(ranged(*each) for each in row)] for name, row in zip(names, ends, strict=True)]
+    caption = (
+        f"The change in each state {duration(findings.units.time, 1)} later, for each unit of a "
+        "small rise in an input, from the states' mean. Medians and 90% intervals, in the data's "
+        f"units where a state has them. Elsewhere the effects may differ.{_caution(findings)}"
+    )
+    header = ["a rise in", *(f"on {name}" for name in findings.run.states)]
+    return [TextTable("Local effects", caption, header, rows, table)]
 
 
 def _comparison(findings: Findings) -> list[TextTable]:
     if findings.comparison is None:
         return []
-    columns = ["score", "se", "difference", "difference_se"]
+    table, columns = findings.comparison.table, ["score", "se", "difference", "difference_se"]
     rows = [
         [str(name), *(number(row[column]) for column in columns), f"{row['points']:,.0f}"]
-        for name, row in findings.comparison.table.iterrows()
+        for name, row in table.iterrows()
     ]
     header = ["model", "score", "SE", "difference", "SE of difference", "points"]
     caption = "The log density of held-out data, predicted one step ahead. Higher is better."
-    return [TextTable("Model comparison", caption, header, rows)]
+    return [TextTable("Model comparison", caption, header, rows, table)]
 
 
 def _forecast(findings: Findings) -> list[TextTable]:
@@ -66,7 +115,32 @@ def _forecast(findings: Findings) -> list[TextTable]:
     caption = "Medians and 90% intervals in the data's units"
     if panel.series_labels and len(panel.lengths) > 1:
         caption += f", for series {panel.series_labels[0]}"
-    return [TextTable("Forecast", f"{caption}.", ["column", *(f"step {n}" for n in steps)], rows)]
+    header = ["column", *(f"in {duration(findings.units.time, step)}" for step in steps)]
+    numbers = pd.DataFrame(
+        np.vstack([findings.forecast_quantiles(step) for step in range(FORECAST_STEPS)]),
+        pd.MultiIndex.from_product(
+            [range(1, FORECAST_STEPS + 1), panel.indicators], names=["step", "column"]
+        ),
+        ["q5", "median", "q95"],
+    )
+    return [TextTable("Forecast", f"{caption}.{_caution(findings)}", header, rows, numbers)]
+
+
+def _checks(findings: Findings) -> list[TextTable]:
+    rows, checks = [], findings.checks
+    for name in dict.fromkeys(each.check for each in checks):
+        own = [each for each in checks if each.check == name]
+        failed = [each for each in own if not each.passed]
+        untested = [each for each in own if np.isnan(each.p_value)]
+        result = "failed" if failed else "not tested" if untested == own else "passed"
+        worst = sorted(own, key=lambda each: np.nan_to_num(each.p_value, nan=-1))[:2]
+        rows.append([name, result, " ".join(f"{each.detail}." for each in failed or worst)])
+    caption = (
+        "A check fails if the fault is both significant and large enough to matter. Where one "
+        "passes, the row gives the indicators that came closest. The warnings give the mends."
+    )
+    header = ["check", "result", "what was seen"]
+    return [TextTable("Checks", caption, header, rows, checks_table(checks), is_prose=True)]
 
 
 def _parameters(findings: Findings) -> list[TextTable]:
@@ -84,4 +158,5 @@ def _parameters(findings: Findings) -> list[TextTable]:
         f"The free parameters, on the model's scale. A ! marks an R-hat above {LARGEST_R_HAT} or "
         f"an effective sample size (ESS) under {findings.run.ess}."
     )
-    return [TextTable("Parameters", caption, header, rows)]
+    caption += " The fit has not converged, so do not report these." * (not findings.converged)
+    return [TextTable("Parameters", caption, header, rows, findings.summary)]

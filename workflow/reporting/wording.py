@@ -1,8 +1,9 @@
-"""Numbers in the words of a report."""
+"""Numbers and lengths of time in the words of a report."""
 
 import functools
 import math
 
+from gpssm.analysis.units import TimeUnit
 from gpssm.data.files import source
 
 listed = functools.partial(source.listed, most=12)
@@ -35,6 +36,18 @@ def chance(probability: float) -> str:
     if probability > 0.99:
         return "over 99%"
     return "under 1%" if probability < 0.01 else f"{probability:.0%}"
+
+
+def spelt(count: int) -> str:
+    """A small count as a word."""
+    return ("no", "one", "two", "three", "four")[count] if count < 5 else str(count)
+
+
+def duration(time: TimeUnit, steps: float) -> str:
+    """Such as "1 year" or "2.5 days"."""
+    amount = steps * time.size
+    words = f"{amount:,.10g}" if steps == round(steps) else number(float(f"{amount:.2g}"), 2)
+    return f"{words} {time.one if words == '1' else time.many}"
 
 
 def counted(count: int, one: str) -> str:

@@ -33,10 +33,12 @@ class CheckedRun(Run):
     Attributes:
         recipe: The user's model as code, for advice; or empty.
         checks: Of these draws; empty where they have not been computed.
+        versions: The software that made the draws, in words.
     """
 
     recipe: str = ""
     checks: tuple[Check, ...] = ()
+    versions: str = ""
 
     @classmethod
     def of(cls, run: Run) -> "CheckedRun":

@@ -50,6 +50,7 @@ def save(run: Run, path: str | os.PathLike[str]) -> None:
         "ess": run.ess,
         "advice": run.advice,
         "recipe": CheckedRun.of(run).recipe,
+        "versions": CheckedRun.of(run).versions,
         "checks": CheckedRun.of(run).checks,
     }
     archives = {
@@ -189,6 +190,7 @@ def _read(file: Any, parts: list[tuple[str, Any]]) -> Run:
         notes=tuple(manifest["notes"]),
         worst=manifest["worst"],
         **{name: manifest[name] for name in ("ess", "advice", "recipe") if name in manifest},
+        versions=manifest.get("versions") or f"gpssm {file.attrs['gpssm_version']}",
         checks=tuple(Check(*row) for row in manifest.get("checks") or ()),
         interrupted=bool(file.attrs["gpssm_interrupted"]),
     )

@@ -3,12 +3,11 @@ import io
 import re
 from html.parser import HTMLParser
 
-import attrs
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import image, pyplot
-from plot_cases import AWKWARD, crowd, quick_fit, spiral, survey, tiny, wells
+from plot_cases import AWKWARD, WELL, as_sound, crowd, quick_fit, spiral, survey, tiny, wells
 
 import gpssm
 from gpssm import plots
@@ -18,6 +17,7 @@ from gpssm.reporting import page
 from gpssm.reporting.answers import answers
 from gpssm.reporting.figures import Plan, _rendered
 from gpssm.reporting.findings import Findings
+from gpssm.reporting.linearity import linearity
 from gpssm.reporting.methods import methods
 from gpssm.reporting.tables import tables
 from gpssm.reporting.wording import chance, number, ranged
@@ -47,12 +47,13 @@ class Page(HTMLParser):
 
 
 def report_of(fit, folder, **options):
-    fit.report(folder / "report.html", **options)
+    page.write_report(fit._run, folder / "report.html", **options)
     return Page(folder / "report.html")
 
 
-def answer(fit, position, comparison=None):
-    found = answers(Findings(fit._run, comparison))[position]
+def answer(fit, word, comparison=None):
+    everything = answers(Findings(as_sound(fit)._run, comparison))
+    (found,) = (each for each in everything if word in each.question)
     return found.headline, " ".join(found.details)
 
 
@@ -66,14 +67,14 @@ def comparison_of(rows):
 def crowded(tmp_path_factory):
     opened = pyplot.get_fignums()
     result = comparison_of({"<b>gp</b>": (0, 0), "var": (-9, 2)})
-    written = report_of(crowd(), tmp_path_factory.mktemp("report"), comparison=result)
+    written = report_of(as_sound(crowd()), tmp_path_factory.mktemp("report"), comparison=result)
     assert pyplot.get_fignums() == opened
     return written
 
 
-def test_warnings_come_first_and_then_answers_figures_tables_and_methods(crowded):
+def test_findings_come_first_and_then_warnings_figures_tables_and_methods(crowded):
     sections = [attributes["id"] for tag, attributes in crowded.tags if tag == "section"]
-    assert sections == ["warnings", "answers", "figures", "tables", "methods"]
+    assert sections == ["answers", "warnings", "figures", "tables", "methods"]
     assert crowd().warnings
     assert all(warning in crowded.text for warning in crowd().warnings)
     assert all(row in crowded.text for row in crowd().summary().index)
@@ -82,7 +83,9 @@ def test_warnings_come_first_and_then_answers_figures_tables_and_methods(crowded
 def test_the_page_needs_nothing_from_outside(crowded):
     assert not re.search(r"href=|url\(|@import|<script|<link|https?://", crowded.source)
     assert "Not drawn" not in crowded.text
-    assert {"Terms", "Local effects", "Forecast", "Model comparison"} <= set(crowded.titles)
+    assert {"Terms", "Local effects", "Forecast", "Model comparison", "Checks"} <= set(
+        crowded.titles
+    )
     for each in crowded.images:
         kind, data = each["src"].split(",")
         assert kind == "data:image/png;base64"
@@ -95,24 +98,24 @@ def test_names_stay_text(crowded):
 
 
 def test_a_bistable_plane_gets_its_surfaces_and_basins(tmp_path):
-    titles = report_of(wells(2), tmp_path).titles
+    titles = report_of(as_sound(wells(2)), tmp_path).titles
     assert titles[:5] == ["The flow", "Slices", "Surfaces", "Basins of attraction", "Local effects"]
 
 
 def test_a_fit_of_one_draw_gets_a_whole_page(tmp_path):
     written = report_of(tiny(), tmp_path)
-    assert "Cannot tell." in written.text
+    assert "The model could not be checked" in written.text
     assert "Not drawn" not in written.text
     assert not re.search(r"\bnan\b", written.text)
 
 
 def test_a_fit_without_its_parts_shows_what_it_can_and_says_so(tmp_path):
-    wells(1).save(tmp_path / "fit.nc")
+    as_sound(wells(1)).save(tmp_path / "fit.nc")
     written = report_of(gpssm.load(tmp_path / "fit.nc"), tmp_path)
     assert written.titles == ["Data", "States", "Traces"]
-    assert written.text.index("parts=[Wells]") < written.text.index("Answers")
-    assert written.text.count("Not computed.") == 3
-    assert "the dynamics Wells()" in written.text
+    assert "parts=[Wells]" in written.text
+    assert written.text.count("Not computed.") == 4
+    assert "the dynamics were Wells()" in written.text
 
 
 def test_a_failure_leaves_the_earlier_page(tmp_path, monkeypatch):
@@ -137,44 +140,35 @@ def test_a_figure_that_cannot_be_drawn_says_why():
     assert picture.caption.startswith("Not drawn. Every parameter of this model is fixed")
 
 
-@pytest.mark.parametrize(
-    ("r_hat", "bulk", "tail", "headline"),
-    [
-        (1.004, 900, 401, "Yes"),
-        (1.004, 900, 399, "The chains agree, but are too short"),
-        (1.011, 900, 900, "Not yet"),
-        (np.nan, 900, 900, "Cannot tell"),
-    ],
-)
-def test_convergence_is_judged_by_the_worst_figures(r_hat, bulk, tail, headline):
-    worst = {"r_hat": r_hat, "ess_bulk": bulk, "ess_tail": tail}
-    found, details = answer(gpssm.Fit(attrs.evolve(tiny()._run, worst=worst)), 0)
-    assert found.startswith(headline)
-    assert f"sample size is {tail};" in details
+def test_an_unconverged_page_marks_no_equilibrium_and_exports_replace_their_own_files(tmp_path):
+    (tmp_path / "tables").mkdir()
+    (tmp_path / "tables" / "mine.csv").write_text("mine")
+    report_of(as_sound(wells(1)), tmp_path, export=tmp_path)
+    found = pd.read_csv(tmp_path / "tables" / "equilibria.csv")
+    np.testing.assert_allclose(found["x"], [-WELL, 0, WELL], atol=1e-6)
+    assert b"/Type3" not in (tmp_path / "figures" / "basins-of-attraction.pdf").read_bytes()
+    written = report_of(wells(1), tmp_path, export=tmp_path)
+    assert "Filled circles" not in written.text
+    assert "do not report this" in written.text
+    names = {path.name for path in (tmp_path / "tables").iterdir()}
+    assert names == {"mine.csv", "checks.csv", "parameters.csv"}
+    assert len(list((tmp_path / "figures").iterdir())) == len(written.images)
 
 
 @pytest.mark.parametrize(
     ("rows", "headline"),
     [
-        ({"gp": (0, 0), "matern": (-0.1, 1), "var": (-9, 2)}, "Yes"),
-        ({"gp": (0, 0), "var": (-3, 2)}, "No clear sign"),
-        ({"var": (0, 0), "gp": (-3, 2)}, "No clear sign"),
-        ({"var": (0, 0), "gp": (-9, 2)}, "No sign"),
+        (
+            {"gp": (0, 0), "matern": (-0.1, 1), "var": (-9, 2)},
+            "A nonlinear model predicts held-out data better",
+        ),
+        ({"gp": (0, 0), "var": (-3, 2)}, "about as well"),
+        ({"var": (0, 0), "gp": (-3, 2)}, "about as well"),
+        ({"var": (0, 0), "gp": (-9, 2)}, "A linear model predicts held-out data better"),
     ],
 )
 def test_nonlinearity_is_judged_against_the_best_model_of_the_other_kind(rows, headline):
-    assert answer(tiny(), 1, comparison_of(rows))[0].startswith(headline)
-
-
-def test_without_a_comparison_nonlinearity_is_only_described():
-    headline, details = answer(wells(1), 1)
-    assert headline == "Not computed."
-    assert "comparison=result" in details
-    posterior = wells(1).posterior.mean(["chain", "draw"])
-    x = posterior["states"].values[:-1, 0]
-    left = np.tanh(2 * x) - np.polyval(np.polyfit(x, np.tanh(2 * x), 1), x)
-    assert f"by {left.std() / posterior['dynamic_cov'].item() ** 0.5:.2f} standard" in details
-    assert "linear by assumption" in answer(spiral(), 1)[1]
+    assert headline in linearity(tiny()._run, None, comparison_of(rows)).headline
 
 
 def test_a_real_comparison_is_drawn_and_answered():
@@ -187,36 +181,19 @@ def test_a_real_comparison_is_drawn_and_answered():
     assert [tick.get_text() for tick in ax.get_yticklabels()] == result.table.index.tolist()
     ends = last["difference"] + last["difference_se"] * np.array([-2, 2])
     np.testing.assert_allclose(ax.collections[0].get_segments()[1][:, 0], ends)
-    details = answer(var, 1, result)[1]
+    details = answer(var, "nonlinear", result)[1]
     assert f"{-last['difference']:.1f} more in log density" in details
-    assert "do not agree yet" in details
-
-
-def test_both_wells_and_the_saddle_are_named():
-    headline, details = answer(wells(2), 2)
-    assert headline == "Two stable equilibria (probability over 99%)."
-    assert re.search(
-        r"stable node lies at x = −0.958 .* A saddle .* node lies at x = 0.958", details
-    )
-
-
-def test_a_spiral_has_its_period_and_its_place_in_the_units_of_the_data():
-    headline, details = answer(spiral(), 2)
-    assert headline.startswith("One stable equilibrium")
-    assert f"once in about {2 * np.pi / np.arctan2(0.5, 0.6):.1f} steps" in details
-    assert f"which is a = {spiral()._run.panel.values[:, 0].mean():,.0f}, b =" in details
-
-
-def test_a_switch_is_taken_at_each_of_its_values():
-    assert re.fullmatch(r"With light = 0: .* With light = 1: .*", answer(survey(), 2)[0])
+    assert "did not converge" in details
 
 
 def test_the_forecast_gives_whole_counts_and_holds_the_last_covariates():
     draws = survey().forecast(10, {"light": 1}, seed=0).sel(indicator="flies").isel(time=0)
     lower, median, upper = np.sort(draws, axis=None)[[0, 4, 9]].astype(int)
     expected = f"{median} ({lower} to {upper})"
-    assert f"flies {expected}" in answer(survey(), 3)[0]
-    (table,) = (each for each in tables(Findings(survey()._run)) if each.title == "Forecast")
+    assert f"flies {expected}" in answer(survey(), "next")[0]
+    (table,) = (
+        each for each in tables(Findings(as_sound(survey())._run)) if each.title == "Forecast"
+    )
     assert table.rows[1][:2] == ["flies", expected]
 
 
@@ -229,12 +206,24 @@ def test_the_methods_name_the_priors_and_settings():
         ),
         measurement=gpssm.CFA({"x": ["y"]}, noise=0.3),
     )
-    text = " ".join(
-        methods(quick_fit(pd.DataFrame({"y": [1, 4, np.nan, 2, 3]}), model, thin=3)._run)
-    )
+    fit = quick_fit(pd.DataFrame({"y": [1, 4, np.nan, 2, 3]}), model, thin=3)
+    section = methods(Findings(fit._run))
+    assert section.equations.splitlines() == [
+        "x(t + 1) = g(x(t)) + η(t),  η ~ N(0, Q)",
+        "g ~ GP(0, k(x, x′) Q)",
+        "k(x, x′) = α² Matérn(‖(x − x′) / ρ‖), of smoothness 2.5",
+        "y(t) = Λ x(t) + ε(t),  ε ~ N(0, R)",
+    ]
+    cited = {each.split(",")[0] for each in section.references}
+    assert cited >= {"Failenschmid", "Lindsten", "Solin", "Vehtari"}
+    assert "Huang" not in cited
+    text = " ".join([section.opening, *section.paragraphs])
     for words in [
         "5 time points of y, with 1 missing value",
         "nu=2.5",
+        f"R-hat was {fit._run.worst['r_hat']:.3f}",
+        "had not converged",
+        f"NumPy {np.__version__}",
         'CFA("x =~ 1*y"',
         "size=[7], boundary=[4.5]",
         "amplitude ~ InverseGamma(shape=3, scale=4)",
@@ -245,7 +234,7 @@ def test_the_methods_name_the_priors_and_settings():
         "20 warm-up iterations, and kept 10 draws with a thinning of 3",
     ]:
         assert words in text
-    assert "loadings" not in text
+    assert "loadings ~" not in text
 
 
 def test_numbers_keep_the_digits_that_tell_them_apart():

@@ -1,12 +1,15 @@
 """The checks as a fit meets them: warnings before and after sampling, and a table."""
 
+import platform
 from collections.abc import Sequence
 
 import attrs
 import numpy as np
 import pandas as pd
+import scipy
 from threadpoolctl import threadpool_limits
 
+from gpssm import __version__
 from gpssm.analysis.checks.checker import Checker
 from gpssm.analysis.checks.scores import one_step_scores
 from gpssm.data.panel import Panel
@@ -52,7 +55,9 @@ def with_checks(run: Run, recipe: str = "", known: Sequence[Check] = ()) -> Run:
     Failures that are `known` from the data alone have been issued, and are not again.
     """
     run = CheckedRun.of(run)
-    run = attrs.evolve(run, recipe=recipe or run.recipe, checks=())
+    run = attrs.evolve(
+        run, recipe=recipe or run.recipe, checks=(), versions=run.versions or _versions()
+    )
     said = {(each.check, each.indicator) for each in known if not each.passed}
     try:
         checks = () if run.interrupted else checks_of(run)
@@ -64,6 +69,13 @@ def with_checks(run: Run, recipe: str = "", known: Sequence[Check] = ()) -> Run:
     earlier = [each for each in checks or known if each not in fresh]
     warn(news := [lead + each for each in _warnings(fresh)])
     return attrs.evolve(run, checks=checks, warnings=(*run.warnings, *_warnings(earlier), *news))
+
+
+def _versions() -> str:
+    return (
+        f"gpssm {__version__} (Python {platform.python_version()}, NumPy {np.__version__}, "
+        f"SciPy {scipy.__version__})"
+    )
 
 
 def _warnings(checks: Sequence[Check]) -> list[str]:

@@ -1,0 +1,96 @@
+"""A fit's model as lines of mathematics."""
+
+from collections.abc import Iterator
+
+from gpssm.dynamics.gp import GPDynamics
+from gpssm.dynamics.linear import LinearDynamics
+from gpssm.framework.state_space import StateSpaceModel
+from gpssm.kernels.stationary import Matern, SquaredExponential
+from gpssm.measurement.cfa import CFA
+from gpssm.reporting.wording import listed
+from gpssm.results.run import Run
+
+_SYMBOLS = {
+    "coefficients": "A",
+    "covariate_effects": "C",
+    "amplitude": "α",
+    "lengthscale": "ρ",
+    "dynamic_cov": "Q",
+    "loadings": "Λ",
+    "indicator_effects": "Γ",
+    "intercepts": "ν",
+    "measurement_cov": "R",
+}
+_FAMILIES = {
+    "Ordinal": "{}: the category k for which τ(k − 1) < y ≤ τ(k)",
+    "Count": "{} ~ Poisson(exp y)",
+    "Censored": "{} = min(max(y, floor), ceiling)",
+}
+
+
+def equations(run: Run) -> tuple[str, str]:
+    """The lines, and a sentence on their symbols. A user's own part stands as its name."""
+    model = run.model
+    lines = [*_dynamics(model), *_measurement(run)]
+    text = "\n".join(lines)
+    symbols = [f"x holds the states ({listed(run.states)})", "y the indicators"]
+    symbols += [f"u the covariates ({listed(model.dynamics_covariates)})"] * ("u(t)" in text)
+    symbols += [f"w the covariates ({listed(model.measurement.covariates)})"] * ("w(t)" in text)
+    names = [f"{s} is {name}" for name, s in _SYMBOLS.items() if s in text and name in run.draws]
+    return text, f"Here {listed(symbols)}, on the model's scale. In the tables, {listed(names)}."
+
+
+def _dynamics(model: StateSpaceModel) -> Iterator[str]:
+    dynamics = model.dynamics
+
+    def lagged(name: str) -> str:
+        return ", ".join([f"{name}(t)", *(f"{name}(t − {lag})" for lag in range(1, dynamics.lags))])
+
+    def times(matrix: str, name: str) -> str:
+        return f"{matrix} [{lagged(name)}]" if dynamics.lags > 1 else f"{matrix} {name}(t)"
+
+    if type(dynamics) not in (GPDynamics, LinearDynamics):
+        inputs = lagged("x") + f", {lagged('u')}" * bool(model.dynamics_covariates)
+        yield f"x(t + 1) = f({inputs}) + η(t),  η ~ N(0, Q)"
+        yield f"f is that of {type(dynamics).__name__}"
+        return
+    terms = [times("A", "x")]
+    if isinstance(dynamics, GPDynamics):
+        means = {"linear": terms, "identity": ["x(t)"]}
+        terms = [f"m({lagged('x')})"] if callable(dynamics.mean) else means.get(dynamics.mean, [])
+        width = len(model.layout.states) * dynamics.lags
+        reads_u = any(max(term.columns) >= width for term in dynamics.kernel_terms)
+        inputs = lagged("x") + f", {lagged('u')}" * reads_u
+        terms = [*terms, f"g({inputs})"]
+    terms += [times("C", "u")] * bool(dynamics.covariates)
+    terms += ["c"] * bool(getattr(dynamics, "intercept", False))
+    yield f"x(t + 1) = {' + '.join(terms)} + η(t),  η ~ N(0, Q)"
+    if isinstance(dynamics, GPDynamics):
+        yield from _process(dynamics)
+
+
+def _process(dynamics: GPDynamics) -> Iterator[str]:
+    if not dynamics.is_shared:
+        yield "gᵢ ~ GP(0, kᵢ(x, x′)), independently for each state i"
+        return
+    yield "g ~ GP(0, k(x, x′) Q)"
+    kernels = [term.kernel for term in dynamics.kernel_terms]
+    if len(kernels) > 1:
+        yield f"k = the sum of {len(kernels)} kernels"
+    elif type(kernels[0]) is SquaredExponential:
+        yield "k(x, x′) = α² exp(−½ ‖(x − x′) / ρ‖²)"
+    elif type(kernels[0]) is Matern:
+        yield f"k(x, x′) = α² Matérn(‖(x − x′) / ρ‖), of smoothness {kernels[0].nu:g}"
+
+
+def _measurement(run: Run) -> Iterator[str]:
+    measurement = run.model.measurement
+    if type(measurement) is not CFA:
+        yield f"y(t) ~ p(y | x(t)), that of {type(measurement).__name__}"
+        return
+    terms = ["Λ x(t)", *["Γ w(t)"] * bool(measurement.covariates)]
+    terms += ["ν"] * ("intercepts" in run.draws)
+    yield f"y(t) = {' + '.join(terms)} + ε(t),  ε ~ N(0, R)"
+    for name, family in measurement.families.items():
+        kind = type(family).__name__
+        yield _FAMILIES.get(kind, "{} follows from y by " + kind).format(name)
