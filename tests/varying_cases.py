@@ -4,9 +4,7 @@ import numpy as np
 from dynamics_cases import BASIS, DYNAMICS
 
 import gpssm
-from gpssm import CFA, LogNormal, Normal
-from gpssm.framework.priors import HalfNormal
-from gpssm.modelling.varying import Varying
+from gpssm import CFA, HalfNormal, LogNormal, Normal, Varying
 
 KERNEL = gpssm.SquaredExponential(amplitude=HalfNormal(1.5), lengthscale=LogNormal(0.3, 0.4))
 FACTORS = CFA(

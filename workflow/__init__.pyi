@@ -32,6 +32,7 @@ from .framework.measurement import Measurement as Measurement
 from .framework.observations import Observations as Observations
 from .framework.parameters import Parameter as Parameter
 from .framework.parameters import ParameterGroup as ParameterGroup
+from .framework.priors import HalfNormal as HalfNormal
 from .framework.priors import InverseGamma as InverseGamma
 from .framework.priors import LogNormal as LogNormal
 from .framework.priors import Normal as Normal
@@ -48,6 +49,7 @@ from .measurement.cfa import CFA as CFA
 from .measurement.families import Count as Count
 from .measurement.families import Ordinal as Ordinal
 from .modelling.model import Model as Model
+from .modelling.varying import Varying as Varying
 from .samplers.dynamics_blocks import CollapsedHyperparametersBlock as CollapsedHyperparametersBlock
 from .samplers.dynamics_blocks import DynamicsBlock as DynamicsBlock
 from .samplers.dynamics_blocks import HyperparametersBlock as HyperparametersBlock

@@ -17,8 +17,8 @@ from gpssm.framework.priors import HalfNormal, LogNormal, Prior
 from gpssm.kernels.stationary import SquaredExponential
 
 _MOST_JOINT_INPUTS = 2
-_BOUNDARY = 4.5  # in standard deviations
-_SINES = {1: 12, 2: 7, 3: 5}  # along each input, by the number of inputs
+_BOUNDARY = 4.0  # in standard deviations
+_SINES = {1: 12, 2: 6, 3: 4}  # along each input, by the number of inputs
 
 
 class Inputs:

@@ -1,6 +1,6 @@
 """Setting models against each other by how well they predict data that they have not seen."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Generic, TypeVar
 
 import attrs
@@ -9,9 +9,10 @@ import pandas as pd
 import xarray as xr
 from numpy.random import Generator
 
+from gpssm.analysis.cohorts import read_with_predictors
 from gpssm.analysis.filtering import filter_new_data
-from gpssm.analysis.holdout import split, with_all_categories
-from gpssm.analysis.new_data import Follows, NewData, read_new_data
+from gpssm.analysis.holdout import with_all_categories
+from gpssm.analysis.new_data import Follows, NewData
 from gpssm.data.options import DataOptions
 from gpssm.data.panel import Panel
 from gpssm.framework.errors import InputError
@@ -20,8 +21,6 @@ from gpssm.modelling.model import Model
 from gpssm.modelling.preparing import panel_for
 from gpssm.results.access import FitLike, run_of
 from gpssm.results.run import Run
-
-_DEFAULT_HOLDOUT = 0.25
 
 FitT = TypeVar("FitT", bound=FitLike)
 
@@ -65,18 +64,21 @@ class ModelComparison(Generic[FitT]):
 
 
 def held_out_parts(
-    data: Any, models: dict[str, Model], holdout: Any, layout: DataOptions, transform: Any = None
+    data: Any,
+    models: dict[str, Model],
+    cut: Callable[[Panel], tuple[Panel, Panel, Follows]],
+    layout: DataOptions,
+    transform: Any = None,
 ) -> dict[str, tuple[Model, Panel, Panel, Follows]]:
-    """Each model, with the rows to fit and the rows to score, as `split` gives them."""
+    """Each model, with the rows to fit and the rows to score, as `cut` gives them."""
     models = _with_measurements(data, models, layout)
     _require_same_targets({name: model.measurement for name, model in models.items()})
-    holdout = _DEFAULT_HOLDOUT if holdout is None else holdout
     panels = {
         name: panel_for(data, model, layout, transform=transform)[1]
         for name, model in models.items()
     }
     return {
-        name: (with_all_categories(models[name], panel), *split(panel, holdout))
+        name: (with_all_categories(models[name], panel), *cut(panel))
         for name, panel in panels.items()
     }
 
@@ -84,7 +86,7 @@ def held_out_parts(
 def new_data_for_each(runs: dict[str, Run], data: Any, continues: Any) -> dict[str, NewData]:
     """One table, as each of several finished runs reads it."""
     _require_same_targets({name: run.model.measurement for name, run in runs.items()})
-    return {name: read_new_data(run, data, continues) for name, run in runs.items()}
+    return {name: read_with_predictors(run, data, continues) for name, run in runs.items()}
 
 
 def compare(
@@ -93,8 +95,13 @@ def compare(
     unseen: dict[str, NewData],
     draws: int | None,
     particles: int | None,
+    *,
+    by_series: bool = False,
 ) -> ModelComparison[FitT]:
-    """Score each fit on its `unseen` rows, which must be the same rows for all."""
+    """Score each fit on its `unseen` rows, which must be the same rows for all.
+
+    With `by_series`, the standard errors take whole series as what was sampled.
+    """
     _require_same_rows(unseen)
     runs = {name: run_of(fit) for name, fit in fits.items()}
     scores = [
@@ -108,7 +115,9 @@ def compare(
         name="log_density",
     )
     linear = tuple(n for n, run in runs.items() if getattr(run.model.dynamics, "is_linear", False))
-    return ModelComparison(table=_table(pointwise), pointwise=pointwise, fits=fits, linear=linear)
+    return ModelComparison(
+        table=_table(pointwise, by_series), pointwise=pointwise, fits=fits, linear=linear
+    )
 
 
 def _with_measurements(
@@ -152,13 +161,16 @@ def _require_same_rows(unseen: dict[str, NewData]) -> None:
             )
 
 
-def _table(pointwise: xr.DataArray) -> pd.DataFrame:
+def _table(pointwise: xr.DataArray, by_series: bool) -> pd.DataFrame:
     scores = pointwise.to_numpy().reshape(len(pointwise), -1)
     scores = scores[:, ~np.isnan(scores).all(axis=0)]
     points = scores.shape[1]
+    if by_series and "series" in pointwise.dims:
+        scores = pointwise.sum("time").to_numpy()
+    units = scores.shape[1]
     differences = scores - scores[scores.sum(axis=1).argmax()]
     errors = [
-        np.sqrt(points) * each.std(axis=1, ddof=1) if points > 1 else np.nan
+        np.sqrt(units) * each.std(axis=1, ddof=1) if units > 1 else np.nan
         for each in (scores, differences)
     ]
     table = pd.DataFrame(

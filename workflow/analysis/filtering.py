@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.random import Generator
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
+from gpssm.analysis.cohorts import Part, cohorts_of, read_with_predictors
 from gpssm.analysis.draws import Seed, generator, in_data_units, over_time
-from gpssm.analysis.forward_filter import can_adapt, run_filter
-from gpssm.analysis.new_data import NewData, read_new_data
+from gpssm.analysis.forward_filter import Filtered, can_adapt, run_filter
+from gpssm.analysis.new_data import NewData
 from gpssm.analysis.prediction import measure
 from gpssm.framework.arrays import Array, require_count
-from gpssm.framework.errors import InputError
 from gpssm.framework.filtering import FilterStep, ParticleFilter
 from gpssm.results.run import Run
 from gpssm.results.sampling import warn
@@ -35,7 +35,7 @@ def filter_data(
     seed: Seed,
 ) -> xr.Dataset:
     """Filter a table of new rows, as `Fit.filter` describes."""
-    new = read_new_data(run, data, continues)
+    new = read_with_predictors(run, data, continues)
     return filter_new_data(generator(seed), run, new, draws, particles)
 
 
@@ -44,41 +44,61 @@ def filter_new_data(
 ) -> xr.Dataset:
     """Run one filter for each posterior draw, and pool what they give for the new rows."""
     model, data, panel, rows = run.model, new.data, new.panel, new.new_rows
-    if model.varying:
-        raise InputError("New data cannot be filtered yet where series differ.")
     is_gaussian = can_adapt(model)
     filters = AdaptedFilter() if is_gaussian else BootstrapFilter(), _custom_filter(run)
     if particles is None:
         particles = _ADAPTED_PARTICLES if is_gaussian else _BOOTSTRAP_PARTICLES
     require_count("particles", particles, 1)
-    covariates = model.measurement_covariates(data)[rows]
-    known = np.full((len(data), len(model.layout.states)), np.nan)
-    results, predicted = [], []
-    for values in pick_draws(run.draws, draws):
+    picked, (cohorts, is_new) = pick_draws(run.draws, draws), cohorts_of(run, new)
+    log_densities, log_weights = np.zeros((2, len(picked), len(data)))
+    filtered, means = np.empty((2, len(picked), len(data), len(run.states)))
+    predicted = np.empty((len(picked), *data.y.shape))
+    known = np.full(filtered.shape[1:], np.nan)
+
+    def follow(part: Part) -> Filtered:
+        return run_filter(rng, *part[:3], known[part.rows], int(particles), *filters)
+
+    for draw, values in enumerate(picked):
         known[new.seeded] = values["states"][new.sources]
-        results.append(run_filter(rng, model, data, values, known, int(particles), *filters))
-        predicted.append(measure(rng, model, results[-1].predicted[rows], covariates, values))
-    mean = np.mean([result.mean for result in results], axis=0)
+        for part, result in (each for cohort in cohorts for each in cohort(rng, values, follow)):
+            at, fresh = (draw, part.rows[part.fresh]), part.fresh
+            log_densities[at] = result.log_density[fresh]
+            log_weights[at] = part.log_weights(log_densities[at])
+            filtered[at], means[at] = result.states[fresh], result.mean[fresh]
+            covariates = part.model.measurement_covariates(part.data)[fresh]
+            predicted[at] = measure(
+                rng, part.model, result.predicted[fresh], covariates, part.values
+            )
+    log_weights -= logsumexp(log_weights, axis=0)
+    before = after = np.exp(log_weights)
+    if is_new.any():
+        after = np.where(is_new, softmax(log_weights + log_densities, axis=0), before)
+        predicted, filtered = _resampled(predicted, before), _resampled(filtered, after)
+    mean = np.einsum("dr,drs->rs", after, means)
     _warn_if_outside(run, new, mean)
 
     # The predictive density is the mean of the draws' densities, not of their logarithms.
-    log_densities = np.array([result.log_density[rows] for result in results])
-    seen = data.observed[rows]
     jacobians = np.nansum(run.scaling.log_slopes(panel), axis=1)
-    log_density = logsumexp(log_densities, axis=0) - np.log(len(results)) + jacobians
-    log_density[~seen.any(axis=1)] = np.nan
+    log_density = logsumexp(log_densities + log_weights, axis=0)[rows] + jacobians
+    log_density[~data.observed[rows].any(axis=1)] = np.nan
     states, indicators = {"state": model.layout.states}, {"indicator": panel.indicators}
-    filtered = np.array([result.states[rows] for result in results])
-    observations = in_data_units(run, panel, np.array(predicted))
+    observations = in_data_units(run, panel, predicted[:, rows])
     pointwise = over_time(panel, log_density[:, None], {"column": [""]})
     return xr.Dataset(
         {
-            "states": over_time(panel, filtered, states, ["sample"]),
+            "states": over_time(panel, filtered[:, rows], states, ["sample"]),
             "state_mean": over_time(panel, mean[rows], states),
             "predicted": over_time(panel, observations, indicators, ["sample"]),
             "log_density": pointwise.squeeze("column", drop=True),
         }
     )
+
+
+def _resampled(draws: Array, weights: Array) -> Array:
+    """(draws, rows, k), chosen row by row in proportion to `weights`. Equal ones keep them all."""
+    levels = (np.arange(len(draws)) + 0.5) / len(draws)
+    places = [np.searchsorted(each, levels) for each in weights.cumsum(axis=0).T]
+    return draws[np.transpose(places), np.arange(draws.shape[1])]
 
 
 def _custom_filter(run: Run) -> ParticleFilter | None:

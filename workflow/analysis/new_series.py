@@ -1,28 +1,20 @@
-"""Series that a fit has not seen: drawn from the population, and learned as their rows come in."""
+"""Series that a fit has not seen, drawn from its population."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 from numpy.random import Generator
 
-from gpssm.analysis.one_series import own_names, part_of_data
+from gpssm.analysis.one_series import own_names
 from gpssm.dynamics.varying.own_dynamics import own_dynamics
-from gpssm.framework.arrays import Array, Mask, Values, plain
-from gpssm.framework.chain_state import ChainState
+from gpssm.framework.arrays import Array, Values, plain
 from gpssm.framework.errors import InputError
-from gpssm.framework.observations import Observations
-from gpssm.framework.protocols import GaussianInformation
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.modelling.points import finite_array
 from gpssm.modelling.predictors import coded
 from gpssm.results.run import Run
-from gpssm.samplers.filters import AdaptedFilter, BootstrapFilter
-from gpssm.samplers.states import StatesBlock
-
-_ITERATIONS = 5
-_GROWTH = 2
 
 
 def for_new_series(
@@ -59,58 +51,3 @@ def with_new_own(rng: Generator, model: StateSpaceModel, values: Values) -> dict
         if name in model.parameters:
             drawn |= model.parameters[name].draw_prior(rng, drawn)
     return drawn
-
-
-class Learner:
-    """Follows new series in parts that double in length.
-
-    Before each part, a few Gibbs steps draw what each series has of its own, given its earlier
-    rows and one draw of the population. Within a part, weights take the further rows into account.
-    So no row is predicted with anything learned from itself or from later ones.
-    """
-
-    def __init__(self, model: StateSpaceModel, data: Observations) -> None:
-        self._model = model
-        self._places = np.arange(len(data)) - np.searchsorted(data.series, data.series)
-        # Only CFA can draw its latents with its parameters held. Otherwise weights must do.
-        self._draw_latents = getattr(model.measurement, "draw_latents", None)
-        can_learn = self._draw_latents or not model.measurement.latents
-        ends = [2 if can_learn else len(data)]
-        while ends[-1] <= self._places.max():
-            ends.append(_GROWTH * ends[-1])
-        rows = (self._places < end for end in ends)
-        self._beginnings = [(each, part_of_data(data, each, data.series[each])) for each in rows]
-        is_gaussian = model.measurement.offers(GaussianInformation)
-        sweep = StatesBlock(filter=AdaptedFilter() if is_gaussian else BootstrapFilter())
-        own = (each for each in own_dynamics(model).blocks(own_only=True) if each.updates(model))
-        self._blocks = [sweep, *own]
-
-    def follow(
-        self, rng: Generator, values: Values, filtered: Callable[[Observations, Values], Any]
-    ) -> Iterator[tuple[Mask, Mask, Values, Any, Array]]:
-        """For each part: its rows, their places in what `filtered` gave, and what weighs them.
-
-        Yields:
-            The part among all rows and among the rows so far, the values, the result of
-            `filtered` for the rows so far, and the log weights of the part's rows.
-        """
-        values, done = with_new_own(rng, self._model, values), np.zeros(len(self._places), bool)
-        for rows, data in self._beginnings:
-            result, fresh = filtered(data, values), ~done[rows]
-            gains = np.maximum(result.log_density[fresh], -1e6)
-            totals, series = np.cumsum(gains) - gains, data.series[fresh]
-            weights = totals - totals[np.searchsorted(series, series)]
-            yield rows & ~done, fresh, values, result, weights
-            done = rows
-            if not done.all():
-                values = self._learned(rng, data, {**values, "states": result.states})
-
-    @np.errstate(all="ignore")  # As in a fit, a proposal may overflow and be rejected.
-    def _learned(self, rng: Generator, data: Observations, values: Values) -> dict[str, Array]:
-        state = ChainState(values)
-        for _ in range(_ITERATIONS):
-            if self._model.measurement.latents and self._draw_latents:
-                state = state.updated(self._draw_latents(rng, data, state.values))
-            for block in self._blocks:
-                state, _ = block.step(rng, self._model, data, state)
-        return dict(state.values)

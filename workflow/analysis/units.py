@@ -181,8 +181,14 @@ def _unit(run: Run, state: int) -> Unit:
     offsets = np.zeros(len(first))
     if "intercepts" in run.draws:
         offsets += run.draws["intercepts"].mean(axis=(0, 1))
+    if run.model.layout.levels:  # A run of one series stands at its own level.
+        own = run.draws["series_level"]
+        offsets += (own[:, :, 0] if own.shape[2] == 1 else run.draws["level_mean"]).mean(
+            axis=(0, 1)
+        )
     if "indicator_effects" in run.draws:
-        usual = run.model.measurement_covariates(run.data).mean(axis=0)
+        columns = run.model.layout.covariate_columns(measurement.covariates)
+        usual = run.data.covariates[:, columns].mean(axis=0)
         offsets += run.draws["indicator_effects"].mean(axis=(0, 1)) @ usual
     for row in np.flatnonzero(is_pure).tolist():
         name, loading = panel.indicators[row], float(first[row, state])

@@ -1,13 +1,15 @@
 """The front door for comparing models."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import attrs
 
 from gpssm.analysis.comparison import ModelComparison, compare, held_out_parts, new_data_for_each
 from gpssm.analysis.draws import generator
+from gpssm.analysis.holdout import split, split_series
 from gpssm.analysis.new_data import join
 from gpssm.api.fitted import Fit
 from gpssm.api.fitting import fit
@@ -22,6 +24,7 @@ def compare_models(
     models: Mapping[str, Model] | Mapping[str, Fit],
     *,
     holdout: int | float | None = None,
+    holdout_series: int | float | Sequence[Any] | None = None,
     continues: bool | None = None,
     score_draws: int | None = 100,
     particles: int | None = None,
@@ -38,6 +41,8 @@ def compare_models(
             the rest; or finished fits by name, to be scored on all of `data`.
         holdout: For models: the rows to hold out at the end of each series, as a number or a
             fraction. By default a quarter.
+        holdout_series: For models, in place of `holdout`: whole series to hold out, as a list of
+            labels, or as a number or a fraction to choose at random.
         continues: For finished fits: as in `Fit.filter`.
         score_draws: How many posterior draws to run a filter for.
         particles: For each of them, as in `Fit.filter`.
@@ -58,7 +63,8 @@ def compare_models(
     for what, count in (("score_draws", score_draws), ("particles", particles)):
         require_count(what, 1 if count is None else count, 1)
     if fits:
-        if unused := [*options, *["holdout"] * (holdout is not None)]:
+        held = {"holdout": holdout, "holdout_series": holdout_series}
+        if unused := [*options, *(name for name in held if held[name] is not None)]:
             raise InputError(
                 f"{unused[0]}= has no use with finished fits, which score all of the data. "
                 "Leave it out, or pass models to be fitted."
@@ -70,11 +76,19 @@ def compare_models(
     names = attrs.fields_dict(DataOptions)
     layout = DataOptions(**{name: options.pop(name) for name in names if name in options})
     # Every table is checked before the first fit starts.
-    parts = held_out_parts(data, unfitted, holdout, layout, options.get("transform"))
+    if holdout is not None and holdout_series is not None:
+        raise InputError("holdout= and holdout_series= each say what to score. Give one of them.")
+    if (varying := options.pop("varying", None)) is not None:
+        unfitted = {name: attrs.evolve(each, varying=varying) for name, each in unfitted.items()}
+    cut = partial(split, holdout=holdout)
+    if holdout_series is not None:
+        cut = partial(split_series, held=holdout_series, seed=int(rng.integers(2**32)))
+    parts = held_out_parts(data, unfitted, cut, layout, options.get("transform"))
     unseen, checkpoint = {}, options.get("checkpoint")
     for number, (name, (model, first, last, follows)) in enumerate(parts.items(), 1):
         if isinstance(checkpoint, str | os.PathLike):
             options["checkpoint"] = f"{os.fspath(checkpoint)}.{number}"
         fits[name] = fit(first, model, seed=seed, **options)
         unseen[name] = join(fits[name]._run, last, follows)
-    return compare(rng, fits, unseen, score_draws, particles)
+    by_series = holdout_series is not None
+    return compare(rng, fits, unseen, score_draws, particles, by_series=by_series)

@@ -2,6 +2,7 @@
 
 import html
 import os
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Literal
 
@@ -14,8 +15,10 @@ from gpssm.analysis.comparison import ModelComparison
 from gpssm.analysis.equilibria import find_equilibria
 from gpssm.analysis.filtering import filter_data
 from gpssm.analysis.forecasting import forecast
+from gpssm.analysis.heterogeneity import by_series, heterogeneity
 from gpssm.analysis.imputation import impute
 from gpssm.analysis.linearisation import linearize, push_response
+from gpssm.analysis.one_series import for_series
 from gpssm.analysis.prediction import predict
 from gpssm.analysis.sensitivity import prior_sensitivity
 from gpssm.analysis.slices import conditional_equilibria
@@ -70,8 +73,7 @@ class Fit:
     @property
     def model(self) -> Model:
         """The model as it was sampled, with its tuned basis and all its priors."""
-        bound = self._run.model
-        return Model(dynamics=bound.dynamics, measurement=bound.measurement, initial=bound.initial)
+        return Model.of(self._run.model)
 
     @property
     def sampler(self) -> GibbsSampler:
@@ -103,7 +105,7 @@ class Fit:
         return table
 
     def transition(
-        self, points: Any, covariates: Any = None, *, units: UnitsName = "model"
+        self, points: Any, covariates: Any = None, *, series: Any = None, units: UnitsName = "model"
     ) -> xr.DataArray:
         """Draws of f, the expected next state, as (chain, draw, point, state).
 
@@ -113,15 +115,18 @@ class Fit:
                 unless it has a column for each, newest first.
             covariates: In the data's units, by name or as an array: one value, or one for each
                 point. By default their means.
+            series: Where series differ, the label of one, here and in the other analyses of f. By
+                default the population. With levels, points are deviations from the level.
             units: "data" takes and gives states in their anchors' units, in place of the
                 model's scale. Under a transform, f is then the median next state.
         """
-        return transition(self._run, points, covariates, units=units)
+        return transition(for_series(self._run, series), points, covariates, units=units)
 
     def equilibria(
         self,
         covariates: Any = None,
         *,
+        series: Any = None,
         draws: int | None = 200,
         min_probability: float = 0.1,
         units: UnitsName = "model",
@@ -141,21 +146,26 @@ class Fit:
                 table's `attrs["units"]` then names them.
         """
         return find_equilibria(
-            self._run,
+            for_series(self._run, series),
             covariates=covariates,
             draws=draws,
             min_probability=min_probability,
             units=units,
         ).table
 
-    def count_stable(self, covariates: Any = None, *, draws: int | None = 200) -> pd.Series:
+    def count_stable(
+        self, covariates: Any = None, *, series: Any = None, draws: int | None = 200
+    ) -> pd.Series:
         """The posterior probability of 0, 1, 2, … stable equilibria."""
-        return find_equilibria(self._run, covariates=covariates, draws=draws).stable_count
+        return find_equilibria(
+            for_series(self._run, series), covariates=covariates, draws=draws
+        ).stable_count
 
     def conditional_equilibria(
         self,
         state: str,
         *,
+        series: Any = None,
         at: Any = None,
         covariates: Any = None,
         draws: int | None = 200,
@@ -163,7 +173,12 @@ class Fit:
     ) -> pd.DataFrame:
         """`equilibria` of one state, the others held `at` values by name, or at their medians."""
         return conditional_equilibria(
-            self._run, state, at=at, covariates=covariates, draws=draws, units=units
+            for_series(self._run, series),
+            state,
+            at=at,
+            covariates=covariates,
+            draws=draws,
+            units=units,
         ).table
 
     def basins(
@@ -171,19 +186,22 @@ class Fit:
         points: Any,
         covariates: Any = None,
         *,
+        series: Any = None,
         steps: int = 200,
         draws: int | None = 40,
         units: UnitsName = "model",
     ) -> xr.DataArray:
         """The probability that each point's noise-free path ends at each row of `equilibria`."""
-        points = units_of(self._run, units).points(self._run, points)
-        return basin_shares(self._run, points, covariates=covariates, steps=steps, draws=draws)
+        run = for_series(self._run, series)
+        points = units_of(run, units).points(run, points)
+        return basin_shares(run, points, covariates=covariates, steps=steps, draws=draws)
 
     def linearize(
         self,
         points: Any = None,
         covariates: Any = None,
         *,
+        series: Any = None,
         draws: int | None = 400,
         units: UnitsName = "model",
     ) -> xr.Dataset:
@@ -192,12 +210,15 @@ class Fit:
         Points and `units` are as for `transition`; by default the point is the states' mean. With
         "data", slopes are per unit of the data. Eigenvalues stay those of the model's scale.
         """
-        return linearize(self._run, points, covariates=covariates, draws=draws, units=units)
+        return linearize(
+            for_series(self._run, series), points, covariates=covariates, draws=draws, units=units
+        )
 
     def push_response(
         self,
         push: Any,
         *,
+        series: Any = None,
         start: Any = None,
         steps: int = 20,
         covariates: Any = None,
@@ -209,7 +230,7 @@ class Fit:
         Both are in `units`, as for `transition`, and `start` is by default the states' mean.
         """
         return push_response(
-            self._run,
+            for_series(self._run, series),
             push,
             start=start,
             steps=steps,
@@ -223,6 +244,7 @@ class Fit:
         points: Any = None,
         covariates: Any = None,
         *,
+        series: Any = None,
         draws: int | None = 200,
         units: UnitsName = "model",
     ) -> xr.DataArray:
@@ -232,8 +254,28 @@ class Fit:
         transitions. Under a transform, the terms add up to the transformed f.
         """
         return term_contributions(
-            self._run, points, covariates=covariates, draws=draws, units=units
+            for_series(self._run, series), points, covariates=covariates, draws=draws, units=units
         )
+
+    def by_series(self, *, draws: int | None = 400) -> pd.DataFrame:
+        """Where series differ, a row for each, with posterior means and `_q5` and `_q95` beside.
+
+        `level[indicator]` is in the data's units, or on the latent scale of a rating or count.
+        `inertia[state]` and `slope[state, input]` are mean slopes of the series' f, and
+        `dynamic_sd[state]` is its noise, on the model's scale. `two_stable` is the probability of
+        two or more stable equilibria. `rows`, `observed` and the predictors describe its data.
+        """
+        return by_series(self._run, draws)
+
+    def heterogeneity(self, *, draws: int | None = 1000) -> pd.DataFrame:
+        """A row for each thing that varies, with posterior means and `_q5` and `_q95` beside.
+
+        `mean` is that of the average series, `effect[predictor]` is for one unit of a predictor,
+        and `sd` is the spread across series that the predictors leave. In the rows `f[state]`,
+        `common` is the share of f's variance that all series have in common, and `sd` is the size
+        of the rest. Units are as in `by_series`, but a level stays under its transform.
+        """
+        return heterogeneity(self._run, draws)
 
     def predict(
         self,
@@ -268,6 +310,8 @@ class Fit:
         covariates: Any = None,
         *,
         of: Literal["observations", "states"] = "observations",
+        series: Any = None,
+        new_series: bool | Mapping[str, Any] = False,
         draws: int | None = None,
         seed: int | None = None,
         units: UnitsName = "model",
@@ -282,11 +326,23 @@ class Fit:
                 or a mapping by name. One number holds for all steps. As in the data, a row's
                 covariates move the next row's states.
             of: "states" gives those instead, in `units`.
+            series: The label of one series to forecast. By default all, each with its own dynamics.
+            new_series: True, or its predictors by name, forecasts the first rows of a series that
+                each draw takes afresh from the population.
             draws: How many of each chain's draws to use. None is all.
             seed: Makes the result repeatable.
         """
         scales = units_of(self._run, units)
-        found = forecast(self._run, steps, covariates, of=of, draws=draws, seed=seed)
+        found = forecast(
+            self._run,
+            steps,
+            covariates,
+            of=of,
+            series=series,
+            new_series=new_series,
+            draws=draws,
+            seed=seed,
+        )
         return scales.labelled(found) if of == "states" else found
 
     def filter(

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import attrs
 import click
 
 from gpssm.api.fitted import Fit
@@ -24,6 +25,7 @@ from gpssm.measurement.cfa import CFA
 from gpssm.measurement.families import Count, Ordinal
 from gpssm.measurement.structure import as_structure
 from gpssm.modelling.model import Model
+from gpssm.modelling.varying import Varying
 from gpssm.results.access import run_of
 from gpssm.running.checkpoint import CheckpointMismatchError
 from gpssm.storage.fit_file import is_interrupted
@@ -67,12 +69,18 @@ def _model_from(
     counts: Sequence[str],
     lags: int,
     linear: bool,
+    varying: bool,
+    predictors: Sequence[str],
 ) -> Model:
     """The model that the command line's options describe."""
     dynamics = (LinearDynamics if linear else GPDynamics)(covariates=tuple(covariates), lags=lags)
+    model = Model(
+        dynamics=dynamics, varying=Varying(predictors=predictors) if varying or predictors else None
+    )
     if not (states or ordinals or counts):
-        return Model(dynamics=dynamics)
-    columns = states or numeric_columns(as_table(table, options), options, covariates)[0]
+        return model
+    others = (*covariates, *predictors)
+    columns = states or numeric_columns(as_table(table, options), options, others)[0]
     formulas = [text for text in states if "~" in text and text not in table.columns]
     structure = [
         pair
@@ -82,7 +90,7 @@ def _model_from(
     for name in set(ordinals) & set(counts):
         raise InputError(f"Column {name!r} is under both --ordinal and --count, so drop one.")
     families = dict.fromkeys(ordinals, Ordinal()) | dict.fromkeys(counts, Count())
-    return Model(dynamics=dynamics, measurement=CFA(structure, families=families or None))
+    return attrs.evolve(model, measurement=CFA(structure, families=families or None))
 
 
 def _fit_and_write(

@@ -15,9 +15,18 @@ from gpssm.framework.errors import FitWarning, InputError, SamplingError
 
 _READING = ("encoding", "separator", "decimal", "header", "sheet")
 _ARRANGING = ("time", "series", "step", "breaks", "center", "fill", "na_values", "dayfirst")
-_MODELLING = ("states", "covariates", "ordinals", "counts", "lags", "linear")
+_MODELLING = (
+    "states",
+    "covariates",
+    "ordinals",
+    "counts",
+    "lags",
+    "linear",
+    "varying",
+    "predictors",
+)
 _LENGTHS = "draws|warmup|thin|ess|max_iterations"
-_OTHERS = "lags|jobs|transform|trend|season"
+_OTHERS = "lags|jobs|transform|trend|season|varying"
 _KEYWORD = re.compile(rf"\b({'|'.join(_READING + _ARRANGING)}|{_OTHERS}|{_LENGTHS})=")
 
 
@@ -43,6 +52,8 @@ _FIT_OPTIONS = [
     _columns("--count", "counts", "An indicator of counts."),
     _count("--lags", 1, "The earlier states that the next depends on."),
     click.Option(["--linear"], is_flag=True, help="Linear dynamics, in place of the GP."),
+    click.Option(["--varying"], is_flag=True, help="Each series' own level, dynamics and noise."),
+    _columns("--predictor", "predictors", "Explains how the series differ. Implies --varying."),
     click.Option(["--standardize/--no-standardize"], default=True, help="Scale to mean 0, SD 1."),
     click.Option(["--trend"], is_flag=True, help="Take a linear trend out of the indicators."),
     click.Option(

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from gpssm.analysis.draws import chosen
 from gpssm.analysis.dynamics_view import strongest_influence
 from gpssm.analysis.equilibria import Equilibria
+from gpssm.analysis.one_series import for_series
 from gpssm.analysis.slices import Curve, conditional_curve, conditional_equilibria
 from gpssm.analysis.units import UnitsName
 from gpssm.framework.arrays import require_level
@@ -20,7 +21,7 @@ from gpssm.plots.canvas import Canvas, label
 from gpssm.plots.labels import numeral, short
 from gpssm.plots.marks import GREY, VERMILION, band, mark_equilibria, veil
 from gpssm.plots.scene import Scene, scene_of
-from gpssm.results.access import FitLike
+from gpssm.results.access import FitLike, run_of
 from gpssm.results.run import Run
 
 _LAG_NOTE = "the same value at every lag"
@@ -36,6 +37,7 @@ def transition(
     level: float = 0.9,
     draws: int = 200,
     equilibria: bool = True,
+    series: Any = None,
     units: UnitsName = "model",
     ax: Axes | None = None,
 ) -> Figure:
@@ -51,7 +53,7 @@ def transition(
         equilibria: Whether to search for the equilibria and mark them.
     """
     require_level(level)
-    scene = scene_of(fit, covariates, units)
+    scene = scene_of(for_series(run_of(fit), series), covariates, units)
     picks = chosen(states, scene.run.states, "state")
     if at:
         chosen(list(at), scene.run.states, "state")
@@ -83,6 +85,7 @@ def slices(
     level: float = 0.9,
     draws: int = 100,
     equilibria: bool = True,
+    series: Any = None,
     units: UnitsName = "model",
     ax: Axes | None = None,
 ) -> Figure:
@@ -95,14 +98,14 @@ def slices(
         covariates: Their values in the data's units; by default their means.
     """
     require_level(level)
-    scene = scene_of(fit, covariates, units)
+    scene = scene_of(for_series(run_of(fit), series), covariates, units)
     picks = chosen(states, scene.run.states, "state")
     held = None if given is None else chosen([given], scene.run.states, "state")[0]
     if not (picks := [state for state in picks if state != held]):
         raise InputError(f"{given!r} cannot be both held and varied. Give another state as given=.")
     if scene.size == 1:
         return transition(
-            fit,
+            scene.run,
             covariates=covariates,
             level=level,
             draws=draws,

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from gpssm.analysis import linearisation
 from gpssm.analysis.draws import chosen
+from gpssm.analysis.one_series import for_series
 from gpssm.analysis.terms import term_curve, term_inputs
 from gpssm.analysis.units import UnitsName, units_of
 from gpssm.framework.arrays import require_level
@@ -31,6 +32,7 @@ def terms(
     states: Any = None,
     level: float = 0.9,
     draws: int = 200,
+    series: Any = None,
     units: UnitsName = "model",
     ax: Axes | None = None,
 ) -> Figure:
@@ -44,7 +46,7 @@ def terms(
         states: The next states to show; by default all that a term feeds.
     """
     require_level(level)
-    run = run_of(fit)
+    run = for_series(run_of(fit), series)
     scales = units_of(run, units)
     reads, every_input = term_inputs(run), run.model.input_names
     wanted = [list(reads)[position] for position in chosen(terms, list(reads), "term")]
@@ -94,6 +96,7 @@ def push_response(
     steps: int = 20,
     covariates: Any = None,
     level: float = 0.9,
+    series: Any = None,
     units: UnitsName = "model",
     ax: Axes | None = None,
 ) -> Figure:
@@ -105,7 +108,7 @@ def push_response(
         covariates: Their values in the data's units; by default their means.
     """
     require_level(level)
-    scene = scene_of(fit, covariates, units)
+    scene = scene_of(for_series(run_of(fit), series), covariates, units)
     response = linearisation.push_response(
         scene.run, push, start=start, steps=steps, covariates=covariates, units=units
     )

@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from gpssm.analysis.basins import basin_shares
 from gpssm.analysis.draws import chosen
+from gpssm.analysis.one_series import for_series
 from gpssm.analysis.support import data_support
 from gpssm.analysis.units import UnitsName
 from gpssm.framework.arrays import Array, require_count, require_level
@@ -32,7 +33,7 @@ from gpssm.plots.marks import (
     veil,
 )
 from gpssm.plots.scene import Scene, scene_of
-from gpssm.results.access import FitLike
+from gpssm.results.access import FitLike, run_of
 from gpssm.results.run import Run
 
 _GRID = 33
@@ -48,6 +49,7 @@ def surfaces(
     style: str = "contour",
     level: float = 0.9,
     draws: int = 100,
+    series: Any = None,
     units: UnitsName = "model",
     ax: Axes | None = None,
 ) -> Figure:
@@ -67,10 +69,12 @@ def surfaces(
     if style == "3d" and ax is not None and getattr(ax, "name", "") != "3d":
         raise InputError("style='3d' needs an ax that was made with projection='3d'.")
     require_count("draws", draws, 1)
-    scene = scene_of(fit, covariates, units)
+    scene = scene_of(fit := for_series(run_of(fit), series), covariates, units)
     plane, picks = scene.plane(states), chosen(of, scene.run.states, "state")
     if not scene.has_plane:
-        return transition(fit, covariates=covariates, level=level, draws=draws, units=units, ax=ax)
+        return transition(
+            scene.run, covariates=covariates, level=level, draws=draws, units=units, ax=ax
+        )
     if of is None and scene.size > 1:
         picks = list(plane)
     x, y, points = scene.grid(plane, _GRID)
@@ -107,6 +111,7 @@ def basins(
     states: Any = None,
     covariates: Any = None,
     draws: int = 40,
+    series: Any = None,
     units: UnitsName = "model",
     ax: Axes | None = None,
 ) -> Figure:
@@ -120,7 +125,7 @@ def basins(
             linear regression on these.
         covariates: Their values in the data's units; by default their means.
     """
-    scene = scene_of(fit, covariates, units)
+    scene = scene_of(for_series(run_of(fit), series), covariates, units)
     plane, found = scene.plane(states), scene.equilibria
     if scene.has_plane:
         x, y, points = scene.grid(plane, 25)

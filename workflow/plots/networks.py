@@ -8,19 +8,24 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch, PathPatch, RegularPolygon
 from matplotlib.path import Path
+from matplotlib.patheffects import Normal, Stroke
 from matplotlib.text import Text
 
 from gpssm.analysis.linearisation import linearize
+from gpssm.analysis.one_series import for_series
+from gpssm.analysis.own_functions import mean_slopes
 from gpssm.analysis.support import spread_of, visited_inputs
 from gpssm.analysis.units import UnitsName
+from gpssm.dynamics.varying.own_dynamics import own_dynamics
 from gpssm.framework.arrays import Array, require_level
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import PAGE_WIDTH, TEXT_SIZE, Canvas
 from gpssm.plots.labels import inches, literal, short_names
-from gpssm.plots.marks import BLUE, GREY, INK, VERMILION, interval, percent, stroke
-from gpssm.plots.scene import scene_of
-from gpssm.results.access import FitLike
+from gpssm.plots.marks import BLUE, GREY, INK, ORANGE, VERMILION, interval, percent, stroke
+from gpssm.plots.scene import Scene, scene_of
+from gpssm.results.access import FitLike, run_of
 from gpssm.results.run import Run
+from gpssm.running.picking import pick_draws
 
 _NODE, _LOOP = 0.09, 0.18
 _MOST_NUMBERS = 12
@@ -33,6 +38,7 @@ def network(
     at: Any = None,
     covariates: Any = None,
     level: float = 0.9,
+    series: Any = None,
     units: UnitsName = "model",
     ax: Axes | None = None,
 ) -> Figure:
@@ -40,14 +46,15 @@ def network(
 
     An arrow's numbers are the posterior mean of ∂ next state / ∂ input and its interval, and its
     width is that slope in standard deviations. It is faint where the interval holds zero.
-    Covariates and earlier lags are square.
+    Covariates and earlier lags are square. Where the series' slopes differ, their standard
+    deviation across series is a third number, and a pale rim on either side of the arrow.
 
     Args:
         at: The point; by default the states' mean.
         covariates: Their values in the data's units; by default their means.
     """
     require_level(level)
-    scene = scene_of(fit, covariates, units)
+    scene = scene_of(for_series(run_of(fit), series), covariates, units)
     slopes = linearize(scene.run, at, covariates=covariates, units=units)["jacobian"].values
     if slopes.shape[1] != 1:
         raise InputError(f"at holds {slopes.shape[1]} points. Give one value for each state.")
@@ -74,6 +81,7 @@ def network(
     strength = np.abs(mean) * spread / spread[: scene.size, None]
     between = np.where(is_clear & (np.eye(scene.size, count) == 0), strength, 0)
     least_numbered = np.sort(between, axis=None)[::-1][:_MOST_NUMBERS][-1]
+    sds = _sds_across_series(scene, at)
     handles: list[Artist] = []
     numbered: list[tuple[Array, Array]] = []
     for state, source in np.argwhere(mean != 0).tolist():
@@ -90,19 +98,40 @@ def network(
         style |= {"lw": 0.5 + 3.5 * strength[state, source] / strength.max(), "zorder": 1 + clear}
         style["label"] = f"{source} to {state}"
         figures = np.array([slope, lower[state, source], upper[state, source]])
+        if sds is not None:
+            figures = np.append(figures, sds[state, source])
+            rim = 7 * sds[state, source] * spread[source] / spread[state] / strength.max()
+            halo = Stroke(linewidth=style["lw"] + min(rim, 10), foreground=ORANGE, alpha=0.3)
+            style["path_effects"] = [halo, Normal()]
+            handles.append(stroke("differences between series", lw=5, color=ORANGE, alpha=0.3))
         if source == state:
             _number(axes, _loop(axes, places[state], style), figures)
         else:
             spots = _arrow(axes, places[source], places[state], style)
             if count <= 3 or (clear and strength[state, source] >= least_numbered):
                 numbered.append((figures, spots))
-    _numbers_apart(axes, numbered, _NUMBER_INCHES / unit)
+    _numbers_apart(axes, numbered, _NUMBER_INCHES * [1, 1 if sds is None else 1.4] / unit)
     centre = 0 if count > 1 else -1.2
     axes.set(xlim=(centre - across, centre + across), ylim=(-up, up), aspect="equal")
     axes.set_axis_off()
     where = "slopes at the states' mean" if at is None else "slopes at the given point"
     where += f", with {percent(level)} intervals"
     return canvas.finish(sorted(handles, key=lambda h: str(h.get_label()))[::-1], scene.note(where))
+
+
+def _sds_across_series(scene: Scene, at: Any) -> Array | None:
+    """(states, inputs) in the figure's units; None unless the series' slopes differ."""
+    run, units = scene.run, scene.units
+    if own_dynamics(run.model).deviations is None:
+        return None
+    point = scene.cloud.mean(axis=0)[None] if at is None else units.points(run, at)
+    inputs = run.inputs(point, scene.covariates)
+    slopes = mean_slopes(run, inputs, pick_draws(run.draws, 100))[1]
+    states = units.slopes(inputs[0, : scene.size * scene.lags])
+    sources = np.append(states, np.tile(units.covariate_scales, scene.lags))
+    return np.asarray(
+        slopes.std(axis=1, ddof=1).mean(axis=0) * states[: scene.size, None] / sources
+    )
 
 
 def _nodes(ax: Axes, places: Array, names: list[str], states: int) -> None:
@@ -126,7 +155,7 @@ def _arrow(ax: Axes, start: Array, end: Array, style: dict[str, Any]) -> Array:
     ax.add_artist(PathPatch(curve, fill=False, **style))
     head = ax.add_artist(FancyArrowPatch(tuple(bend), tuple(tip), shrinkA=0, shrinkB=0, **style))
     head.update({"arrowstyle": "-|>", "mutation_scale": 15 + 2.5 * style["lw"]})
-    head.update({"linewidth": 0, "linestyle": "-", "label": "_head"})
+    head.update({"linewidth": 0, "linestyle": "-", "label": "_head", "path_effects": []})
     along = np.array([0.55, 0.7, 0.4, 0.8, 0.25])[:, None]
     return np.asarray((1 - along) ** 2 * tail + 2 * along * (1 - along) * bend + along**2 * neck)
 
@@ -148,11 +177,12 @@ def _numbers_apart(ax: Axes, numbered: list[tuple[Array, Array]], size: Array) -
 
 
 def _number(ax: Axes, place: Array, figures: Array) -> None:
-    """A slope, and under it the ends of its interval unless it is fixed."""
+    """A slope, and under it the ends of its interval unless it is fixed; then any spread."""
     box = {"facecolor": "white", "lw": 0, "pad": 0.1, "boxstyle": "round", "alpha": 0.9}
     size = np.abs(figures).max()
     form = "z.2f" if 0.05 < size < 10 else "z,.0f" if 10 <= size < 1e5 else "z.2g"
-    words, low, high = (format(each, form).replace("-", "−") for each in figures)
-    words += f"\n({low}, {high})" * bool(np.ptp(figures) > 1e-9 * size)
+    words, low, high, *spread = (format(each, form).replace("-", "−") for each in figures)
+    words += f"\n({low}, {high})" * bool(np.ptp(figures[:3]) > 1e-9 * size)
+    words += "".join(f"\nSD {each}" for each in spread)
     style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": TEXT_SIZE - 2}
     ax.text(place[0], place[1], words, color=INK, bbox=box, zorder=5, **style)

@@ -75,9 +75,15 @@ class Scene(DynamicsView):
         lag, state = divmod(column, self.size)
         return self.names[state] + (", a step earlier" if lag else "")
 
+    def _whose(self) -> str:
+        if not any("series" in each.coords for each in self.run.variables.values()):
+            return ""
+        labels = self.run.panel.series_labels or ()
+        return f"series {short(labels[0])}" if len(labels) == 1 else ""
+
     def note(self, *clauses: str) -> str:
         """One line on what is held fixed: the clauses given, and then the covariates."""
-        names, held = self.model.dynamics_covariates, list(filter(None, clauses))
+        names, held = self.model.dynamics_covariates, list(filter(None, [self._whose(), *clauses]))
         columns = self.model.layout.covariate_columns(names)
         scaling = self.run.scaling
         values = self.covariate_inputs[: len(names)] * scaling.covariate_sds[columns]

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from gpssm.analysis.draws import chosen
 from gpssm.analysis.dynamics_view import expected_steps
+from gpssm.analysis.one_series import for_series
 from gpssm.analysis.support import data_support
 from gpssm.analysis.units import UnitsName
 from gpssm.framework.arrays import require_count
@@ -19,7 +20,7 @@ from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import Canvas, label
 from gpssm.plots.marks import BLUE, GREY, ORANGE, band, mark_equilibria, stroke, veil
 from gpssm.plots.scene import Scene, scene_of
-from gpssm.results.access import FitLike
+from gpssm.results.access import FitLike, run_of
 from gpssm.results.run import Run
 
 _FAINTEST_ARROW = 0.1
@@ -32,6 +33,7 @@ def vector_field(
     covariates: Any = None,
     paths: int = 3,
     equilibria: bool = True,
+    series: Any = None,
     units: UnitsName = "model",
     ax: Axes | None = None,
 ) -> Figure:
@@ -46,7 +48,7 @@ def vector_field(
         paths: The number of sampled paths.
         equilibria: Whether to search for the equilibria and mark them.
     """
-    scene = scene_of(fit, covariates, units)
+    scene = scene_of(for_series(run_of(fit), series), covariates, units)
     require_count("paths", paths, 0)
     plane = scene.plane(states)
     canvas = Canvas(panel=(5.6, 4.6 if scene.has_plane else 3.4), ax=ax)
@@ -63,6 +65,7 @@ def phase_space(
     covariates: Any = None,
     paths: int = 1,
     equilibria: bool = True,
+    series: Any = None,
     units: UnitsName = "model",
     ax: Axes | None = None,
 ) -> Figure:
@@ -71,7 +74,7 @@ def phase_space(
     Args:
         states: The states to pair; by default the first four.
     """
-    scene = scene_of(fit, covariates, units)
+    scene = scene_of(for_series(run_of(fit), series), covariates, units)
     require_count("paths", paths, 0)
     picks = chosen(states, scene.run.states, "state")[: 4 if states is None else None]
     if len(picks) < min(2, scene.size):
@@ -79,7 +82,7 @@ def phase_space(
     if len(picks) <= 2:
         pair = [scene.run.states[state] for state in picks]
         return vector_field(
-            fit,
+            scene.run,
             states=pair,
             covariates=covariates,
             paths=paths,

@@ -1,5 +1,7 @@
 """The quantities by which convergence is judged, with their R-hat and effective sample sizes."""
 
+from collections.abc import Iterator
+
 import attrs
 import numpy as np
 
@@ -10,6 +12,8 @@ from gpssm.running.picking import pick_draws, spread_evenly
 from gpssm.running.stopping import shortfall
 
 _ROWS = 10
+_SERIES = 3
+_OWN = ("series_level", "slope_deviations", "series_dynamic_sd")
 _SUSPECT_STATES = 4
 
 
@@ -61,16 +65,29 @@ def watch(run: Run, *, until_failure: bool = False) -> Watched:
 
     With `until_failure`, f, which costs most, is left out if the rest has not converged.
     """
-    names, draws = parameter_draws(run)
+    names, draws = parameter_draws(run, with_own=True)
     watched = _with_states(run, _judged(run, [("parameter", name) for name in names], draws))
     return watched if until_failure and not watched.converged else _with_f(run, watched)
 
 
-def parameter_draws(run: Run) -> tuple[list[str], Array]:
-    """The labels of the summary's rows, and their draws (chain, draw, rows)."""
+def _own_rows(run: Run, name: str) -> Iterator[tuple[str, tuple[int, ...]]]:
+    """The first element of a few series. Those of all would be too many to judge."""
+    variable = run.variables[name]
+    if name in _OWN and "series" in variable.coords:
+        labels, (_, *others) = run.panel.series_labels or (), variable.coords.values()
+        for number in spread_evenly(len(labels), _SERIES).tolist():
+            words = ", ".join(map(str, [labels[number], *(each[0] for each in others)]))
+            yield f"{name}[{words}]", (number, *[0] * len(others))
+
+
+def parameter_draws(run: Run, *, with_own: bool = False) -> tuple[list[str], Array]:
+    """The labels of the summary's rows, and their draws (chain, draw, rows).
+
+    `with_own` adds what a few series have of their own.
+    """
     labels, columns = [], [np.empty((*run.draws["log_lik"].shape, 0))]
     for name, variable in run.variables.items():
-        for label, index in variable.rows(name):
+        for label, index in (*variable.rows(name), *(_own_rows(run, name) if with_own else ())):
             column = run.draws[name][(..., *index, None)]
             if not np.isnan(column).all():  # such as the lengthscale of a term that has none
                 labels.append(label)

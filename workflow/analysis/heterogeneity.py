@@ -1,0 +1,150 @@
+"""How the series differ: a table with a row for each series, and one for each thing that varies."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gpssm.analysis.one_series import require_varying
+from gpssm.analysis.own_functions import mean_slopes, own_f_at, several_stable, typical_inputs
+from gpssm.dynamics.varying.deviations import SLOPES
+from gpssm.dynamics.varying.own_dynamics import own_dynamics
+from gpssm.framework.arrays import Array, Values
+from gpssm.measurement.equations import LEVELS
+from gpssm.results.run import Run
+from gpssm.running.picking import pick_draws
+
+TWO_STABLE = "two_stable"
+_ENDS = {"_q5": 0.05, "_q95": 0.95}
+
+
+class Quantity(NamedTuple):
+    """Draws of something that each series has.
+
+    Attributes:
+        kind: "level", "inertia", "slope" or "dynamic_sd".
+        labels: The indicator; or the state, and for a slope the input.
+        own: (draws, series).
+        population: (draws,).
+    """
+
+    kind: str
+    labels: tuple[str, ...]
+    own: Array
+    population: Array
+
+    @property
+    def name(self) -> str:
+        """Such as `slope[a, b]`."""
+        return f"{self.kind}[{', '.join(self.labels)}]"
+
+
+def _stacked(draws: list[Any], name: str) -> Array:
+    return np.array([values[name] for values in draws])
+
+
+def quantities(run: Run, draws: int | None) -> list[Quantity]:
+    """All that varies. Levels are in the data's units, and the rest on the model's scale."""
+    picked, own, found = pick_draws(run.draws, draws), own_dynamics(run.model), []
+    if own.levels:
+        levels, means = (
+            run.scaling.to_data_units(_stacked(picked, name)) for name in (LEVELS, "level_mean")
+        )
+        for j, name in enumerate(run.panel.indicators):
+            found.append(Quantity("level", (name,), levels[..., j], means[:, j]))
+    if own.deviations:
+        population, slopes = mean_slopes(run, typical_inputs(run), picked)
+        for k, (state, lags) in enumerate(
+            zip(run.states, own.deviations.inputs.state_shifts, strict=True)
+        ):
+            found.append(
+                Quantity("inertia", (state,), slopes[:, :, k] @ lags, population[:, k] @ lags)
+            )
+            for c, source in enumerate(run.model.input_names):
+                if source != state:
+                    found.append(
+                        Quantity("slope", (state, source), slopes[..., k, c], population[:, k, c])
+                    )
+    if own.scales:
+        sds, typical = _stacked(picked, "series_dynamic_sd"), _stacked(picked, "dynamic_cov")
+        for k, state in enumerate(run.states):
+            found.append(Quantity("dynamic_sd", (state,), sds[..., k], np.sqrt(typical[:, k, k])))
+    return found
+
+
+def _summarised(name: str, draws: Array) -> dict[str, Any]:
+    ends = {name + suffix: np.quantile(draws, share, axis=0) for suffix, share in _ENDS.items()}
+    return {name: draws.mean(axis=0), **ends}
+
+
+def by_series(run: Run, draws: int | None) -> pd.DataFrame:
+    """A row for each series, as `Fit.by_series` describes."""
+    require_varying(run, "by_series")
+    panel, seen = run.panel, run.data.observed.any(axis=1)
+    columns: dict[str, Any] = {"rows": panel.lengths}
+    columns["observed"] = np.bincount(panel.series_of_row, seen).astype(int)
+    for each in quantities(run, draws):
+        columns |= _summarised(each.name, each.own)
+    columns[TWO_STABLE] = several_stable(run, 50 if draws is None else min(draws, 50))
+    for name, values in panel.predictors.items():
+        columns[f"{name} (predictor)" if name in columns else name] = values
+    return pd.DataFrame(columns, index=pd.Index(panel.series_labels, name="series"))
+
+
+def slope_spreads(run: Run, inputs: Array, draws: list[Any]) -> tuple[Array, Array]:
+    """(draws, states, inputs) twice: the population's mean slopes, and their sd across series.
+
+    The sd is what the predictors leave. It includes the slope that the GP deviations add.
+    """
+    population, own = mean_slopes(run, inputs, draws)
+    curved = own - population[:, None] - _stacked(draws, SLOPES)
+    return population, np.sqrt(_stacked(draws, "slope_sd") ** 2 + np.square(curved).mean(axis=1))
+
+
+def common_shares(run: Run, inputs: Array, draws: list[Values]) -> tuple[Array, Array]:
+    """(draws, states) twice: var f / (var f + var δ) over `inputs`, and the root of var δ."""
+    common, own = np.empty((2, len(draws), len(run.states)))
+    for number, values in enumerate(draws):
+        population = run.model.dynamics.transition(inputs, values)
+        deviations = own_f_at(run, inputs, [values])[0] - population
+        common[number], own[number] = population.var(axis=0), deviations.var(axis=1).mean(axis=0)
+    return common / (common + own), np.sqrt(own)
+
+
+def heterogeneity(run: Run, draws: int | None) -> pd.DataFrame:
+    """A row for each thing that varies, as `Fit.heterogeneity` describes."""
+    require_varying(run, "heterogeneity")
+    picked, own, rows = pick_draws(run.draws, draws), own_dynamics(run.model), {}
+    predictors = own.series.predictors
+
+    def add(name: str, means: Array, sds: Array, effects: str, *at: int, unit: float = 1.0) -> None:
+        rows[name] = _summarised("mean", means) | _summarised("sd", unit * sds)
+        for place, predictor in enumerate(predictors):
+            found = unit * np.moveaxis(_stacked(picked, effects), 0, -1)[(*at, place)]
+            rows[name] |= _summarised(f"effect[{predictor}]", found)
+
+    if own.levels:
+        units = run.scaling.indicator_sds
+        means = _stacked(picked, "level_mean") * units + run.scaling.indicator_means
+        for j, (name, sds) in enumerate(
+            zip(run.panel.indicators, _stacked(picked, "level_sd").T, strict=True)
+        ):
+            add(f"level[{name}]", means[:, j], sds, "level_effects", j, unit=units[j])
+    if own.deviations:
+        means, sds = slope_spreads(run, inputs := typical_inputs(run), picked)
+        for k, c in np.ndindex(means.shape[1:]):
+            state, source = run.states[k], run.model.input_names[c]
+            name = f"inertia[{state}]" if state == source else f"slope[{state}, {source}]"
+            add(name, means[:, k, c], sds[:, k, c], "slope_effects", k, c)
+        shares, sizes = common_shares(run, inputs, list(picked))
+        for k, state in enumerate(run.states):
+            rows[f"f[{state}]"] = _summarised("sd", sizes[:, k]) | _summarised(
+                "common", shares[:, k]
+            )
+    if own.scales:
+        means = 0.5 * np.log(_stacked(picked, "dynamic_cov").diagonal(0, 1, 2))
+        for k, (state, sds) in enumerate(
+            zip(run.states, _stacked(picked, "log_noise_sd").T, strict=True)
+        ):
+            add(f"log_dynamic_sd[{state}]", means[:, k], sds, "log_noise_effects", k)
+    return pd.DataFrame(list(rows.values()), index=pd.Index(rows, name="quantity"))
