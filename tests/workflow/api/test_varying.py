@@ -1,0 +1,183 @@
+"""Fitting series that differ, and states that are observed exactly, as a user meets them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gpssm
+from gpssm import CFA, InputError, LinearDynamics, Model, Varying
+from gpssm.data.options import DataOptions
+from gpssm.modelling.preparing import panel_for
+
+BRIEF = {"chains": 1, "draws": 4, "warmup": 4, "thin": 1, "jobs": 1, "seed": 0, "progress": False}
+BASIS = gpssm.HilbertBasis(size=4, boundary=5.0)
+pytestmark = pytest.mark.filterwarnings("ignore::gpssm.FitWarning")
+
+
+@pytest.fixture
+def frame():
+    """Ragged days with gaps, and a last series of one row."""
+    rng, who = np.random.default_rng(0), np.repeat(list("abcde"), [12, 9, 14, 2, 1])
+    table = pd.DataFrame(rng.normal(size=(len(who), 3)), columns=["p", "q", "u"]).assign(who=who)
+    table["day"] = table.groupby("who").cumcount() // 5
+    table["rating"], table["count"] = rng.integers(1, 5, len(who)), rng.poisson(2, len(who))
+    table["age"] = table.who.map(dict(zip("abcde", [20, 31, 45, 28, 60], strict=True)))
+    table.loc[[3, 4, 15], "p"] = np.nan
+    return table
+
+
+def fitted(frame, model, **options):
+    return gpssm.fit(frame, model, **{"series": "who", **BRIEF, **options})
+
+
+TWO = {"p": ["p"], "q": ["q"]}
+MIXED = CFA(
+    {"a": ["rating", "p"], "b": ["count"]},
+    families={"rating": gpssm.Ordinal(), "count": gpssm.Count()},
+)
+MODELS = {
+    "ratings, counts and lags": Model(
+        dynamics=gpssm.GPDynamics(basis=BASIS, lags=2, covariates=["u"]),
+        measurement=MIXED,
+        varying=Varying(predictors=["age"]),
+    ),
+    "a kernel beside linear dynamics": Model(
+        dynamics=LinearDynamics(),
+        measurement=CFA(TWO, noise=0, covariates=["u"]),
+        varying=Varying(dynamics=gpssm.Matern()),
+    ),
+    **{
+        f"{name} alone": Model(
+            dynamics=gpssm.GPDynamics(basis=BASIS),
+            measurement=CFA(TWO),
+            varying=Varying(**{each: each == name for each in ("level", "dynamics", "noise")}),
+        )
+        for name in ("level", "dynamics", "noise")
+    },
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_every_kind_of_model_gives_every_answer(frame, name):
+    fit = fitted(frame, MODELS[name], breaks="day")
+    assert not any("did not finish" in each for each in fit.warnings)
+    assert ("series_level" in fit.posterior) == fit.model.varying.level
+    assert ("series_dynamic_sd" in fit.posterior) == fit.model.varying.noise
+    assert np.isfinite(fit.by_series(draws=2).to_numpy(float)).all()
+    assert (fit.heterogeneity()["sd"] > 0).all()
+    future = {"u": 0} if "u" in fit._run.panel.covariate_names else None
+    results = [
+        fit.transition([0, 0], series="e"),
+        fit.count_stable(series="e", draws=2),
+        fit.forecast(2, future),
+        fit.forecast(3, future, new_series=True),
+        fit.predict("one_step", draws=2).observations.sel(series="c"),
+        fit.impute(draws=2).sel(series="c"),
+        fit.filter(
+            frame[21:].replace({"who": {"c": "new", "e": "other"}}), draws=2
+        ).log_density.sel(series="new"),
+    ]
+    assert all(np.isfinite(each).all() for each in results)
+
+
+def test_a_run_resumes_from_its_checkpoint_and_workers_give_the_same_draws(frame, tmp_path):
+    model, path = MODELS["ratings, counts and lags"], tmp_path / "run"
+    first = fitted(frame, model, checkpoint=path, chains=2, jobs=2)
+    for again in (fitted(frame, model, checkpoint=path, chains=2), fitted(frame, model, chains=2)):
+        assert again.posterior.equals(first.posterior)
+    with pytest.raises(InputError, match="checkpoint"):
+        fitted(frame.assign(age=frame.age**2), model, checkpoint=path, chains=2)
+
+
+def test_a_pooled_fit_of_exact_states_is_least_squares():
+    rng, y = np.random.default_rng(0), np.zeros((400, 2))
+    for t in range(1, len(y)):
+        y[t] = y[t - 1] @ [[0.6, -0.3], [0.2, 0.4]] + rng.standard_normal(2)
+    model = Model(dynamics=LinearDynamics(), measurement=CFA(TWO, noise=0))
+    fit = gpssm.fit(
+        pd.DataFrame(y, columns=[*TWO]), model, standardize=False, **BRIEF | {"draws": 300}
+    )
+    assert (fit.posterior.states.values == y).all()
+    found = fit.posterior.coefficients.mean(["chain", "draw"]).values
+    assert found == pytest.approx(np.linalg.lstsq(y[:-1], y[1:])[0].T, abs=0.015)
+
+
+def test_a_simulated_panel_has_the_spreads_that_were_asked_for():
+    model = Model(
+        dynamics=LinearDynamics(coefficients=0.3, noise=1.0),
+        measurement=CFA({"x": ["y"]}, noise=0),
+        varying=Varying(predictors=["arm"], level_mean=5.0, log_noise_sd=0.5),
+    )
+    known = {"level_cov": 4.0, "slope_sd": 0.15, "level_effects": 10.0}
+    known |= {"slope_effects": 0.0, "log_noise_effects": 0.0}
+    arms = {"arm": ["a", "b"] * 200}
+    truth = gpssm.simulate(model, 200, series=400, parameters=known, predictors=arms, seed=0)
+    y = truth.data.y.to_numpy().reshape(400, -1)
+    means, within = y.mean(axis=1), y - y.mean(axis=1, keepdims=True)
+    slopes = (within[:, 1:] * within[:, :-1]).sum(axis=1) / (within**2).sum(axis=1)
+    noises = (within[:, 1:] - slopes[:, None] * within[:, :-1]).std(axis=1)
+    assert [means[::2].mean(), means[1::2].mean(), means[::2].std()] == pytest.approx(
+        [0, 10, 2], abs=0.45
+    )
+    assert [slopes.std(), np.log(noises).std()] == pytest.approx([0.165, 0.5], rel=0.12)
+    assert truth.transition([1.0], series=7).item() == pytest.approx(slopes[7], abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("change", "varying", "options", "message"),
+    [
+        ({}, Varying(predictors=["u"]), {}, "'u' changes within series 'a'"),
+        ({"who": "a"}, True, {}, "only one series"),
+        ({}, True, {"series": None}, "only one series.*series="),
+        (
+            {"age": [np.nan] * 12 + [3] * 26},
+            Varying(predictors=["age"]),
+            {},
+            "missing for series 'a'",
+        ),
+        ({"age": 3}, Varying(predictors=["age"]), {}, "3.0 in every series"),
+        ({}, Varying(predictors=["ago"]), {}, "no column 'ago'. Did you mean 'age'"),
+        ({}, Varying(predictors=["p"]), {}, "both a predictor and an indicator"),
+        ({"q": lambda table: table.age}, True, {}, "'q' is constant within each series"),
+        ({}, True, {"center": True}, "center=True takes away the levels"),
+        ({}, "yes", {}, "varying is 'yes'"),
+    ],
+)
+def test_bad_input_is_refused_before_any_sampling(frame, change, varying, options, message):
+    with pytest.raises(InputError, match=message):
+        fitted(frame.assign(**change), Model(measurement=CFA(TWO)), varying=varying, **options)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: CFA({"x": ["p", "q"]}, noise=0), "'x' has the indicators 'p', 'q'"),
+        (lambda: CFA({"x": ["p"]}, noise=0, families={"p": gpssm.Count()}), "rating or count"),
+        (lambda: Model(measurement=CFA(TWO, noise=0), initial=0).bind(), "the data give them"),
+        (lambda: Varying(level=False, dynamics=False, noise=False), "Nothing varies"),
+        (lambda: Varying(dynamics="gp"), "dynamics of Varying is 'gp'"),
+        (lambda: Varying(slope_sd=0), "slope_sd of Varying"),
+    ],
+)
+def test_a_model_that_cannot_be_is_refused(make, message):
+    with pytest.raises(InputError, match=message):
+        make()
+
+
+def test_the_warning_needs_differences_that_slow_dynamics_do_not_explain():
+    rng, slow = np.random.default_rng(0), np.zeros((80, 20))
+    for t in range(1, len(slow)):
+        slow[t] = 0.9 * slow[t - 1] + rng.standard_t(5, 20)
+
+    def notes(y, varying=None, **options):
+        table = pd.DataFrame({"id": np.tile(range(20), len(y)), "y": y.ravel()})
+        return panel_for(table, Model(varying=varying), DataOptions(series="id", **options))[
+            1
+        ].notes
+
+    shifted, scaled = slow + rng.normal(0, 4, 20), slow * rng.lognormal(0, 0.6, 20)
+    assert not notes(slow)
+    assert "inertia and extra equilibria. Pass varying=True" in notes(shifted)[0]
+    assert "vary much more than others in 'y'" in notes(scaled)[-1]
+    assert "Varying(noise=True)" in notes(scaled, Varying(noise=False))[0]
+    assert not notes(shifted, center=True) + notes(shifted, True) + notes(scaled, True)
