@@ -12,6 +12,7 @@ from gpssm.plots.parameters import priors, traces
 from gpssm.plots.predictive import predictive_check, prior_draws
 from gpssm.plots.residuals import checks
 from gpssm.plots.scores import comparison
+from gpssm.plots.series import each_series, forest, one_series
 from gpssm.plots.timelines import data, forecast, predictions, states
 from gpssm.plots.vector_fields import phase_space, vector_field
 
@@ -20,8 +21,11 @@ __all__ = [
     "checks",
     "comparison",
     "data",
+    "each_series",
     "forecast",
+    "forest",
     "network",
+    "one_series",
     "phase_space",
     "predictions",
     "predictive_check",
