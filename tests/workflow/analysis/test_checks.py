@@ -179,3 +179,9 @@ def test_a_mend_keeps_the_rest_of_the_users_model():
     mended = eval(changed(recipe_of(model), "measurement", "families", "{'b': gpssm.Ordinal()}"))
     assert mended.dynamics == model.dynamics
     assert mended.measurement.families == {"c": gpssm.Count(), "b": gpssm.Ordinal()}
+
+
+def test_jumps_between_two_levels_are_no_trend_unless_there_is_one_within_them(monkeypatch):
+    levels = np.repeat([-1, 1, -1, 1], [70, 30, 10, 90]) + 0.4 * cases.autoregression(200, 0.2)
+    assert before_sampling(monkeypatch, cases.frame(levels)) == ""
+    assert "trend=True" in before_sampling(monkeypatch, cases.frame(levels + np.arange(200) / 40))

@@ -4,6 +4,7 @@ import math
 import re
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import fdtrc, softmax, stdtr
 
 from gpssm.analysis.checks.series import FEWEST_VALUES, Column, left_over
@@ -21,17 +22,45 @@ _CYCLES_OF: dict[str, list[float]] = {
 }
 _USUAL_PERIODS = (4, 7, 12, 24, 52, 365)
 _LONGEST_FILTERED = 1000
+_BETWEEN_LEVELS = 0.55  # Splitting a noisy autoregression in two seldom explains so much.
 
 
 def trend_test(column: Column) -> tuple[float, float, float]:
     """The p-value of a straight line in time, its slope a step, and its share of the variance.
 
-    The noise is an autoregression plus white noise. The line's t-test is averaged over both their
-    parameters, by the restricted likelihood, so that a slow swing does not pass for a trend.
+    A series that jumps between two levels has a trend only if it also has one within them.
+    """
+    p, slope, share = _line_test(column, column.covariates)
+    if share:
+        is_high, between = _two_levels(column)
+        if between > max(_BETWEEN_LEVELS, 1.25 * share):
+            within = _line_test(column, np.column_stack([column.covariates, is_high]))
+            return max(p, within[0]), within[1], within[2] * (1 - between)
+    return p, slope, share
+
+
+def _two_levels(column: Column) -> tuple[Array, float]:
+    """Which rows lie at the higher of two levels, and the levels' share of the variance."""
+    values = column.within(column.values[:, None])[column.seen, 0]
+    smooth = np.median(sliding_window_view(np.pad(values, 2, "edge"), 5), axis=1)
+    high, is_high = smooth > values.mean(), np.zeros(len(column.seen))
+    for _ in range(5):
+        if 0 < high.mean() < 1:
+            high = smooth > (values[high].mean() + values[~high].mean()) / 2
+    is_high[column.seen] = high
+    left = left_over(is_high[column.seen, None], values)[0]
+    return is_high, float(1 - left.var() / values.var())
+
+
+def _line_test(column: Column, covariates: Array) -> tuple[float, float, float]:
+    """As `trend_test`, with noise that is an autoregression plus white noise.
+
+    The line's t-test is averaged over the parameters of both, by the restricted likelihood, so that
+    a slow swing does not pass for a trend.
     """
     seen = column.seen
     both = column.within(np.column_stack([column.steps, column.values]))
-    both[seen] = left_over(column.within(column.covariates)[seen], both[seen])[0]
+    both[seen] = left_over(column.within(covariates)[seen], both[seen])[0]
     time, values = both[seen].T
     # A trend among the covariates leaves nothing of time.
     spread = column.within(column.steps[:, None])[seen].std()
