@@ -22,6 +22,7 @@ class ExactDraw:
 
     def __init__(self, rng: Generator, equation: Equation, values: Values) -> None:
         terms = [term for term in equation.terms if isinstance(term, KernelTerm)]
+        terms = [term for term in terms if term.is_present(values)]
         self._rng, self._terms = rng, [(term, term.hyperparameters(values)) for term in terms]
         self._known: dict[tuple[float, ...], Array] = {}
         self._factor, self._shocks = np.empty((0, 0)), np.empty((0, len(equation.outputs)))
@@ -50,4 +51,6 @@ class ExactDraw:
 
     def __call__(self, inputs: Array) -> Array:
         """The functions at (n, inputs), as (n, outputs)."""
+        if not self._terms:
+            return np.zeros((len(inputs), self._shocks.shape[1]))
         return np.array([self._at(point) for point in inputs]).reshape(len(inputs), -1)

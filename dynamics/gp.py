@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import attrs
@@ -12,15 +12,25 @@ from numpy.random import Generator
 from gpssm.dynamics.equations import Equation
 from gpssm.dynamics.exact import ExactDraw
 from gpssm.dynamics.hilbert import HilbertBasis
+from gpssm.dynamics.inclusion import (
+    PrunedRegression,
+    inclusion_parameter,
+    number_switches,
+    optional_terms,
+)
+from gpssm.dynamics.inclusion_block import InclusionBlock
 from gpssm.dynamics.kernel_terms import KernelResolver, without_time
 from gpssm.dynamics.regression_dynamics import RegressionDynamics
+from gpssm.dynamics.shared_equation import SharedPosterior
 from gpssm.dynamics.terms import KernelTerm
 from gpssm.framework._matrices import cholesky
 from gpssm.framework.arrays import Array, Mask, Values, plain
 from gpssm.framework.basis import Basis
+from gpssm.framework.block import GibbsBlock
 from gpssm.framework.errors import InputError
 from gpssm.framework.kernel import Kernel, KernelExpression
 from gpssm.framework.layout import Layout
+from gpssm.framework.parameters import ParameterGroup
 
 _MEANS = ("zero", "identity", "linear")
 
@@ -125,15 +135,39 @@ class GPDynamics(RegressionDynamics):
         bases = iter(self.basis if isinstance(self.basis, tuple) else [self.basis])
         for row, expression in enumerate(self._kernels):
             kernels = expression.terms(resolver.names)
+            chances = expression._term_probabilities(resolver.names)
             terms = [
                 KernelTerm(
-                    label, resolver.columns(k.inputs), resolver.names(k.inputs), k, next(bases)
+                    label, resolver.columns(k.inputs), resolver.names(k.inputs), k, next(bases), p
                 )
-                for label, k in zip(resolver.labels(kernels), kernels, strict=True)
+                for label, k, p in zip(resolver.labels(kernels), kernels, chances, strict=True)
             ]
             outputs = range(len(self._linear.layout.states)) if self.is_shared else [row]
             equations.append(Equation(outputs, [*terms, *self._linear_terms(row)]))
+        number_switches(equations, shared=self.is_shared)
         return equations
+
+    @cached_property
+    def optional_terms(self) -> list[KernelTerm]:
+        """Those of all equations that may be absent."""
+        return [term for equation in self.equations for term in optional_terms(equation)]
+
+    def parameters(self, layout: Layout) -> Sequence[ParameterGroup]:
+        groups = super().parameters(layout)
+        if not self.optional_terms:
+            return groups
+        states = None if self.is_shared else layout.states
+        return [inclusion_parameter(self.equations, states), *groups]
+
+    def blocks(self) -> Sequence[GibbsBlock]:
+        return [*super().blocks(), *([InclusionBlock()] if self.optional_terms else [])]
+
+    def regression(self, inputs: Array, targets: Array) -> Callable[[Values], SharedPosterior]:
+        if not self.optional_terms:
+            return super().regression(inputs, targets)
+        remainder = partial(self.less_offset, inputs, targets)
+        ready = remainder if self._is_overridden else remainder({})
+        return PrunedRegression(self.equations[0], inputs, ready, self._noise)
 
     @cached_property
     def kernel_terms(self) -> list[KernelTerm]:

@@ -6,10 +6,16 @@ from collections.abc import Sequence
 import attrs
 
 from gpssm.dynamics.linear_terms import COEFFICIENTS, COVARIATES, INTERCEPT, LinearParts
-from gpssm.framework.defaults import absolute_amplitude_prior, amplitude_prior, lengthscale_prior
+from gpssm.framework.defaults import (
+    absolute_amplitude_prior,
+    amplitude_prior,
+    lengthscale_prior,
+    optional_amplitude_prior,
+)
 from gpssm.framework.errors import InputError
 from gpssm.framework.kernel import Kernel, KernelExpression, KernelSum
 from gpssm.kernels.additive import Additive
+from gpssm.kernels.maybe import Maybe
 from gpssm.kernels.stationary import SquaredExponential
 
 _MOST_JOINT_INPUTS = 3
@@ -73,15 +79,25 @@ class KernelResolver:
 
     def with_defaults(self, expression: KernelExpression, row: int | None) -> KernelExpression:
         """The kernel with all priors filled in. `row` is its state, if it feeds only one."""
-        terms = tuple(self._filled(term, row) for term in expression.terms(self.names))
+        pairs = zip(
+            expression.terms(self.names), expression._term_probabilities(self.names), strict=True
+        )
+        terms = tuple(
+            Maybe(self._filled(term, row, is_optional=True), probability)
+            if probability < 1
+            else self._filled(term, row, is_optional=False)
+            for term, probability in pairs
+        )
         if isinstance(expression, Kernel):
             return terms[0]
         return KernelSum(terms, note=getattr(expression, "note", ""))
 
-    def _filled(self, kernel: Kernel, row: int | None) -> Kernel:
+    def _filled(self, kernel: Kernel, row: int | None, *, is_optional: bool) -> Kernel:
         inputs, columns = self._inputs, self.columns(kernel.inputs)
         amplitude, lengthscale = kernel.amplitude, kernel.lengthscale
-        if amplitude is None:
+        if amplitude is None and is_optional:
+            amplitude = optional_amplitude_prior(None if row is None else inputs.scales[row])
+        elif amplitude is None:
             is_shared = row is None
             own_scale = inputs.scales[row or 0]
             amplitude = amplitude_prior() if is_shared else absolute_amplitude_prior(own_scale)

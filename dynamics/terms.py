@@ -15,6 +15,10 @@ from gpssm.framework.errors import InputError
 from gpssm.framework.kernel import Kernel
 from gpssm.framework.part import still_holds
 
+INCLUDED = "included"
+# An absent term's sds underflow to exactly 0, while their ratios stay what they were.
+_LOG_FACTOR_WHEN_ABSENT = -2000.0
+
 
 class Term(ABC):
     """Features of some input columns, with independent normal weights.
@@ -25,11 +29,17 @@ class Term(ABC):
         size: The number of its weights for one state.
         priors: The prior or value of each hyperparameter; a dict by input where it has several.
         places: Where each hyperparameter stands in the array of that name.
+        switch: Where it stands in `included`, if it may be absent.
     """
 
     def __init__(self, label: str, columns: Sequence[int], size: int, priors: Mapping[str, Any]):
         self.label, self.columns, self.size, self.priors = label, list(columns), size, priors
         self.places: dict[str, tuple[Any, ...]] = {}
+        self.switch: tuple[int, ...] | None = None
+
+    def is_present(self, values: Values) -> bool:
+        """Whether it is part of f. It is, for values that hold hyperparameters alone."""
+        return self.switch is None or INCLUDED not in values or bool(values[INCLUDED][self.switch])
 
     def hyperparameters(self, values: Values) -> dict[str, Any]:
         """Its own hyperparameters: floats, or an array where there is one for each input."""
@@ -76,8 +86,15 @@ class KernelTerm(Term):
     """A Gaussian process on some inputs, through a basis."""
 
     def __init__(
-        self, label: str, columns: Sequence[int], names: Sequence[str], kernel: Kernel, basis: Basis
+        self,
+        label: str,
+        columns: Sequence[int],
+        names: Sequence[str],
+        kernel: Kernel,
+        basis: Basis,
+        probability: float = 1.0,
     ) -> None:
+        self.probability = probability
         priors = {name: getattr(kernel, name) for name in kernel.hyperparameter_names}
         if kernel.per_input or isinstance(kernel.lengthscale, tuple):
             priors["lengthscale"] = dict(zip(names, kernel.lengthscales(names), strict=True))
@@ -97,6 +114,11 @@ class KernelTerm(Term):
         self._recent: dict[tuple[Any, ...], Array] = {}
 
     def log_variances(self, values: Values) -> Array:
+        if not self.is_present(values):
+            return self._log_variances_if_present(values) + _LOG_FACTOR_WHEN_ABSENT
+        return self._log_variances_if_present(values)
+
+    def _log_variances_if_present(self, values: Values) -> Array:
         given = self.hyperparameters(values)
         key = tuple([each if type(each) is float else each.tobytes() for each in given.values()])
         if (found := self._recent.get(key)) is not None:

@@ -25,3 +25,11 @@ def absolute_amplitude_prior(unit: float) -> Prior:
 def lengthscale_prior(scale: float, dimension: int) -> Prior:
     """For `dimension` inputs with this standard deviation; distances grow as its root."""
     return LogNormal(math.log(1.2 * scale * math.sqrt(dimension)), 0.6)
+
+
+def optional_amplitude_prior(scale: float | None = None) -> LogNormal:
+    """For a term that may be absent, which must be large enough to show if it is present.
+
+    It is relative to the dynamic noise, unless the state's `scale` is given.
+    """
+    return LogNormal(math.log(3 if scale is None else scale), 0.75)

@@ -58,6 +58,10 @@ class KernelExpression(ABC):
     def terms(self, choose_inputs: InputChooser) -> tuple["Kernel", ...]:
         """The kernels of the sum."""
 
+    def _term_probabilities(self, choose_inputs: InputChooser) -> tuple[float, ...]:
+        """The prior probability that each of the `terms` is present."""
+        return (1.0,) * len(self.terms(choose_inputs))
+
     @property
     @abstractmethod
     def named_inputs(self) -> tuple[str, ...]:
@@ -79,6 +83,11 @@ class KernelSum(KernelExpression):
 
     def terms(self, choose_inputs: InputChooser) -> tuple["Kernel", ...]:
         return tuple(term for part in self.parts for term in part.terms(choose_inputs))
+
+    def _term_probabilities(self, choose_inputs: InputChooser) -> tuple[float, ...]:
+        return tuple(
+            each for part in self.parts for each in part._term_probabilities(choose_inputs)
+        )
 
     @property
     def named_inputs(self) -> tuple[str, ...]:
