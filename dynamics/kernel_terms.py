@@ -13,7 +13,7 @@ from gpssm.framework.defaults import (
     optional_amplitude_prior,
 )
 from gpssm.framework.errors import InputError
-from gpssm.framework.kernel import Kernel, KernelExpression, KernelSum
+from gpssm.framework.kernel import Kernel, KernelExpression, KernelSum, require_one_function
 from gpssm.kernels.additive import Additive
 from gpssm.kernels.maybe import Maybe
 from gpssm.kernels.stationary import SquaredExponential
@@ -94,6 +94,7 @@ class KernelResolver:
 
     def _filled(self, kernel: Kernel, row: int | None, *, is_optional: bool) -> Kernel:
         inputs, columns = self._inputs, self.columns(kernel.inputs)
+        require_one_function(kernel, len(columns))
         amplitude, lengthscale = kernel.amplitude, kernel.lengthscale
         if amplitude is None and is_optional:
             amplitude = optional_amplitude_prior(None if row is None else inputs.scales[row])

@@ -3,12 +3,13 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import attrs
 import numpy as np
 
 from gpssm.framework.arrays import Array, as_names, plain
+from gpssm.framework.derived_density import DerivedDensity
 from gpssm.framework.errors import InputError
 from gpssm.framework.part import still_holds
 from gpssm.framework.priors import Prior, as_prior
@@ -96,7 +97,7 @@ class KernelSum(KernelExpression):
 
 @attrs.frozen(kw_only=True)
 class Kernel(KernelExpression):
-    """A stationary kernel. A subclass supplies its log spectral density.
+    """A stationary kernel. A subclass supplies its `covariance`, its log spectral density, or both.
 
     Attributes:
         amplitude: A prior or a number: the standard deviation of f, relative to the dynamic
@@ -126,15 +127,35 @@ class Kernel(KernelExpression):
                     "@attrs.frozen(kw_only=True) above it."
                 )
 
-    @abstractmethod
-    def log_spectral_density(self, omega: Array, *, amplitude: float, lengthscale: float) -> Array:
-        """log S at angular frequencies (n, d), as (n,), where k(r) = (2π)^−d ∫ S e^(iωr) dω."""
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        if _inherits(cls, "log_spectral_density") and _inherits(cls, "covariance"):
+            raise _IncompleteKernelError(
+                f"{cls.__name__} is an abstract kernel: it has neither covariance nor "
+                "log_spectral_density. Write one of them."
+            )
+        return super().__new__(cls)
+
+    if TYPE_CHECKING:  # A subclass names just the hyperparameters that it has.
+
+        def log_spectral_density(
+            self, omega: Array, *, amplitude: float, lengthscale: float
+        ) -> Array: ...
+
+    else:
+
+        def log_spectral_density(
+            self, omega: Array, *, amplitude: float, lengthscale: float, **shape: float
+        ) -> Array:
+            """log S at angular frequencies (n, d), as (n,), where k(r) = (2π)^−d ∫ S e^(iωr) dω.
+
+            The default derives it from `covariance`, once for each value of the others, `shape`.
+            """
+            return DerivedDensity.of(self).log_density(omega, amplitude, lengthscale, shape)
 
     def covariance(self, distance: Array, dimension: int, **hyperparameters: float) -> Array:
         """k at these distances, in `dimension` inputs.
 
-        Only exact simulation and checks use it. The default integrates the spectral density,
-        which it takes to be isotropic.
+        The default integrates the spectral density, which it takes to be isotropic.
         """
         return covariance_from_spectrum(
             lambda omega: self.log_spectral_density(omega, **hyperparameters),
@@ -149,7 +170,10 @@ class Kernel(KernelExpression):
 
     def is_separable(self) -> bool:
         """Whether S is a product with one factor for each input."""
-        return False
+        if not _inherits(type(self), "log_spectral_density") or len(self.hyperparameter_names) > 2:
+            return False
+        derived = DerivedDensity.of(self)
+        return derived.scales(1, {}) and all(derived.spectrum(d, {}).gaussian for d in (1, 2, 3))
 
     @property
     def hyperparameter_names(self) -> tuple[str, ...]:
@@ -184,6 +208,29 @@ class Kernel(KernelExpression):
         unit = hyperparameters | {"lengthscale": 1.0}
         volume = float(np.log(lengthscale).sum())
         return self.log_spectral_density(omega * lengthscale, **unit) + volume
+
+
+def require_one_function(kernel: Kernel, dimension: int) -> None:
+    """Refuse a child's `covariance` that the spectral density of its parent would bypass."""
+    kind = type(kernel)
+    if _inherits(kind, "log_spectral_density") or len(kernel.hyperparameter_names) > 2:
+        return
+    if not still_holds(kind, "log_spectral_density", "covariance"):
+        distances, unit = np.array([0.3, 1.0, 2.0]), {"amplitude": 1.0, "lengthscale": 1.0}
+        implied = Kernel.covariance(kernel, distances, dimension, **unit)
+        if not np.allclose(kernel.covariance(distances, dimension, **unit), implied, atol=0.015):
+            raise InputError(
+                f"{kind.__name__}.covariance is another function than the spectral density that it "
+                "inherits. Subclass gpssm.Kernel, and the density is derived from your covariance."
+            )
+
+
+def _inherits(kind: type, method: str) -> bool:
+    return getattr(kind, method) is getattr(Kernel, method)
+
+
+class _IncompleteKernelError(InputError, TypeError):
+    """It is also what Python raises for any other abstract class."""
 
 
 def covariance_of(kernel: Kernel, distance: Array, dimension: int, given: dict[str, Any]) -> Array:
