@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpssm.framework.arrays import Array
-from gpssm.framework.kernel import Kernel
+from gpssm.framework.kernel import Kernel, KernelProduct
 from gpssm.framework.part import still_holds
 from gpssm.framework.spectra import covariance_from_spectrum, spectral_shells
 
@@ -59,14 +59,10 @@ class Needs:
         widths = np.maximum(1.45 * reach, self._width * self._long)
         return tuple(float(f"{width:.3g}") for width in widths)
 
-    def size(self, boundary: Sequence[float]) -> tuple[int, ...]:
+    def size(self, boundary: Sequence[float], *, is_alone: bool = True) -> tuple[int, ...]:
         """Enough sines for a short lengthscale. One input gets more, as they cost little."""
-        margin = 1.4 if len(boundary) == 1 else 1.0
-        sizes = np.ceil(margin * self._density * np.array(boundary) / self._short) + 1
-        sizes = np.minimum(sizes, _MOST_TUNED_SINES)
-        while sizes.prod() > _MOST_TUNED_FUNCTIONS and sizes.max() > 5:
-            sizes[sizes.argmax()] -= 1
-        return tuple(int(size) for size in sizes)
+        margin = 1.4 if len(boundary) == 1 and is_alone else 1.0
+        return _capped(np.ceil(margin * self._density * np.array(boundary) / self._short) + 1)
 
     def shortfalls(
         self,
@@ -100,3 +96,83 @@ class Needs:
                     "HilbertBasis a larger size, or the lengthscale a prior that keeps it longer."
                 )
         return sentences
+
+
+class _CircleNeeds:
+    """The same for a periodic kernel, which needs only enough harmonics."""
+
+    def __init__(self, kernel: Kernel, points: Array, draws: Sequence[dict[str, Any]]) -> None:
+        self._kernel, self._usual = kernel, draws[0]
+        self._count: int = points.shape[1]
+        lengthscales = [np.broadcast_to(draw["lengthscale"], self._count) for draw in draws]
+        self._short, self._shortish = np.quantile(lengthscales, [0.05, 0.2], axis=0)
+
+    def centre(self) -> tuple[float, ...]:
+        return (0.0,) * self._count
+
+    def boundary(self, centre: Sequence[float]) -> tuple[float, ...]:
+        return (self._kernel._period / 2,) * self._count
+
+    def _functions(self, lengthscale: float, share: float) -> int:
+        """Those that hold this share of the variance around the mean."""
+        omega = np.arange(1, _MOST_TUNED_SINES // 2)[:, None] * 2 * math.pi / self._kernel._period
+        lines = self._kernel.log_spectrum(omega, self._usual | {"lengthscale": float(lengthscale)})
+        totals = np.cumsum(np.exp(lines - lines.max()))
+        return 3 + 2 * int(np.searchsorted(totals, share * totals[-1]))
+
+    def size(self, boundary: Sequence[float], *, is_alone: bool = True) -> tuple[int, ...]:
+        share = 0.9999 if self._count == 1 and is_alone else 0.995
+        return _capped([self._functions(each, share) for each in self._short])
+
+    def shortfalls(self, names: Sequence[str], size: Sequence[int], *box: Any) -> list[str]:
+        return [
+            f"There are too few basis functions along {name!r}: a lengthscale of {short:.3g} needs "
+            f"{least}, and there are {given}. Give HilbertBasis a larger size, or the lengthscale "
+            "a prior that keeps it longer."
+            for name, given, short in zip(names, size, self._shortish, strict=True)
+            if given < (least := self._functions(short, 0.98))
+        ]
+
+
+class _ProductNeeds:
+    """Those of each factor, along its own inputs."""
+
+    def __init__(self, kernel: KernelProduct, points: Array, draws: Sequence[dict[str, Any]]):
+        by_factor = zip(*(kernel.by_factor(draw) for draw in draws), strict=True)
+        self._parts = [
+            (needs_of(factor, points[:, span], own), span)
+            for factor, span, own in zip(kernel.factors, kernel.spans, by_factor, strict=True)
+        ]
+
+    def centre(self) -> tuple[float, ...]:
+        return tuple(each for needs, _ in self._parts for each in needs.centre())
+
+    def boundary(self, centre: Sequence[float]) -> tuple[float, ...]:
+        return tuple(each for needs, span in self._parts for each in needs.boundary(centre[span]))
+
+    def size(self, boundary: Sequence[float], *, is_alone: bool = True) -> tuple[int, ...]:
+        sizes = (needs.size(boundary[span], is_alone=False) for needs, span in self._parts)
+        return _capped([each for own in sizes for each in own])
+
+    def shortfalls(self, *settings: Sequence[Any]) -> list[str]:
+        return [
+            sentence
+            for needs, span in self._parts
+            for sentence in needs.shortfalls(*(each[span] for each in settings))
+        ]
+
+
+def needs_of(
+    kernel: Kernel, points: Array, draws: Sequence[dict[str, Any]]
+) -> Needs | _CircleNeeds | _ProductNeeds:
+    """What some points (n, inputs) and draws of the hyperparameters ask of a basis."""
+    if isinstance(kernel, KernelProduct):
+        return _ProductNeeds(kernel, points, draws)
+    return (_CircleNeeds if kernel._period else Needs)(kernel, points, draws)
+
+
+def _capped(wanted: Any) -> tuple[int, ...]:
+    sizes = np.minimum(np.array(wanted, dtype=float), _MOST_TUNED_SINES)
+    while sizes.prod() > _MOST_TUNED_FUNCTIONS and sizes.max() > 5:
+        sizes[sizes.argmax()] -= 1
+    return tuple(int(size) for size in sizes)

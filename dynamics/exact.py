@@ -7,7 +7,6 @@ from scipy.linalg import solve_triangular
 from gpssm.dynamics.equations import Equation
 from gpssm.dynamics.terms import KernelTerm
 from gpssm.framework.arrays import Array, Values
-from gpssm.framework.kernel import covariance_of
 
 _NUGGET = 1e-8
 
@@ -30,10 +29,7 @@ class ExactDraw:
     def _covariances(self, point: Array, others: Array) -> Array:
         total = np.zeros(len(others))
         for term, hyperparameters in self._terms:
-            gaps = (others - point)[:, term.columns] / hyperparameters["lengthscale"]
-            unit = hyperparameters | {"lengthscale": 1.0}
-            distances = np.linalg.norm(gaps, axis=1)
-            total += covariance_of(term.kernel, distances, len(term.columns), unit)
+            total += term.kernel._across((others - point)[:, term.columns], hyperparameters)
         return total
 
     def _at(self, point: Array) -> Array:

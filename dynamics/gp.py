@@ -28,7 +28,7 @@ from gpssm.framework.arrays import Array, Mask, Values, plain
 from gpssm.framework.basis import Basis
 from gpssm.framework.block import GibbsBlock
 from gpssm.framework.errors import InputError
-from gpssm.framework.kernel import Kernel, KernelExpression
+from gpssm.framework.kernel import Kernel, KernelExpression, KernelProduct
 from gpssm.framework.layout import Layout
 from gpssm.framework.parameters import ParameterGroup
 
@@ -37,6 +37,20 @@ _MEANS = ("zero", "identity", "linear")
 
 def _one_or_tuple(value: Any) -> Any:
     return tuple(value) if isinstance(value, list) else value
+
+
+def _ready(basis: Basis, kernel: Kernel, names: Sequence[str]) -> Basis:
+    periods = kernel._periods(len(names))
+    if isinstance(basis, HilbertBasis) and (basis.periods or any(periods)):
+        basis = attrs.evolve(basis, periods=periods if any(periods) else None)
+        if all(periods):
+            basis = attrs.evolve(basis, boundary=[period / 2 for period in periods])
+    elif any(periods):
+        raise InputError(
+            f"A Periodic kernel has a Fourier series of its own, so {type(basis).__name__} cannot "
+            "serve it. Give this term a HilbertBasis, or leave the basis out."
+        )
+    return basis.for_inputs(names)
 
 
 @attrs.frozen(kw_only=True, slots=False)
@@ -101,6 +115,15 @@ class GPDynamics(RegressionDynamics):
         extra = (name for name in named if name not in states)
         return tuple(dict.fromkeys([*self.covariates, *extra]))
 
+    @property
+    def periodic_inputs(self) -> tuple[str, ...] | None:
+        """The variables that a periodic kernel reads. None if one reads all states."""
+        terms = (t for each in self._kernels for t in each.terms(lambda names: tuple(names or "*")))
+        factors = [f for term in terms for f in getattr(term, "factors", [term]) if f._period]
+        if any(factor.inputs in (None, ("*",)) for factor in factors):
+            return None
+        return tuple(without_time(name) for factor in factors for name in factor.named_inputs)
+
     def bind(self, layout: Layout) -> Self:
         bound = super().bind(layout)
         resolver = KernelResolver(bound._linear)
@@ -124,7 +147,7 @@ class GPDynamics(RegressionDynamics):
                 f"There are {len(bases)} bases for {len(terms)} terms. Give one, or one for each."
             )
         pairs = zip(terms, bases or itertools.repeat(self.basis), strict=False)
-        ready = [(b or HilbertBasis()).for_inputs(resolver.names(k.inputs)) for k, b in pairs]
+        ready = [_ready(b or HilbertBasis(), k, resolver.names(k.inputs)) for k, b in pairs]
         return bound._with_bases(ready)
 
     def _with_bases(self, bases: Sequence[Basis]) -> Self:
@@ -219,6 +242,8 @@ class GPDynamics(RegressionDynamics):
                 each.name: each.draw_prior(rng, {})[each.name] for each in self.hyperparameters()
             }
             guesses.append(term.hyperparameters(values))
+        if isinstance(term.kernel, KernelProduct) or term.kernel._period:
+            spread = np.median([guess["lengthscale"] for guess in guesses], axis=0)
         if np.ptp([guess["lengthscale"] for guess in guesses], axis=0).any():
             for guess in guesses:
                 guess["lengthscale"] = np.clip(guess["lengthscale"], 0.4 * spread, 1.5 * spread)

@@ -9,7 +9,8 @@ import attrs
 import numpy as np
 
 from gpssm.dynamics._sines import waves
-from gpssm.dynamics.box_rules import Needs
+from gpssm.dynamics.box_rules import needs_of
+from gpssm.dynamics.circle import circle_waves
 from gpssm.dynamics.features import Features
 from gpssm.framework.arrays import Array, Mask, optional_numbers, require_count
 from gpssm.framework.basis import Basis
@@ -37,11 +38,14 @@ class HilbertBasis(Basis):
         size: The number of sines along each input.
         boundary: L, the half-width of the box, on the model's scale.
         centre: c. It is 0, unless a tuned box must hold data that lie away from 0.
+        periods: For each input its period, or 0. Binding fills it in for a `Periodic` kernel. Along
+            such an input the functions are a Fourier series, and there is no boundary.
     """
 
     size: Any = attrs.field(default=None, converter=_sizes)
     boundary: Any = attrs.field(default=None, converter=optional_numbers)
     centre: Any = attrs.field(default=None, converter=optional_numbers)
+    periods: Any = attrs.field(default=None, converter=optional_numbers, repr=False)
 
     def __attrs_post_init__(self) -> None:
         if self.boundary is not None and not np.all(np.asarray(self.boundary) > 0):
@@ -71,14 +75,34 @@ class HilbertBasis(Basis):
         return attrs.evolve(self, **given)
 
     @cached_property
+    def compiled_axes(self) -> tuple[tuple[Any, ...], ...]:
+        """The sizes, centres and boundaries as first_waves.h reads them."""
+        pairs = zip(self.centre, self.boundary, self._periods, strict=True)
+        axes = [(math.inf, period / 2) if period else (c, edge) for c, edge, period in pairs]
+        return self.size, *zip(*axes, strict=True)
+
+    @property
+    def _periods(self) -> tuple[float, ...]:
+        return self.periods or (0.0,) * len(self.size)
+
+    @cached_property
     def frequencies(self) -> Array:
         """(functions, inputs). The last input varies fastest."""
         steps = np.indices(self.size).reshape(len(self.size), -1).T + 1
-        return np.ascontiguousarray(steps * math.pi / (2 * np.array(self.boundary)))
+        omega = np.ascontiguousarray(steps * math.pi / (2 * np.array(self.boundary)))
+        for axis in np.flatnonzero(self._periods):
+            omega[:, axis] = steps[:, axis] // 2 * 2 * math.pi / self.periods[axis]
+        return omega
 
     def factored(self, points: Array, *, separable: bool = False) -> Features:
         """The features as one table of sines for each input."""
         axes = list(zip(points.T, self.centre, self.boundary, self.size, strict=True))
+        if self.periods:
+            tables = [
+                circle_waves(x, period, size) if period else waves(x, centre, edge, size, False)
+                for (x, centre, edge, size), period in zip(axes, self.periods, strict=True)
+            ]
+            return Features(tables, separable=separable)
         return Features(
             [waves(x, centre, boundary, size, False) for x, centre, boundary, size in axes],
             separable=separable,
@@ -100,8 +124,11 @@ class HilbertBasis(Basis):
         """For each input, the features' derivatives along it."""
         sines, derivatives = self.factored(points).tables, []
         for axis, (size, boundary) in enumerate(zip(self.size, self.boundary, strict=True)):
-            cosines = waves(points[:, axis], self.centre[axis], boundary, size + 1, True)[1:]
-            slopes = cosines * (np.arange(1, size + 1)[:, None] * math.pi / 2 / boundary**0.5)
+            if period := self._periods[axis]:
+                slopes = circle_waves(points[:, axis], period, size, slopes=True)
+            else:
+                cosines = waves(points[:, axis], self.centre[axis], boundary, size + 1, True)[1:]
+                slopes = cosines * (np.arange(1, size + 1)[:, None] * math.pi / 2 / boundary**0.5)
             derivatives.append(Features([*sines[:axis], slopes, *sines[axis + 1 :]]))
         return derivatives
 
@@ -114,14 +141,15 @@ class HilbertBasis(Basis):
         return kernel.log_spectrum(self.frequencies, hyperparameters)
 
     def inside(self, points: Array) -> Mask:
-        return np.asarray((np.abs(points - (self.centre or 0.0)) < self.boundary).all(axis=1))
+        within = np.abs(points - (self.centre or 0.0)) < self.boundary
+        return np.asarray((within | (np.array(self.periods or 0) > 0)).all(axis=1))
 
     @property
     def needs_tuning(self) -> bool:
         return self.size is None or self.boundary is None
 
     def tuned(self, kernel: Kernel, points: Array, draws: Sequence[dict[str, Any]]) -> Self:
-        needs = Needs(kernel, points, draws)
+        needs = needs_of(kernel, points, draws)
         centre = self.centre or needs.centre()
         boundary = self.boundary or needs.boundary(centre)
         return attrs.evolve(
@@ -131,4 +159,6 @@ class HilbertBasis(Basis):
     def warnings(
         self, kernel: Kernel, points: Array, draws: Sequence[dict[str, Any]], names: Sequence[str]
     ) -> list[str]:
-        return Needs(kernel, points, draws).shortfalls(names, self.size, self.boundary, self.centre)
+        return needs_of(kernel, points, draws).shortfalls(
+            names, self.size, self.boundary, self.centre
+        )

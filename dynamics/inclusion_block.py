@@ -28,7 +28,9 @@ from gpssm.framework.state_space import StateSpaceModel
 T = TypeVar("T")
 
 
-class _OptionalTerms(ConjugateDynamics, Protocol):
+class OptionalTerms(ConjugateDynamics, Protocol):
+    """Dynamics with terms that may be absent."""
+
     equations: Sequence[Equation]
     optional_terms: Sequence[KernelTerm]
 
@@ -50,13 +52,14 @@ class Switched(NamedTuple, Generic[T]):
 
 def switch_terms(
     rng: Generator,
+    dynamics: OptionalTerms,
     terms: Sequence[KernelTerm],
-    hyperparameters: Sequence[Parameter],
     values: Values,
     evidence: Callable[[Values], tuple[float, T]],
 ) -> Switched[T]:
     """Draw each term's entry in `included` in turn, given the log `evidence` of any values."""
-    values = {**values, **_refreshed(rng, terms, hyperparameters, values)}
+    values = {**values, **_refreshed(rng, terms, dynamics.hyperparameters(), values)}
+    among = dynamics.optional_terms
     (here, found), has_flipped, chances, of_any = evidence(values), False, [], 0.0
     for term in terms:
         was_in, included = term.is_present(values), values[INCLUDED].copy()
@@ -69,7 +72,7 @@ def switch_terms(
         gain = (here - there if was_in else there - here) if there > -math.inf else None
         odds = math.log(term.probability) - math.log1p(-term.probability)
         chances.append(float(was_in) if gain is None else float(expit(gain + odds)))
-        has_company = np.nansum(values[INCLUDED]) > was_in
+        has_company = sum([each.is_present(values) for each in among]) > was_in
         of_any += 1.0 if has_company else chances[-1]
         if (rng.random() < chances[-1]) != was_in:
             values, here, found, has_flipped = other, there, other_found, True
@@ -101,7 +104,7 @@ class InclusionBlock(GibbsBlock):
     """Draws which `Maybe` terms are present, with their weights integrated out.
 
     It reports each term's `probability` given all else, whose mean has less Monte Carlo error
-    than that of `included`; and `any_term`, the same for f having any kernel term at all.
+    than that of `included`; and `any_term`, the same for any of them being present.
     """
 
     def updates(self, model: StateSpaceModel) -> Collection[str]:
@@ -130,14 +133,14 @@ def report(results: Sequence[Switched[Any]]) -> dict[str, Any]:
 def _in_shared(
     rng: Generator, model: StateSpaceModel, data: Observations, values: Values
 ) -> tuple[Values, list[Switched[Any]]]:
-    dynamics = cast(_OptionalTerms, model.dynamics)
+    dynamics = cast(OptionalTerms, model.dynamics)
     regression = dynamics.regression(*model.transitions(data, values["states"]))
 
     def evidence(values: Values) -> tuple[float, RegressionPosterior]:
         posterior = regression(values)
         return posterior.log_evidence(values), posterior
 
-    last = switch_terms(rng, dynamics.optional_terms, dynamics.hyperparameters(), values, evidence)
+    last = switch_terms(rng, dynamics, dynamics.optional_terms, values, evidence)
     # Without a flip, the weights and the noise still follow their conditional.
     drawn = last.found.draw(rng, last.values) if last.has_flipped else {}
     return {**last.values, **drawn}, [last]
@@ -147,7 +150,7 @@ def _in_each_equation(
     rng: Generator, model: StateSpaceModel, data: Observations, values: Values
 ) -> tuple[Values, list[Switched[Any]]]:
     """Given the noise and the other states' errors, as in `EquationsBlock`."""
-    dynamics, results = cast(_OptionalTerms, model.dynamics), []
+    dynamics, results = cast(OptionalTerms, model.dynamics), []
     inputs, reached = model.transitions(data, values["states"])
     targets = dynamics.less_offset(inputs, reached, values)
     for row, equation in enumerate(dynamics.equations):
@@ -157,9 +160,7 @@ def _in_each_equation(
         own, variance = conditional_targets(targets, errors, inverse(values["dynamic_cov"]), row)
         regression = Regression(equation.design(inputs), own[None] / math.sqrt(variance))
         evidence = partial(_evidence, equation, regression, variance)
-        results.append(
-            last := switch_terms(rng, terms, dynamics.hyperparameters(), values, evidence)
-        )
+        results.append(last := switch_terms(rng, dynamics, terms, values, evidence))
         weights = values["weights"].copy()
         weights[row, : equation.size] = last.found.draw(rng, np.eye(1))[0]
         values = {**last.values, "weights": weights}

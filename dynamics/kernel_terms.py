@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 
@@ -13,7 +14,13 @@ from gpssm.framework.defaults import (
     optional_amplitude_prior,
 )
 from gpssm.framework.errors import InputError
-from gpssm.framework.kernel import Kernel, KernelExpression, KernelSum, require_one_function
+from gpssm.framework.kernel import (
+    Kernel,
+    KernelExpression,
+    KernelProduct,
+    KernelSum,
+    require_one_function,
+)
 from gpssm.kernels.additive import Additive
 from gpssm.kernels.maybe import Maybe
 from gpssm.kernels.stationary import SquaredExponential
@@ -93,17 +100,37 @@ class KernelResolver:
         return KernelSum(terms, note=getattr(expression, "note", ""))
 
     def _filled(self, kernel: Kernel, row: int | None, *, is_optional: bool) -> Kernel:
-        inputs, columns = self._inputs, self.columns(kernel.inputs)
-        require_one_function(kernel, len(columns))
-        amplitude, lengthscale = kernel.amplitude, kernel.lengthscale
+        inputs, amplitude = self._inputs, kernel.amplitude
         if amplitude is None and is_optional:
             amplitude = optional_amplitude_prior(None if row is None else inputs.scales[row])
         elif amplitude is None:
             is_shared = row is None
             own_scale = inputs.scales[row or 0]
             amplitude = amplitude_prior() if is_shared else absolute_amplitude_prior(own_scale)
-        if lengthscale is None and kernel.per_input:
-            lengthscale = [lengthscale_prior(inputs.scales[c], len(columns)) for c in columns]
-        elif lengthscale is None:
-            lengthscale = lengthscale_prior(inputs.typical_scale(columns), len(columns))
-        return attrs.evolve(kernel, amplitude=amplitude, lengthscale=lengthscale)
+        if isinstance(kernel, KernelProduct):
+            return attrs.evolve(self._spelt_out(kernel), amplitude=amplitude)
+        return attrs.evolve(kernel, amplitude=amplitude, lengthscale=self._lengthscale(kernel))
+
+    def _lengthscale(self, kernel: Kernel) -> Any:
+        inputs, columns = self._inputs, self.columns(kernel.inputs)
+        require_one_function(kernel, len(columns))
+        if kernel.lengthscale is not None:
+            return kernel.lengthscale
+        if kernel._period:  # Its inputs lie on circles of radius 1.
+            return lengthscale_prior(1.0, len(columns))
+        if kernel.per_input:
+            return [lengthscale_prior(inputs.scales[c], len(columns)) for c in columns]
+        return lengthscale_prior(inputs.typical_scale(columns), len(columns))
+
+    def _spelt_out(self, product: KernelProduct) -> KernelProduct:
+        factors = tuple(
+            attrs.evolve(each, inputs=self.names(each.inputs), lengthscale=self._lengthscale(each))
+            for each in product.factors
+        )
+        names = [name for each in factors for name in each.named_inputs]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise InputError(
+                f"Two factors of a product read {twice[0]!r}, but they must read different inputs. "
+                "Name each factor's own with inputs=; by default a kernel reads all states."
+            )
+        return attrs.evolve(product, factors=factors, inputs=names)

@@ -4,6 +4,11 @@
 #define AT(array, index) ((array)[(index) * (TRIES / LANES) + v])
 
 INLINE void VERSION(lane_sines)(const surface_term *term, ptrdiff_t axis, const vec *inputs, vec *table) {
+    if (isinf(term->centres[axis])) {
+        EACH_GROUP VERSION(circle_waves)(AT(inputs, term->columns[axis]), term->boundaries[axis], 1,
+                                         term->sizes[axis], table + v, TRIES / LANES, 0);
+        return;
+    }
     vec twice[TRIES / LANES], sine[TRIES / LANES], last[TRIES / LANES];
     EACH_GROUP {
         vec one, cosine;

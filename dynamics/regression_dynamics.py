@@ -190,8 +190,7 @@ class RegressionDynamics(Dynamics):
                 elif (box := term.sines) is None:
                     others.append((term, equation.rows, own))
                 else:
-                    shape = box.size, box.centre, box.boundary
-                    sines.append((term.columns, *shape, equation.outputs, own))
+                    sines.append((term.columns, *box.compiled_axes, equation.outputs, own))
         series = SineSeries(matrix, sines)
         if not others and mean is None:
             return series

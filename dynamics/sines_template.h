@@ -18,6 +18,11 @@ ROUTINE void VERSION(wave_table)(double *table, ptrdiff_t rows, ptrdiff_t count,
 
 INLINE void VERSION(fill_sines)(const double *x, double centre, double boundary, ptrdiff_t size,
                                 vec *table, const int width) {
+    if (isinf(centre)) {
+        for (int v = 0; v < width; v++)
+            VERSION(circle_waves)(load(x + v * LANES), boundary, 1, size, table + v, GROUP, 0);
+        return;
+    }
     vec twice_cosine[GROUP], current[GROUP], previous[GROUP];
     UNROLL for (int v = 0; v < width; v++) {
         vec one, cosine;

@@ -23,8 +23,7 @@ def surface_of(
                 places = list(enumerate(term.columns, span.start))
                 linear += [(row, column, at) for row in equation.outputs for at, column in places]
             elif (box := term.sines) is not None:
-                shape = box.size, box.centre, box.boundary
-                sines.append((term.columns, *shape, equation.rows, span.start))
+                sines.append((term.columns, *box.compiled_axes, equation.rows, span.start))
             else:
                 others.append((term, equation.rows, span))
     compiled = SineSurface(rows, max(each.size for each in equations), fixed, linear, sines)

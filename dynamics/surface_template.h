@@ -23,6 +23,10 @@ ROUTINE void VERSION(set_linear)(const surface *s, const double *linear) {
 /* For each sine along one input: PAIR vectors of its value, and then PAIR of its derivative. */
 INLINE void VERSION(sines_and_slopes)(const double *x, double centre, double boundary, double scale,
                                       ptrdiff_t size, vec *table) {
+    if (isinf(centre)) {
+        EACH_OF_PAIR VERSION(circle_waves)(load(x + v * LANES), boundary, scale, size, table + v, 2 * PAIR, PAIR);
+        return;
+    }
     vec twice[PAIR], sine[PAIR], cosine[PAIR], last_sine[PAIR], last_cosine[PAIR];
     const double step = M_PI_2 / boundary;
     EACH_OF_PAIR {

@@ -12,7 +12,7 @@ from gpssm.dynamics.hilbert import HilbertBasis
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.basis import Basis
 from gpssm.framework.errors import InputError
-from gpssm.framework.kernel import Kernel
+from gpssm.framework.kernel import Kernel, separates
 from gpssm.framework.part import still_holds
 
 INCLUDED = "included"
@@ -95,21 +95,16 @@ class KernelTerm(Term):
         probability: float = 1.0,
     ) -> None:
         self.probability = probability
-        priors = {name: getattr(kernel, name) for name in kernel.hyperparameter_names}
-        if kernel.per_input or isinstance(kernel.lengthscale, tuple):
-            priors["lengthscale"] = dict(zip(names, kernel.lengthscales(names), strict=True))
         self.kernel, self.basis, self.names = kernel, basis, tuple(names)
         self.sines: HilbertBasis | None = None
         """The basis, if compiled code may stand in for its features."""
         if isinstance(basis, HilbertBasis) and still_holds(type(basis), "factored", "features"):
             self.sines = basis
-        self._separable = (
-            still_holds(type(basis), "factored", "features", "log_variances", "frequencies")
-            and still_holds(type(kernel), "is_separable", "log_spectral_density", "log_spectrum")
-            and kernel.is_separable()
-        )
+        self._separable = still_holds(
+            type(basis), "factored", "features", "log_variances", "frequencies"
+        ) and separates(kernel)
         size = 0 if basis.needs_tuning else basis.features(np.zeros((1, len(names)))).shape[1]
-        super().__init__(label, columns, size, priors)
+        super().__init__(label, columns, size, kernel._priors(names))
         # Several blocks of one iteration ask for the variances at the same hyperparameters.
         self._recent: dict[tuple[Any, ...], Array] = {}
 

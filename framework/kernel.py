@@ -1,8 +1,11 @@
 """The contract for a stationary covariance function, and sums of them."""
 
 import inspect
+import itertools
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import attrs
@@ -72,6 +75,20 @@ class KernelExpression(ABC):
         if not isinstance(other, KernelExpression):
             return NotImplemented
         return KernelSum((self, other))
+
+    def __mul__(self, other: "KernelExpression") -> "KernelExpression":
+        if not isinstance(other, KernelExpression):
+            return NotImplemented
+        if isinstance(self, KernelSum):
+            return KernelSum(tuple(part * other for part in self.parts))
+        if isinstance(other, KernelSum):
+            return KernelSum(tuple(self * part for part in other.parts))
+        if not (isinstance(self, Kernel) and isinstance(other, Kernel)):
+            name = type(other if isinstance(self, Kernel) else self).__name__
+            raise InputError(
+                f"{name} cannot be a factor. Multiply single kernels or sums, as in Maybe(a * b)."
+            )
+        return KernelProduct.of(self, other)
 
 
 @attrs.frozen
@@ -208,6 +225,120 @@ class Kernel(KernelExpression):
         unit = hyperparameters | {"lengthscale": 1.0}
         volume = float(np.log(lengthscale).sum())
         return self.log_spectral_density(omega * lengthscale, **unit) + volume
+
+    @property
+    def _period(self) -> float:
+        """That of each input, or 0."""
+        return 0.0
+
+    def _periods(self, count: int) -> tuple[float, ...]:
+        return (self._period,) * count
+
+    def _priors(self, inputs: Sequence[str]) -> dict[str, Any]:
+        """The prior or value of each hyperparameter; a dict by input where it has several."""
+        priors = {name: getattr(self, name) for name in self.hyperparameter_names}
+        if self.per_input or isinstance(self.lengthscale, tuple):
+            priors["lengthscale"] = dict(zip(inputs, self.lengthscales(inputs), strict=True))
+        return priors
+
+    def _across(self, gaps: Array, hyperparameters: dict[str, Any]) -> Array:
+        """k for differences (n, inputs) between points."""
+        lengthscale, count = hyperparameters["lengthscale"], gaps.shape[1]
+        if not isinstance(lengthscale, np.ndarray):
+            return covariance_of(self, np.linalg.norm(gaps, axis=1), count, hyperparameters)
+        unit = hyperparameters | {"lengthscale": 1.0}
+        return covariance_of(self, np.linalg.norm(gaps / lengthscale, axis=1), count, unit)
+
+
+@attrs.frozen(kw_only=True, slots=False)
+class KernelProduct(Kernel):
+    """What `*` makes of kernels on different inputs: one term, with one amplitude.
+
+    Each other hyperparameter is an array with the factors' values, end to end. Binding spells
+    out the `inputs` of the product and of its factors.
+    """
+
+    factors: tuple[Kernel, ...]
+
+    @classmethod
+    def of(cls, *kernels: Kernel) -> "KernelProduct":
+        """The product of these, which may be products themselves."""
+        given = [each.amplitude for each in kernels if each.amplitude not in (None, 1.0)]
+        if len(given) > 1 and not all(isinstance(each, float) for each in given):
+            raise InputError("A product has one amplitude. Give its prior to one factor only.")
+        is_open = all(each.amplitude is None for each in kernels)
+        amplitude = None if is_open else given[0] if len(given) == 1 else float(math.prod(given))
+        factors = (
+            f for each in kernels for f in (each.factors if isinstance(each, cls) else [each])
+        )
+        return cls(
+            amplitude=amplitude, factors=tuple(attrs.evolve(f, amplitude=1.0) for f in factors)
+        )
+
+    @property
+    def named_inputs(self) -> tuple[str, ...]:
+        return tuple(name for factor in self.factors for name in factor.named_inputs)
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        """Where each factor's inputs stand among the product's."""
+        edges = [0, *itertools.accumulate(len(factor.named_inputs) for factor in self.factors)]
+        return [slice(*pair) for pair in itertools.pairwise(edges)]
+
+    @cached_property
+    def _own_priors(self) -> list[dict[str, Any]]:
+        priors = [factor._priors(factor.named_inputs) for factor in self.factors]
+        return [{name: p for name, p in each.items() if name != "amplitude"} for each in priors]
+
+    def _priors(self, inputs: Sequence[str]) -> dict[str, Any]:
+        joined: dict[str, Any] = {"amplitude": self.amplitude}
+        for factor, priors in zip(self.factors, self._own_priors, strict=True):
+            for name, prior in priors.items():
+                own = prior if isinstance(prior, dict) else {"*".join(factor.named_inputs): prior}
+                joined.setdefault(name, {}).update(own)
+        return joined
+
+    def by_factor(self, hyperparameters: dict[str, Any]) -> list[dict[str, Any]]:
+        """Each factor's own hyperparameters, with an amplitude of 1."""
+        left = {name: iter(np.ravel(value).tolist()) for name, value in hyperparameters.items()}
+        return [
+            {"amplitude": 1.0}
+            | {
+                name: np.array([next(left[name]) for _ in prior])
+                if isinstance(prior, dict)
+                else next(left[name])
+                for name, prior in priors.items()
+            }
+            for priors in self._own_priors
+        ]
+
+    def _parts(self, hyperparameters: dict[str, Any]) -> Iterator[tuple[Kernel, slice, Any]]:
+        return zip(self.factors, self.spans, self.by_factor(hyperparameters), strict=True)
+
+    def log_spectral_density(self, omega: Array, **hyperparameters: Any) -> Array:
+        return self.log_spectrum(omega, hyperparameters)
+
+    def log_spectrum(self, omega: Array, hyperparameters: dict[str, Any]) -> Array:
+        logs = [
+            k.log_spectrum(omega[:, span], own) for k, span, own in self._parts(hyperparameters)
+        ]
+        return np.asarray(sum(logs) + 2 * math.log(hyperparameters["amplitude"]))
+
+    def _across(self, gaps: Array, hyperparameters: dict[str, Any]) -> Array:
+        factors = [k._across(gaps[:, span], own) for k, span, own in self._parts(hyperparameters)]
+        return np.asarray(hyperparameters["amplitude"] ** 2 * np.prod(factors, axis=0))
+
+    def _periods(self, count: int) -> tuple[float, ...]:
+        return tuple(p for each in self.factors for p in each._periods(len(each.named_inputs)))
+
+    def is_separable(self) -> bool:
+        return all(len(each.named_inputs) == 1 or separates(each) for each in self.factors)
+
+
+def separates(kernel: Kernel) -> bool:
+    """`is_separable`, unless it was written for a parent's spectral density."""
+    holds = still_holds(type(kernel), "is_separable", "log_spectral_density", "log_spectrum")
+    return holds and kernel.is_separable()
 
 
 def require_one_function(kernel: Kernel, dimension: int) -> None:

@@ -3,7 +3,7 @@
 import attrs
 
 from gpssm.framework.errors import InputError
-from gpssm.framework.kernel import InputChooser, Kernel, KernelExpression
+from gpssm.framework.kernel import InputChooser, Kernel, KernelExpression, KernelProduct
 from gpssm.kernels.stationary import SquaredExponential
 
 
@@ -21,7 +21,7 @@ class Additive(KernelExpression):
     kernel: Kernel = attrs.field(factory=SquaredExponential)
 
     def __attrs_post_init__(self) -> None:
-        if not isinstance(self.kernel, Kernel):
+        if not isinstance(self.kernel, Kernel) or isinstance(self.kernel, KernelProduct):
             raise InputError(f"Additive takes one kernel, such as Matern(), not {self.kernel!r}.")
 
     @property

@@ -7,12 +7,14 @@ import attrs
 import numpy as np
 
 from gpssm.dynamics.gp import GPDynamics
-from gpssm.dynamics.hilbert import HilbertBasis
 from gpssm.dynamics.linear import LinearDynamics
 from gpssm.dynamics.terms import KernelTerm
 from gpssm.framework.arrays import Array, Values
+from gpssm.framework.basis import Basis
+from gpssm.framework.dynamics import Dynamics
 from gpssm.framework.errors import InputError
 from gpssm.framework.kernel import KernelSum
+from gpssm.framework.layout import Layout
 from gpssm.framework.observations import Observations
 from gpssm.framework.part import still_holds
 from gpssm.framework.state_space import StateSpaceModel
@@ -35,14 +37,24 @@ def linear_or_not(
             f"{type(own).__name__} has its own transition, which cannot be split into a linear "
             "part and a rest. To test these data for nonlinearity, fit them with GPDynamics()."
         )
+    inputs = inputs_of(model, data, draws)
     common: dict[str, Any] = {"noise": own.noise, "lags": own.lags, "intercept": True}
     plain = GPDynamics(covariates=model.dynamics_covariates, mean="linear", **common)
-    source = own if isinstance(own, GPDynamics) else plain.bind(model.layout)
-    probability = 1 - 0.5 ** (1 / len(source.kernel_terms))
+    width = len(model.layout.states) * own.lags
+    fitted = own.kernel_terms if isinstance(own, GPDynamics) else []
+    if isinstance(own, GPDynamics) and any(min(term.columns) < width for term in fitted):
+        source = own
+    else:
+        source, draws = _with_default_kernel(plain, own, model.layout), ()
+    # A term of covariates alone says nothing about how the states act, so it stays in.
+    optional = [term for term in source.kernel_terms if min(term.columns) < width]
+    probability = 1 - 0.5 ** (1 / len(optional))
     sums = [
         KernelSum(
             tuple(
                 Maybe(attrs.evolve(term.kernel, amplitude=None), probability)
+                if term in optional
+                else term.kernel
                 for term in equation.terms
                 if isinstance(term, KernelTerm)
             )
@@ -51,14 +63,18 @@ def linear_or_not(
     ]
     kernel = sums[0] if source.is_shared else dict(zip(model.layout.states, sums, strict=True))
     untuned = attrs.evolve(plain, kernel=kernel).bind(model.layout)
-    inputs, fitted = inputs_of(model, data, draws), draws if source is own else ()
-    bases = [
-        _basis(untuned, *pair, inputs, fitted)
-        for pair in zip(untuned.kernel_terms, source.kernel_terms, strict=True)
-    ]
-    return attrs.evolve(
-        model, dynamics=attrs.evolve(plain, kernel=kernel, basis=bases).bind(model.layout)
-    )
+    pairs = zip(untuned.kernel_terms, source.kernel_terms, strict=True)
+    bases = [_basis(untuned, *pair, inputs, draws) for pair in pairs]
+    dynamics = attrs.evolve(plain, kernel=kernel, basis=bases).bind(model.layout)
+    return attrs.evolve(model, dynamics=dynamics)
+
+
+def _with_default_kernel(plain: GPDynamics, own: Dynamics, layout: Layout) -> GPDynamics:
+    """For a fit that has no GP of the states."""
+    default = plain.bind(layout)
+    if isinstance(own, GPDynamics) and own.is_shared:
+        return attrs.evolve(plain, kernel=default.kernel + own.kernel).bind(layout)
+    return default
 
 
 def _basis(
@@ -67,7 +83,7 @@ def _basis(
     fitted: KernelTerm,
     inputs: Array,
     draws: Sequence[Values],
-) -> HilbertBasis:
+) -> Basis:
     """Room for the middle of the lengthscale's prior, and for the shorter ones that the fit found.
 
     Pilot runs would choose one for all of the prior, which an absent term follows. That is
@@ -82,7 +98,7 @@ def _basis(
     if draws:
         short = np.minimum(short, _lengthscales([fitted.hyperparameters(v) for v in draws], 0.5))
     ends = [each | {"lengthscale": (short, long)[i % 2]} for i, each in enumerate(prior)]
-    return HilbertBasis().tuned(term.kernel, inputs[:, term.columns], ends)
+    return term.basis.tuned(term.kernel, inputs[:, term.columns], ends)
 
 
 def _lengthscales(draws: Sequence[Mapping[str, Any]], levels: Any) -> Any:

@@ -138,9 +138,9 @@ def _sampler(model: StateSpaceModel) -> GibbsSampler:
     )
 
 
-def _is_nonlinear(draws: Mapping[str, Array]) -> Array:
-    included = draws[INCLUDED]
-    return np.asarray(np.nansum(included.reshape(*included.shape[:2], -1), axis=2) > 0, float)
+def _is_nonlinear(stage: Stage, draws: Mapping[str, Array]) -> Array:
+    optional = stage.model.parameters[INCLUDED].free
+    return np.asarray(draws[INCLUDED][..., optional].any(axis=-1), dtype=float)
 
 
 def _error(indicator: Array) -> float:
@@ -153,7 +153,8 @@ def _error(indicator: Array) -> float:
 def _has_settled(chains: ChainCollector) -> bool:
     """The split of the noise decides the answer, so the chains must agree on that too."""
     draws = chains.result()[0]
-    indicator, noises = _is_nonlinear(draws), np.diagonal(draws["dynamic_cov"], axis1=2, axis2=3)
+    indicator = _is_nonlinear(chains.stage, draws)
+    noises = np.diagonal(draws["dynamic_cov"], axis1=2, axis2=3)
     r_hats = convergence(np.dstack([indicator, noises]))["r_hat"]
     is_long = indicator.shape[1] >= _DRAWS
     return is_long and _error(indicator) <= _LARGEST_ERROR and not (r_hats > _LARGEST_R_HAT).any()
@@ -178,7 +179,7 @@ def _result(run: Run, chains: ChainCollector, has_settled: bool) -> Nonlinearity
         )
     return Nonlinearity(
         probability=float(next(v for key, v in stats.items() if key.endswith(":any_term")).mean()),
-        error=_error(_is_nonlinear(draws)),
+        error=_error(_is_nonlinear(chains.stage, draws)),
         size=float(overall.mean()),
         size_interval=(low, high),
         size_by_state=dict(zip(run.states, distances.mean(axis=0).tolist(), strict=True)),
@@ -189,11 +190,12 @@ def _result(run: Run, chains: ChainCollector, has_settled: bool) -> Nonlinearity
 def _distances(stage: Stage, values: Mapping[str, Any]) -> Array:
     """For each state, the RMS of what a linear fit leaves of f, over that state's SD."""
     model, states = stage.model, values["states"]
-    if not np.nansum(values[INCLUDED]):
+    if not _is_nonlinear(stage, values):
         return np.zeros(states.shape[1])
     inputs = model.transitions(stage.data, states)[0]
     inputs = inputs[spread_evenly(len(inputs), _ROWS_FOR_SIZE)]
-    means = model.dynamics.transition(inputs, values)
+    without = {**values, INCLUDED: model.parameters[INCLUDED].filled(0.0)}
+    means = model.dynamics.transition(inputs, values) - model.dynamics.transition(inputs, without)
     design = np.column_stack([inputs, np.ones(len(inputs))])
     left = means - design @ np.linalg.lstsq(design, means, rcond=None)[0]
     return np.asarray(np.sqrt(np.square(left).mean(axis=0)) / states.std(axis=0))

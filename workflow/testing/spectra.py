@@ -62,12 +62,34 @@ def check_kernel(
     if not len(dimensions):
         raise InputError("dimensions is empty. List the numbers of inputs to try, such as (1, 2).")
     rng = np.random.default_rng(seed)
-    for term in kernel.terms(lambda inputs: tuple(inputs or ("x",))):
+    terms = kernel.terms(lambda inputs: tuple(inputs or ("x",)))
+    for term in (factor for each in terms for factor in getattr(each, "factors", [each])):
         for dimension in dimensions:
             require_count("Each of dimensions", dimension, 1)
             for amplitude, lengthscale in _AMPLITUDES_AND_LENGTHSCALES:
                 values = _hyperparameters(rng, term, amplitude, lengthscale)
-                _check_density(rng, term, int(dimension), values, covariance)
+                if term._period:
+                    _check_series(term, values, covariance)
+                else:
+                    _check_density(rng, term, int(dimension), values, covariance)
+
+
+def _check_series(
+    kernel: Kernel, values: dict[str, Any], intended: Callable[..., Array] | None
+) -> None:
+    """A periodic kernel's lines must add up to its covariance."""
+    omega, distance = np.arange(-200, 201) * 2 * np.pi / kernel._period, np.linspace(0, 1.3, 9)
+    lines = np.exp(kernel.log_spectrum(omega[:, None], values)) / kernel._period
+    rebuilt = np.cos(np.outer(distance := distance * kernel._period, omega)) @ lines
+    stated = [
+        kernel.covariance(distance, 1, **values),
+        *([intended(distance, **values)] if intended else []),
+    ]
+    require(
+        np.allclose(stated, rebuilt, rtol=0, atol=0.01 * values["amplitude"] ** 2),
+        f"The Fourier series of {type(kernel).__name__} does not add up to the covariance. They "
+        "describe different kernels.",
+    )
 
 
 def _hyperparameters(
