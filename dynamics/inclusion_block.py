@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Collection, Sequence
-from functools import partial
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar, cast
 
 import attrs
@@ -10,12 +9,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import expit
 
-from gpssm.dynamics.equations import Equation
-from gpssm.dynamics.equations_block import conditional_targets
-from gpssm.dynamics.inclusion import optional_terms
-from gpssm.dynamics.regression import Regression, WeightPosterior
 from gpssm.dynamics.terms import INCLUDED, KernelTerm
-from gpssm.framework._matrices import inverse
+from gpssm.dynamics.varying.population_block import CommonRegression, Solution
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.block import GibbsBlock, Info
 from gpssm.framework.chain_state import ChainState
@@ -31,10 +26,7 @@ T = TypeVar("T")
 class OptionalTerms(ConjugateDynamics, Protocol):
     """Dynamics with terms that may be absent."""
 
-    equations: Sequence[Equation]
     optional_terms: Sequence[KernelTerm]
-
-    def less_offset(self, inputs: Array, targets: Array, values: Values) -> Array: ...
 
 
 class Switched(NamedTuple, Generic[T]):
@@ -53,13 +45,12 @@ class Switched(NamedTuple, Generic[T]):
 def switch_terms(
     rng: Generator,
     dynamics: OptionalTerms,
-    terms: Sequence[KernelTerm],
     values: Values,
     evidence: Callable[[Values], tuple[float, T]],
 ) -> Switched[T]:
     """Draw each term's entry in `included` in turn, given the log `evidence` of any values."""
+    terms = dynamics.optional_terms
     values = {**values, **_refreshed(rng, terms, dynamics.hyperparameters(), values)}
-    among = dynamics.optional_terms
     (here, found), has_flipped, chances, of_any = evidence(values), False, [], 0.0
     for term in terms:
         was_in, included = term.is_present(values), values[INCLUDED].copy()
@@ -72,7 +63,7 @@ def switch_terms(
         gain = (here - there if was_in else there - here) if there > -math.inf else None
         odds = math.log(term.probability) - math.log1p(-term.probability)
         chances.append(float(was_in) if gain is None else float(expit(gain + odds)))
-        has_company = sum([each.is_present(values) for each in among]) > was_in
+        has_company = sum([each.is_present(values) for each in terms]) > was_in
         of_any += 1.0 if has_company else chances[-1]
         if (rng.random() < chances[-1]) != was_in:
             values, here, found, has_flipped = other, there, other_found, True
@@ -107,6 +98,8 @@ class InclusionBlock(GibbsBlock):
     than that of `included`; and `any_term`, the same for any of them being present.
     """
 
+    knows_series = True
+
     def updates(self, model: StateSpaceModel) -> Collection[str]:
         return (INCLUDED,) if INCLUDED in model.parameters else ()
 
@@ -116,23 +109,16 @@ class InclusionBlock(GibbsBlock):
     def step(
         self, rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState
     ) -> tuple[ChainState, Info]:
-        switch = _in_shared if model.dynamics.offers(ConjugateDynamics) else _in_each_equation
-        values, results = switch(rng, model, data, state.values)
-        return state.updated(values), report(results)
+        is_conjugate = model.differences.shares_dynamics and model.conjugate is not None
+        last, drawn = (_collapsed if is_conjugate else _given_noise)(rng, model, data, state.values)
+        info = {"probability": np.array(last.chances), "any_term": last.chance_of_any}
+        return state.updated({**last.values, **drawn}), info | {"acceptance": last.has_flipped}
 
 
-def report(results: Sequence[Switched[Any]]) -> dict[str, Any]:
-    """What a block says of its calls of `switch_terms`."""
-    return {
-        "probability": np.array([chance for each in results for chance in each.chances]),
-        "any_term": sum([each.chance_of_any for each in results]) / len(results),
-        "acceptance": any(each.has_flipped for each in results),
-    }
-
-
-def _in_shared(
+def _collapsed(
     rng: Generator, model: StateSpaceModel, data: Observations, values: Values
-) -> tuple[Values, list[Switched[Any]]]:
+) -> tuple[Switched[Any], Values]:
+    """With the noise integrated out too."""
     dynamics = cast(OptionalTerms, model.dynamics)
     regression = dynamics.regression(*model.transitions(data, values["states"]))
 
@@ -140,35 +126,21 @@ def _in_shared(
         posterior = regression(values)
         return posterior.log_evidence(values), posterior
 
-    last = switch_terms(rng, dynamics, dynamics.optional_terms, values, evidence)
+    last = switch_terms(rng, dynamics, values, evidence)
     # Without a flip, the weights and the noise still follow their conditional.
-    drawn = last.found.draw(rng, last.values) if last.has_flipped else {}
-    return {**last.values, **drawn}, [last]
+    return last, last.found.draw(rng, last.values) if last.has_flipped else {}
 
 
-def _in_each_equation(
+def _given_noise(
     rng: Generator, model: StateSpaceModel, data: Observations, values: Values
-) -> tuple[Values, list[Switched[Any]]]:
-    """Given the noise and the other states' errors, as in `EquationsBlock`."""
-    dynamics, results = cast(OptionalTerms, model.dynamics), []
-    inputs, reached = model.transitions(data, values["states"])
-    targets = dynamics.less_offset(inputs, reached, values)
-    for row, equation in enumerate(dynamics.equations):
-        if not (terms := optional_terms(equation)):
-            continue
-        errors = (reached - model.dynamics.transition(inputs, values)).T
-        own, variance = conditional_targets(targets, errors, inverse(values["dynamic_cov"]), row)
-        regression = Regression(equation.design(inputs), own[None] / math.sqrt(variance))
-        evidence = partial(_evidence, equation, regression, variance)
-        results.append(last := switch_terms(rng, dynamics, terms, values, evidence))
-        weights = values["weights"].copy()
-        weights[row, : equation.size] = last.found.draw(rng, np.eye(1))[0]
-        values = {**last.values, "weights": weights}
-    return values, results
+) -> tuple[Switched[Any], Values]:
+    """Where series differ, or each state has its own equation."""
+    problem = CommonRegression(rng, model, data, values)
+    regressions = problem.at(values)
 
+    def evidence(values: Values) -> tuple[float, Solution]:
+        solution = problem.solved(regressions, values)
+        return solution.log_evidence, solution
 
-def _evidence(
-    equation: Equation, regression: Regression, variance: float, values: Values
-) -> tuple[float, WeightPosterior]:
-    posterior = regression.given(equation.log_variances(values) - math.log(variance))
-    return -0.5 * (posterior.log_det + posterior.scatter[0, 0]), posterior
+    last = switch_terms(rng, cast(OptionalTerms, model.dynamics), values, evidence)
+    return last, {"weights": problem.draw(rng, last.found)}

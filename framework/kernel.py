@@ -279,6 +279,13 @@ class KernelProduct(Kernel):
     def named_inputs(self) -> tuple[str, ...]:
         return tuple(name for factor in self.factors for name in factor.named_inputs)
 
+    @property
+    def parts(self) -> tuple[Kernel, ...]:
+        """Kernels whose product is this one."""
+        first, *others = self.factors
+        rest = (attrs.evolve(each, amplitude=None) for each in others)
+        return attrs.evolve(first, amplitude=self.amplitude), *rest
+
     @cached_property
     def spans(self) -> list[slice]:
         """Where each factor's inputs stand among the product's."""
@@ -312,20 +319,18 @@ class KernelProduct(Kernel):
             for priors in self._own_priors
         ]
 
-    def _parts(self, hyperparameters: dict[str, Any]) -> Iterator[tuple[Kernel, slice, Any]]:
+    def _each(self, hyperparameters: dict[str, Any]) -> Iterator[tuple[Kernel, slice, Any]]:
         return zip(self.factors, self.spans, self.by_factor(hyperparameters), strict=True)
 
     def log_spectral_density(self, omega: Array, **hyperparameters: Any) -> Array:
         return self.log_spectrum(omega, hyperparameters)
 
     def log_spectrum(self, omega: Array, hyperparameters: dict[str, Any]) -> Array:
-        logs = [
-            k.log_spectrum(omega[:, span], own) for k, span, own in self._parts(hyperparameters)
-        ]
+        logs = [k.log_spectrum(omega[:, span], own) for k, span, own in self._each(hyperparameters)]
         return np.asarray(sum(logs) + 2 * math.log(hyperparameters["amplitude"]))
 
     def _across(self, gaps: Array, hyperparameters: dict[str, Any]) -> Array:
-        factors = [k._across(gaps[:, span], own) for k, span, own in self._parts(hyperparameters)]
+        factors = [k._across(gaps[:, span], own) for k, span, own in self._each(hyperparameters)]
         return np.asarray(hyperparameters["amplitude"] ** 2 * np.prod(factors, axis=0))
 
     def _periods(self, count: int) -> tuple[float, ...]:

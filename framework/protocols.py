@@ -92,6 +92,19 @@ class Rescalable(Protocol):
         """
 
 
+class ShiftableEffects(Protocol):
+    """A measurement model whose covariates' effects can take up a part C u of the states."""
+
+    def has_free_effects(self) -> bool:
+        """Whether there are such effects, and none of them is fixed."""
+
+    def shifted_effects(self, values: Values, shift: Array) -> dict[str, Array]:
+        """The effects that keep the likelihood, for C as (states, covariates)."""
+
+    def effects_prior(self, values: Values) -> tuple[float, Array, Array]:
+        """Their log prior, with its gradient and minus its Hessian in the flattened C."""
+
+
 class CompiledTransition(Protocol):
     """Dynamics that a sweep can evaluate without Python."""
 

@@ -106,7 +106,11 @@ def _is_diagonal(cfa: FactorOptions) -> bool:
     correlated = [cfa.indicators[i] for i in np.flatnonzero(np.count_nonzero(fixed, axis=1) > 1)]
     for name in correlated:
         if cfa.diagonal or name in cfa.families:
-            cause = "diagonal is True" if cfa.diagonal else "it is an ordinal or count indicator"
+            cause = (
+                "diagonal is True"
+                if cfa.diagonal
+                else "it is an ordinal or count indicator, or censored"
+            )
             raise InputError(
                 f"The fixed noise correlates the error of {name!r} with another, but {cause}. "
                 "Set its covariances to 0."

@@ -27,6 +27,8 @@ from gpssm.framework.surfaces import Responses
 from gpssm.measurement._gaussian import log_densities
 from gpssm.measurement.anchors import anchor_warnings, guess_states
 from gpssm.measurement.binding import Bound, build, default_options, intercept_mask
+from gpssm.measurement.censored_block import CensoredStatesBlock
+from gpssm.measurement.coefficients import NormalCoefficients
 from gpssm.measurement.equations import LATENTS
 from gpssm.measurement.exact import ExactEffectsBlock
 from gpssm.measurement.family import observed
@@ -40,7 +42,7 @@ from gpssm.measurement.structure import structure_of_mask
 class CFA(FactorOptions):
     """y = Λx + Γu + ν + ε with ε ~ N(0, Σ), for the states x and covariates u of one row.
 
-    For an ordinal or count indicator the equation gives a latent y*, with an independent error.
+    For an indicator with a family the equation gives a latent y*, with an independent error.
     Vectors over free coefficients run indicator by indicator.
 
     Attributes:
@@ -55,7 +57,7 @@ class CFA(FactorOptions):
         covariate_effects: A `Normal` for Γ, or numbers. It is reported as `indicator_effects`.
         intercepts: ν of the continuous indicators: False for none; True or a `Normal` for all
             but the anchors; or numbers.
-        families: `Ordinal()` or `Count()` for each indicator that is not continuous.
+        families: `Ordinal()`, `Count()` or `Censored(...)` for each indicator that needs one.
     """
 
     @classmethod
@@ -75,7 +77,8 @@ class CFA(FactorOptions):
 
     @property
     def discrete(self) -> Mapping[str, Literal["count", "ordinal"]]:
-        return {name: family.kind for name, family in self.families.items()}
+        kinds = {name: family.kind for name, family in self.families.items()}
+        return {name: kind for name, kind in kinds.items() if kind != "censored"}
 
     @property
     def latents(self) -> tuple[str, ...]:
@@ -120,7 +123,10 @@ class CFA(FactorOptions):
     def blocks(self) -> Sequence[GibbsBlock]:
         if self._is_exact:
             return (ExactEffectsBlock(),)
-        return (DiscreteItemsBlock(),) if LATENTS in self.latents else ()
+        if LATENTS not in self.latents:
+            return ()
+        is_censored = len(self.discrete) < len(self.families)
+        return (*([CensoredStatesBlock()] if is_censored else []), DiscreteItemsBlock())
 
     def log_likelihood(self, y: Array, states: Array, covariates: Array, values: Values) -> Array:
         """log p(y | states) for each row, with every y* integrated out."""
@@ -238,6 +244,22 @@ class CFA(FactorOptions):
 
     def draw_loadings(self, rng: Generator, data: Observations, values: Values) -> dict[str, Array]:
         return self._bound.equations.draw_coefficients(rng, data, values)
+
+    def has_free_effects(self) -> bool:
+        return bool(self.covariates) and bool(self._effects.free.all())
+
+    @property
+    def _effects(self) -> NormalCoefficients:
+        return self._bound.equations.coefficients.groups[1]
+
+    def shifted_effects(self, values: Values, shift: Array) -> dict[str, Array]:
+        return {"indicator_effects": values["indicator_effects"] + values["loadings"] @ shift}
+
+    def effects_prior(self, values: Values) -> tuple[float, Array, Array]:
+        prior, spread = self._effects, np.kron(values["loadings"], np.eye(len(self.covariates)))
+        pulls = spread.T @ prior.precision
+        gradient = pulls @ (prior.mean - values["indicator_effects"].ravel())
+        return prior.log_prior(values), gradient, pulls @ spread
 
     def marginal(self, rng: Generator, data: Observations, values: Values) -> MeasurementMarginal:
         return self._bound.equations.completed(rng, data, values)

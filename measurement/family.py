@@ -35,14 +35,14 @@ def _as_intercept(value: Any) -> Any:
 
 @attrs.frozen(kw_only=True)
 class Family(ABC):
-    """One discrete indicator. In each method `y` holds its observed values, without NaN.
+    """One indicator with a y*. In each method `y` holds its observed values, without NaN.
 
     Attributes:
         intercept: That of y*: a number that fixes it, or a `Normal` prior. By default an anchor's
             is fixed so that its state is centred, and any other's is free.
     """
 
-    kind: ClassVar[Literal["count", "ordinal"]]
+    kind: ClassVar[Literal["count", "ordinal", "censored"]]
     intercept: Any = attrs.field(default=None, converter=_as_intercept)
 
     @abstractmethod
@@ -94,8 +94,8 @@ def as_families(value: Any) -> dict[str, Family]:
     for name, family in (value or {}).items():
         if not isinstance(family, Family):
             raise InputError(
-                f"The family of {name!r} is {family!r}. Give Ordinal() or Count(), with the "
-                "brackets, or leave the indicator out of families if it is continuous."
+                f"The family of {name!r} is {family!r}. Give Ordinal(), Count() or Censored(), "
+                "with the brackets, or leave the indicator out of families if it is continuous."
             )
     return {str(name): family for name, family in (value or {}).items()}
 

@@ -149,7 +149,7 @@ class ItemConditional:
 
 @attrs.frozen
 class DiscreteItemsBlock(GibbsBlock):
-    """For each ordinal or count indicator, a random walk on its parameters, and a fresh y*.
+    """For each indicator with a family, a random walk on its parameters, and a fresh y*.
 
     Given y*, thresholds can barely move, and the other parameters only slowly. Where y* pins
     the states too, those move first.
@@ -169,7 +169,11 @@ class DiscreteItemsBlock(GibbsBlock):
         self, rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState
     ) -> tuple[ChainState, Info]:
         equations, items, *_ = cast(Any, model.measurement)._bound
-        if latents_pin_states(state.values, equations.latent_columns):
+        # Censored indicators have a move of their own.
+        columns = np.array(
+            [each.column for each in items if each.family.kind != "censored"], np.intp
+        )
+        if latents_pin_states(state.values, columns):
             state = state.updated(states=moved_states(rng, model, data, state.values))
         matrix, rates = equations.coefficients, []
         regressors = np.hstack([state["states"], equations.design(data).constants])

@@ -14,6 +14,7 @@ from gpssm.samplers.dynamics_blocks import (
     DynamicsBlock,
     HyperparametersBlock,
 )
+from gpssm.samplers.effect_shift import EffectShiftBlock
 from gpssm.samplers.filters import AdaptedFilter, BootstrapFilter
 from gpssm.samplers.fitted_hyperparameters import FittedHyperparametersBlock
 from gpssm.samplers.guided import GuidedNoiseBlock
@@ -62,6 +63,7 @@ def _auto(model: StateSpaceModel, filter: ParticleFilter | None) -> list[GibbsBl
         ),
         *([_GUIDED] if is_guided else []),
         *([_HAMILTONIAN] if is_hamiltonian else []),
+        EffectShiftBlock(),
         FittedHyperparametersBlock(steps=steps),
         SignFlipBlock(),
         ScaleBlock(frugal=True),

@@ -1,8 +1,9 @@
 """Terms that may be absent: against direct integration, by Geweke's test, and in a whole fit."""
 
+import attrs
 import numpy as np
 import pytest
-from dynamics_cases import ROUGH, SCALE, SE, bound, gp, prior_draw
+from dynamics_cases import BASIS, MILD, ROUGH, SCALE, SE, bound, gp, prior_draw
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from path_cases import model
@@ -14,6 +15,7 @@ from gpssm.dynamics import inclusion_block
 from gpssm.dynamics.inclusion_block import InclusionBlock
 from gpssm.dynamics.regression_dynamics import RegressionDynamics
 from gpssm.kernels.maybe import Maybe
+from gpssm.modelling.varying import Varying
 from gpssm.testing import check_block, check_dynamics, check_kernel
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpssm.FitWarning")
@@ -67,6 +69,11 @@ def test_the_joint_moves_pass_with_absent_terms(block):
     check_block(block, model(DYNAMICS["beside linear"]), **JOINT)
 
 
+def test_the_block_passes_where_series_differ():
+    varying = Varying(level=False, dynamics="linear", log_noise_sd=0.4, slope_sd=0.2)
+    check_block(InclusionBlock(), attrs.evolve(model(DYNAMICS["alone"]), varying=varying), **JOINT)
+
+
 def test_it_passes_the_checks_of_parts():
     check_kernel(Maybe(SquaredExponential()), dimensions=[1])
     check_dynamics(DYNAMICS["beside linear"], states=["a", "b"], iterations=400)
@@ -94,6 +101,20 @@ def test_leaving_absent_terms_out_changes_neither_the_evidence_nor_f(seed, rows)
     assert dynamics.regression(inputs, targets)(values).log_evidence(values) == pytest.approx(whole)
     terms = dynamics.contributions(inputs, values)
     assert [terms[label].any() for label in ("a", "b", "a*b")] == values["included"].tolist()
+
+
+def test_a_fit_survives_saving_and_serves_the_analyses(tmp_path):
+    kernel = SquaredExponential(inputs=["a"], **MILD) + Maybe(SquaredExponential(inputs=["b"]))
+    case = model(gp(kernel, basis=BASIS))
+    data = gpssm.simulate(case, 40, parameters={"included": 0}, exact=True, seed=0).data
+    fit = gpssm.fit(data, case, chains=2, warmup=30, draws=30, thin=1, seed=0, jobs=1)
+    fit.save(tmp_path / "fit.nc")
+    loaded = gpssm.load(tmp_path / "fit.nc")
+    assert loaded.model == fit.model
+    assert loaded.extend(5).posterior["included"].equals(fit.extend(5).posterior["included"])
+    assert [row for row in fit.summary().index if "included" in row] == ["included[b]"]
+    assert (fit.posterior["included"].sel(term="a") == 1).all()
+    assert np.isfinite(fit.prior_sensitivity()["prior"]).all()
 
 
 @pytest.mark.parametrize("probability", [0, 1, "half", True])

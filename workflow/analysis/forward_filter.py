@@ -7,6 +7,7 @@ from typing import NamedTuple, cast
 import numpy as np
 from numpy.random import Generator
 
+from gpssm.analysis.censored_rows import CensoredRows
 from gpssm.framework.arrays import Array, Indices, Values
 from gpssm.framework.filtering import FilterStep, ParticleFilter
 from gpssm.framework.observations import Observations
@@ -40,12 +41,15 @@ class _Steps:
     """What a filter may know of the rows, and the whole of the densities that it weighs by."""
 
     def __init__(self, model: StateSpaceModel, data: Observations, values: Values) -> None:
+        self.censored = CensoredRows.of(model, data, values)
+        data = self.censored.exact if self.censored else data
         self.model, self.data, self.values = model, data, values
         self.covariates, self.information = model.measurement_covariates(data), None
         self.patterns = np.asarray(data.observed.any(axis=1), dtype=np.intp)
-        if can_adapt(model):
-            self.information = cast(GaussianInformation, model.measurement).information(
-                data, values
+        if self.censored or can_adapt(model):
+            gaussian = cast(GaussianInformation, model.measurement)
+            self.information = (
+                self.censored.information if self.censored else gaussian.information(data, values)
             )
             precisions, self.patterns, shifts = self.information
             # Expanding about each row's own best state keeps large means from cancelling digits.
@@ -105,6 +109,8 @@ class _Move(NamedTuple):
     ancestors: Indices
     points: Array
     log_weights: Array
+    log_chances: Array | None = None
+    """The part of `log_weights` that is the probability of censored values."""
 
 
 def _move(rng: Generator, filter: ParticleFilter, step: FilterStep, means: Array) -> _Move:
@@ -121,7 +127,7 @@ def _move(rng: Generator, filter: ParticleFilter, step: FilterStep, means: Array
 
 
 def _move_unlike(rng: Generator, steps: _Steps, rows: Indices, covs: Array, means: Array) -> _Move:
-    """The built-in filter's step, for rows that have their own noise (rows, states, states)."""
+    """The built-in filter's step, for rows that are censored or have their own noise."""
     size, shocks = means.shape[2], rng.standard_normal(means.shape)
     if steps.information is None:
         proposed = (means + shocks @ np.linalg.cholesky(covs).mT).reshape(-1, size)
@@ -130,15 +136,18 @@ def _move_unlike(rng: Generator, steps: _Steps, rows: Indices, covs: Array, mean
         return _Move(proposed[kept], kept, proposed, log_weights)
     precisions = steps.information.precisions[steps.patterns[rows]]
     shifts, centres = steps.information.shifts[rows, None], steps.centres[rows, None]
-    covs = np.linalg.inv(np.linalg.inv(covs) + precisions)
+    covs = np.asarray(np.linalg.solve(np.eye(size) + covs @ precisions, covs), dtype=float)
     gradients = shifts - means @ precisions
     steps_taken = gradients @ covs
     look_ahead = np.vecdot(shifts - 0.5 * (means + centres) @ precisions, means - centres)
     look_ahead += 0.5 * np.vecdot(steps_taken, gradients)
-    parents = _resample(rng, look_ahead)
-    noise = (shocks @ np.linalg.cholesky(covs).mT).reshape(-1, size)
-    states = (means + steps_taken).reshape(-1, size)[parents] + noise
-    return _Move(states, parents, means.reshape(-1, size), look_ahead)
+    updated, log_chances = means + steps_taken, None
+    if steps.censored:
+        updated, covs, log_chances = steps.censored.given(rng, rows, updated, covs)
+        look_ahead += log_chances
+    parents, roots = _resample(rng, look_ahead), np.linalg.cholesky(covs) if covs.any() else covs
+    states = updated.reshape(-1, size)[parents] + (shocks @ roots.mT).reshape(-1, size)
+    return _Move(states, parents, means.reshape(-1, size), look_ahead, log_chances)
 
 
 def _relative(log_weights: Array) -> Array:
@@ -218,7 +227,8 @@ def run_filter(
                 means = means.reshape(len(rows), particles, size)
             centres[rows], ahead[rows] = means[:, pick], means[:, some]
             mover = custom if custom is not None and cov.any() else None  # None at a known start
-            is_unlike = scales is not None and position >= lags
+            mover = None if steps.censored else mover
+            is_unlike = bool(steps.censored) or (scales is not None and position >= lags)
             for places in [slice(None)] if is_unlike else steps.alike(rows):
                 own = rows[places]
                 if is_unlike:
@@ -228,6 +238,8 @@ def run_filter(
                 weights = _relative(move.log_weights)
                 log_ratios[own] = np.log(weights.sum(axis=1) / particles)
                 heaviest[own] = move.points[weights.argmax(1) + particles * np.arange(len(own))]
+                if move.log_chances is not None:
+                    log_ratios[own] += move.log_chances[np.arange(len(own)), weights.argmax(1)]
                 if mover is None:
                     inherit(places, move)
             if mover is not None:

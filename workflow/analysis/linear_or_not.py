@@ -19,6 +19,7 @@ from gpssm.framework.observations import Observations
 from gpssm.framework.part import still_holds
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.kernels.maybe import Maybe
+from gpssm.modelling.varying import Varying
 from gpssm.running.tuning import inputs_of
 
 
@@ -66,7 +67,12 @@ def linear_or_not(
     pairs = zip(untuned.kernel_terms, source.kernel_terms, strict=True)
     bases = [_basis(untuned, *pair, inputs, draws) for pair in pairs]
     dynamics = attrs.evolve(plain, kernel=kernel, basis=bases).bind(model.layout)
-    return attrs.evolve(model, dynamics=dynamics)
+    varying = model.varying
+    if isinstance(varying, Varying) and varying.series and not (fitted or own.intercept):
+        # The new intercept could take up a shift of all levels, so their default mean is fixed.
+        unbound = attrs.evolve(varying, level_mean=None)
+        varying = unbound.bind(model.layout, varying.series, dynamics, model.measurement)
+    return attrs.evolve(model, dynamics=dynamics, varying=varying)
 
 
 def _with_default_kernel(plain: GPDynamics, own: Dynamics, layout: Layout) -> GPDynamics:

@@ -1,7 +1,7 @@
 """The front door: from a table and a model to a `Fit`."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import timedelta
 from typing import Any
 
@@ -16,6 +16,7 @@ from gpssm.framework.time_covariates import Season, time_names
 from gpssm.modelling.model import Model
 from gpssm.modelling.preparing import panel_for
 from gpssm.modelling.recipe import recipe_of
+from gpssm.modelling.transforms import transforms_of
 from gpssm.modelling.varying import Varying
 from gpssm.results.sampling import SamplingOptions, sample
 from gpssm.samplers.sampler import GibbsSampler
@@ -39,6 +40,7 @@ def fit(
     jobs: int | None = None,
     standardize: bool = True,
     varying: bool | Varying | None = None,
+    transform: str | Mapping[str, str] | None = None,
     trend: bool = False,
     season: float | Season | Sequence[float | Season] | None = None,
     progress: bool = True,
@@ -73,6 +75,8 @@ def fit(
         standardize: Whether to put each column on a scale of mean 0 and standard deviation 1.
         varying: How the series differ, in place of the model's. True gives each its own level,
             dynamics and noise.
+        transform: "log", "log1p" or "sqrt", for every continuous indicator or in a dict by column.
+            Predictions and scores come back in the data's units.
         trend: Whether to add a `Trend` to the measurement, so that the states are what is left.
         season: Likewise a period in steps, a `Season`, or a list of these.
         progress: Whether to show a progress bar in a terminal or notebook.
@@ -100,7 +104,8 @@ def fit(
     options = DataOptions(**{name: given[name] for name in attrs.fields_dict(DataOptions)})
     model, timed = Model() if model is None else model, time_names(trend, season)
     model = model if varying is None else attrs.evolve(model, varying=varying)
-    whole, panel = panel_for(data, model, options, timed=timed)
+    whole, panel = panel_for(data, model, options, transform=transform, timed=timed)
     recipe = recipe_of(model.for_columns(panel.indicators))
-    known = check_data(panel, whole, recipe, ())
+    discrete = whole.measurement.discrete if whole.measurement else ()
+    known = check_data(panel, whole, recipe, transforms_of(transform, panel.indicators, discrete))
     return Fit(with_checks(sample(panel, whole, sampling), recipe, known))

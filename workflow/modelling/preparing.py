@@ -15,8 +15,10 @@ from gpssm.framework.arrays import as_names
 from gpssm.framework.errors import InputError
 from gpssm.framework.state_space import covariates_of
 from gpssm.framework.time_covariates import given_by_user
+from gpssm.modelling.censoring import bounds_of, censored_of, require_within_bounds, with_bounds
 from gpssm.modelling.model import Model
 from gpssm.modelling.predictors import read_predictors, require_informative
+from gpssm.modelling.scaling import Scaling, centred_on, centres_for
 from gpssm.modelling.timing import require_whole_seasons, steps_of, with_covariates, with_measured
 from gpssm.modelling.transforms import require_table_transformable, transforms_of
 from gpssm.modelling.unlike_series import unlike_series_notes
@@ -33,7 +35,7 @@ def panel_for(
     """The columns that the model reads, and the model with a measurement for them.
 
     Args:
-        transform: The option of `fit`. It is only checked here, where lines are still known.
+        transform: The option of `fit`. It is checked here, where lines are still known.
         timed: Trends and seasons to add to the measurement.
     """
     if isinstance(data, Panel):  # compare_models fits parts of what is already arranged.
@@ -44,7 +46,33 @@ def panel_for(
     assert model.measurement is not None
     names, steps = covariates_of(model.dynamics, model.measurement), steps_of(panel)
     require_whole_seasons(names, steps)
+    kinds = transforms_of(transform, panel.indicators, model.measurement.discrete)
+    panel = centred_on(panel, centres_for(panel, kinds, bounds_of(model.measurement)))
     return model, with_covariates(panel, names, steps)
+
+
+def scaled(
+    panel: Panel, model: Model, *, standardize: bool, transform: Any
+) -> tuple[Model, Scaling]:
+    """The way to the model's scale, and the model with what it was given in the data's units."""
+    measurement = model.measurement
+    assert measurement is not None
+    periodic = getattr(model.dynamics, "periodic_inputs", ())
+    if standardize and (periodic is None or set(periodic) & set(measurement.states)):
+        raise InputError(
+            "A Periodic kernel reads a state, whose units change when it is standardised. Pass "
+            "standardize=False, or name a covariate in the kernel's inputs=."
+        )
+    scaling = Scaling.of(
+        panel,
+        standardize=standardize,
+        discrete=measurement.discrete,
+        transforms=transforms_of(transform, panel.indicators, measurement.discrete),
+        levels=bool(model.varying and model.varying.level),
+        bounds=bounds_of(measurement),
+        periodic=periodic or (),
+    )
+    return attrs.evolve(model, measurement=with_bounds(measurement, scaling.scaled_bounds)), scaling
 
 
 def _arranged(data: Any, model: Model, options: DataOptions, transform: Any) -> tuple[Model, Panel]:
@@ -75,6 +103,12 @@ def _arranged(data: Any, model: Model, options: DataOptions, transform: Any) -> 
     )
     kinds = transforms_of(transform, indicators, measurement.discrete)
     require_table_transformable(table, indicators, kinds)
+    require_within_bounds(table, measurement)
+    if options.center and (censored := censored_of(measurement)):
+        notes.append(
+            f"center=True leaves {', '.join(map(repr, censored))} uncentred, as all series share "
+            "the bounds of a censored column. To give each its own level, use varying=True."
+        )
     counters = _counter_notes(panel) if chooses_columns else []
     panel = attrs.evolve(panel, predictors=read_predictors(table, panel, predictors))
     unlike = unlike_series_notes(panel, model)

@@ -11,6 +11,7 @@ from gpssm.data.screening import series_means
 from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
 from gpssm.framework.observations import Observations
+from gpssm.measurement.censored import latent_moments, sides_of
 from gpssm.modelling.predictors import coded, split, splits
 from gpssm.modelling.transforms import TRANSFORMS, Transform, require_transformable
 
@@ -39,6 +40,12 @@ class Scaling:
     """(indicators,): the name of each g, or ""."""
     is_split: Any = attrs.field(converter=np.asarray)
     """(covariates,): whether each loses its series' own mean, which becomes a predictor."""
+    bounds: Array = attrs.field(converter=_floats)
+    """(2, indicators): the floors and ceilings of censored ones in the data's units, or ∓∞."""
+
+    @bounds.default
+    def _no_bounds(self) -> Array:
+        return np.outer([-np.inf, np.inf], np.ones(len(self.indicator_means)))
 
     @transforms.default
     def _no_transforms(self) -> list[str]:
@@ -57,17 +64,30 @@ class Scaling:
         discrete: Collection[str] = (),
         transforms: Sequence[str] = (),
         levels: bool = False,
+        bounds: Array | None = None,
+        periodic: Collection[str] = (),
     ) -> Self:
         """Standardise with n − 1, except `discrete` indicators and two-valued covariates.
 
-        With `levels`, each series has its own, and the user's covariates are split.
+        With `levels`, each series has its own, and the user's covariates are split. A censored
+        indicator is standardised as its y*, and `periodic` covariates stay as they are.
         """
         indicators = [standardize and name not in discrete for name in panel.indicators]
-        covariates = [standardize and len(np.unique(column)) > 2 for column in panel.covariates.T]
+        is_plain = np.array([name not in periodic for name in panel.covariate_names], dtype=bool)
+        covariates = [
+            standardize and bool(plain) and len(np.unique(column)) > 2
+            for column, plain in zip(panel.covariates.T, is_plain, strict=True)
+        ]
         transforms = transforms or [""] * len(indicators)
-        means, sds = _moments(_transformed(panel, transforms), indicators, panel.indicators)
+        values = _transformed(panel, transforms)
+        means, sds = _moments(values, indicators, panel.indicators)
+        if bounds is None:
+            bounds = np.outer([-np.inf, np.inf], np.ones(len(means)))
+        for i in np.flatnonzero(np.logical_and(np.isfinite(bounds).any(axis=0), indicators)):
+            low, high = _transformed_bounds(bounds, transforms)[:, i]
+            means[i], sds[i] = latent_moments(values[~np.isnan(values[:, i]), i], low, high)
         centres, scales = _moments(panel.covariates, covariates, panel.covariate_names)
-        is_split = splits(panel.covariate_names, levels)
+        is_split = splits(panel.covariate_names, levels) & is_plain
         return cls(
             indicator_means=means,
             indicator_sds=sds,
@@ -75,7 +95,14 @@ class Scaling:
             covariate_sds=scales,
             transforms=transforms,
             is_split=is_split,
+            bounds=bounds,
         )
+
+    @property
+    def scaled_bounds(self) -> Array:
+        """`bounds` on the model's scale."""
+        bounds = _transformed_bounds(self.bounds, self.transforms)
+        return (bounds - self.indicator_means) / self.indicator_sds
 
     def observations(self, panel: Panel, fitted: Panel | None = None) -> Observations:
         """The panel as a sampler sees it. New data are read like those `fitted`."""
@@ -111,6 +138,9 @@ class Scaling:
         with np.errstate(over="ignore"):
             for column, transform in _used(self.transforms):
                 values[..., column] = transform.backward(values[..., column])
+        for side, column in np.argwhere(np.isfinite(scaled := self.scaled_bounds)):  # Unrounded.
+            is_there = np.broadcast_to(y, values.shape)[..., column] == scaled[side, column]
+            values[..., column] = np.where(is_there, self.bounds[side, column], values[..., column])
         return values
 
     def log_slopes(self, panel: Panel) -> Array:
@@ -124,6 +154,8 @@ class Scaling:
                 # value above it, h, and the mean slope there is the slope at h / 8.
                 y = np.where(y == 0, np.min(y[y > 0]) / 8 if (y > 0).any() else 1 / 8, y)
             slopes[:, column] += transform.log_slope(y)
+        for column, (low, high) in enumerate(self.bounds.T):  # A bound has a probability.
+            slopes[sides_of(values[:, column], low, high) != 0, column] = 0.0
         return slopes
 
 
@@ -141,15 +173,27 @@ def centred_on(panel: Panel, means: Any) -> Panel:
     return attrs.evolve(panel, values=np.where(is_kept, panel.values, values), series_means=means)
 
 
-def centres_for(panel: Panel, transforms: Sequence[str]) -> Array:
-    """`Panel.series_means` such that centred series have a mean of 0 after their transforms."""
+def centres_for(panel: Panel, transforms: Sequence[str], bounds: Array | None = None) -> Array:
+    """`Panel.series_means` such that centred series have a mean of 0 after their transforms.
+
+    An indicator with `bounds` is not centred, as all series must share them.
+    """
     centres = panel.series_means.copy()
     if panel.options.center:
         uncentred = _transformed(centred_on(panel, 0 * centres), transforms)
         means = series_means(uncentred, panel.series_of_row)
         for column, transform in _used(transforms):
             centres[:, column] = transform.backward(means[:, column])
-    return centres
+    return centres if bounds is None else np.where(np.isfinite(bounds).any(axis=0), 0.0, centres)
+
+
+def _transformed_bounds(bounds: Array, transforms: Sequence[str]) -> Array:
+    found = bounds.copy()
+    for column, transform in _used(transforms):
+        is_lost = transform.refuses(bounds[:, column])
+        inside = transform.forward(np.where(is_lost, 1.0, bounds[:, column]))
+        found[:, column] = np.where(is_lost, -np.inf, inside)
+    return found
 
 
 def _used(transforms: Sequence[str]) -> list[tuple[int, Transform]]:

@@ -6,6 +6,7 @@ from scipy.special import chdtri
 from gpssm.data.files.source import listed, quoted
 from gpssm.data.panel import Panel
 from gpssm.framework.arrays import Array, Indices
+from gpssm.modelling.censoring import censored_of
 from gpssm.modelling.model import Model
 
 _LEAST_SHARE = 0.1
@@ -24,7 +25,10 @@ def unlike_series_notes(panel: Panel, model: Model) -> list[str]:
     if found and not (varying and varying.level):
         names = listed([f"{quoted(name)} ({share:.0%})" for name, share in found.items()])
         mend = "Use Varying(level=True)" if varying else "Pass varying=True"
-        can_centre = not found.keys() & model.measurement.discrete.keys()
+        can_centre = not found.keys() & {
+            *model.measurement.discrete,
+            *censored_of(model.measurement),
+        }
         notes.append(
             f"Differences between the series' means make up much of the variance of {names}, and "
             f"would pass for dynamics: inertia and extra equilibria. {mend} to give each series "

@@ -22,7 +22,7 @@ from gpssm.framework.block import GibbsBlock
 from gpssm.framework.covariance_priors import HalfT, InverseWishart
 from gpssm.framework.dynamics import Dynamics
 from gpssm.framework.errors import InputError
-from gpssm.framework.kernel import KernelExpression
+from gpssm.framework.kernel import KernelExpression, KernelProduct
 from gpssm.framework.layout import Layout
 from gpssm.framework.measurement import Measurement
 from gpssm.framework.observations import Observations
@@ -153,6 +153,13 @@ class Varying(Variation):
             kernel = inputs.default_kernel([term.names for term in dynamics.kernel_terms])
         if not isinstance(kernel, KernelExpression):
             return {"dynamics": kernel and "linear"}
+        names = inputs.resolver.names
+        is_plain = (type(k) is not KernelProduct and not k._period for k in kernel.terms(names))
+        if not all(is_plain) or min(kernel._term_probabilities(names)) < 1:
+            raise InputError(
+                "The kernel of Varying cannot be periodic, a product or a Maybe. Put those in the "
+                "population's dynamics, and give Varying(dynamics=True) or a plain kernel."
+            )
         kernel = inputs.with_defaults(kernel)
         return {"dynamics": kernel, "basis": inputs.bases(kernel, self.basis)}
 

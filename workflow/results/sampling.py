@@ -9,6 +9,7 @@ import traceback
 import warnings
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from typing import Any
 
 import attrs
 from threadpoolctl import threadpool_limits
@@ -19,8 +20,7 @@ from gpssm.framework.errors import FitWarning, InputError
 from gpssm.framework.filtering import ParticleFilter
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.modelling.model import Model
-from gpssm.modelling.preparing import require_transitions, require_varying_series
-from gpssm.modelling.scaling import Scaling
+from gpssm.modelling.preparing import require_transitions, require_varying_series, scaled
 from gpssm.results.diagnostics import check_draws, judged
 from gpssm.results.rounds import holding, run_until_converged
 from gpssm.results.run import Run, Settings
@@ -61,6 +61,7 @@ class SamplingOptions:
     seed: int | None = None
     jobs: int | None = None
     standardize: bool = True
+    transform: Any = None
     progress: bool = True
     checkpoint: str | os.PathLike[str] | None = None
 
@@ -111,12 +112,8 @@ def sample(panel: Panel, model: Model, options: SamplingOptions) -> Run:
     model = model.for_columns(panel.indicators)
     require_transitions(panel, model.dynamics.lags)
     require_varying_series(panel, model)
-    assert model.measurement is not None
-    scaling = Scaling.of(
-        panel,
-        standardize=settings.standardize,
-        discrete=model.measurement.discrete,
-        levels=bool(model.varying and model.varying.level),
+    model, scaling = scaled(
+        panel, model, standardize=settings.standardize, transform=options.transform
     )
     observations = scaling.observations(panel)
 
@@ -234,8 +231,10 @@ def _open_checkpoint(
     for name in ("ess", "max_iterations"):
         sizes[name] = str(getattr(options.stopping, name, None))
     sizes["rule for stopping"] = str(options.stopping and REVISION)
+    sizes["transform"] = str(kinds := run.scaling.transforms.tolist())
     parts = {"model": untuned, "sampler": run.sampler}
     old = format_1_fingerprints(run.panel, **parts) | {name: sizes[name] for name in names}
+    old |= {"transform": sizes["transform"]} if any(kinds) else {}
     marks, seed = fingerprints(run.panel, **parts) | sizes, run.settings.seed
     journal = stack.enter_context(
         Checkpoint(options.checkpoint, marks, seed, any_seed=options.seed is None, format_1=old)

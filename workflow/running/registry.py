@@ -8,19 +8,26 @@ import attrs
 from gpssm.dynamics.equations_block import EquationsBlock
 from gpssm.dynamics.gp import GPDynamics
 from gpssm.dynamics.hilbert import HilbertBasis
+from gpssm.dynamics.inclusion import Bernoulli
+from gpssm.dynamics.inclusion_block import InclusionBlock
 from gpssm.dynamics.linear import LinearDynamics
 from gpssm.dynamics.varying.deviations_block import DeviationsBlock
 from gpssm.dynamics.varying.noise_block import SeriesNoiseBlock
 from gpssm.dynamics.varying.population_block import PopulationBlock
 from gpssm.framework.covariance_priors import HalfT, InverseWishart
 from gpssm.framework.filtering import Multinomial, ParticleFilter
-from gpssm.framework.kernel import Kernel, KernelSum
+from gpssm.framework.kernel import Kernel, KernelProduct, KernelSum
 from gpssm.framework.layout import Layout, Spread
 from gpssm.framework.priors import HalfNormal, InverseGamma, LogNormal, Normal, ScipyPrior
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.framework.variation import SeriesLayout
 from gpssm.kernels.additive import Additive
+from gpssm.kernels.maybe import Maybe
+from gpssm.kernels.periodic import Periodic
+from gpssm.kernels.rational_quadratic import RationalQuadratic
 from gpssm.kernels.stationary import Matern, SquaredExponential
+from gpssm.measurement.censored import Censored
+from gpssm.measurement.censored_block import CensoredStatesBlock
 from gpssm.measurement.cfa import CFA
 from gpssm.measurement.exact import ExactEffectsBlock
 from gpssm.measurement.families import Count, Ordinal
@@ -32,6 +39,7 @@ from gpssm.samplers.dynamics_blocks import (
     DynamicsBlock,
     HyperparametersBlock,
 )
+from gpssm.samplers.effect_shift import EffectShiftBlock
 from gpssm.samplers.filters import AdaptedFilter, BootstrapFilter
 from gpssm.samplers.fitted_hyperparameters import FittedHyperparametersBlock
 from gpssm.samplers.guided import GuidedNoiseBlock
@@ -87,17 +95,26 @@ REGISTRY = {
         StateSpaceModel, "dynamics measurement initial layout", added="varying"
     ),
     "Additive": Entry(Additive, "kernel"),
+    "Maybe": Entry(Maybe, "kernel probability"),
+    "Bernoulli": Entry(Bernoulli, "probability"),
+    "InclusionBlock": Entry(InclusionBlock),
+    "KernelProduct": Entry(KernelProduct, f"{_KERNEL} factors"),
+    "Periodic": Entry(Periodic, f"{_KERNEL} period"),
+    "RationalQuadratic": Entry(RationalQuadratic, f"{_KERNEL} alpha"),
     "SquaredExponential": Entry(SquaredExponential, _KERNEL),
     "Matern": Entry(Matern, f"{_KERNEL} nu"),
     "EquationsBlock": Entry(EquationsBlock),
     "GPDynamics": Entry(GPDynamics, f"{_REGRESSION} kernel basis mean"),
-    "HilbertBasis": Entry(HilbertBasis, "size boundary centre"),
+    "HilbertBasis": Entry(HilbertBasis, "size boundary centre", added="periods"),
     "LinearDynamics": Entry(LinearDynamics, f"{_REGRESSION} coefficients"),
     "CFA": Entry(
         CFA,
         "structure loadings noise diagonal covariates covariate_effects intercepts families layout",
     ),
     "Ordinal": Entry(Ordinal, "intercept categories first last after"),
+    "Censored": Entry(Censored, "intercept low high scaled moments"),
+    "CensoredStatesBlock": Entry(CensoredStatesBlock),
+    "EffectShiftBlock": Entry(EffectShiftBlock),
     "Count": Entry(Count, "intercept"),
     "DiscreteItemsBlock": Entry(DiscreteItemsBlock, "steps"),
     "CollapsedHyperparametersBlock": Entry(CollapsedHyperparametersBlock, "steps"),
