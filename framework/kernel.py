@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -135,8 +135,16 @@ class Kernel(KernelExpression):
         super().__init_subclass__(**settings)
         bare = [name for name, value in vars(cls).items() if isinstance(value, _FIELD)]
         cls.__annotations__ = dict.fromkeys(bare, Any) | inspect.get_annotations(cls)
+        own: Any = cls
+        lacks_density = cls.log_spectral_density is Kernel.log_spectral_density
+        if lacks_density and cls.covariance is not Kernel.covariance:
+            own.log_spectral_density = _derived_density
+            if cls.is_separable is Kernel.is_separable:
+                own.is_separable = _is_gaussian
 
     def __attrs_post_init__(self) -> None:
+        if type(self).log_spectral_density is Kernel.log_spectral_density:
+            raise _IncompleteKernelError(self)
         for name, value in vars(type(self)).items():
             if isinstance(value, _FIELD):
                 raise InputError(
@@ -144,30 +152,12 @@ class Kernel(KernelExpression):
                     "@attrs.frozen(kw_only=True) above it."
                 )
 
-    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
-        if _inherits(cls, "log_spectral_density") and _inherits(cls, "covariance"):
-            raise _IncompleteKernelError(
-                f"{cls.__name__} is an abstract kernel: it has neither covariance nor "
-                "log_spectral_density. Write one of them."
-            )
-        return super().__new__(cls)
+    def log_spectral_density(self, omega: Array, *, amplitude: float, lengthscale: float) -> Array:
+        """log S at angular frequencies (n, d), as (n,), where k(r) = (2π)^−d ∫ S e^(iωr) dω.
 
-    if TYPE_CHECKING:  # A subclass names just the hyperparameters that it has.
-
-        def log_spectral_density(
-            self, omega: Array, *, amplitude: float, lengthscale: float
-        ) -> Array: ...
-
-    else:
-
-        def log_spectral_density(
-            self, omega: Array, *, amplitude: float, lengthscale: float, **shape: float
-        ) -> Array:
-            """log S at angular frequencies (n, d), as (n,), where k(r) = (2π)^−d ∫ S e^(iωr) dω.
-
-            The default derives it from `covariance`, once for each value of the others, `shape`.
-            """
-            return DerivedDensity.of(self).log_density(omega, amplitude, lengthscale, shape)
+        A subclass that writes `covariance` alone has this derived from it.
+        """
+        raise _IncompleteKernelError(self)
 
     def covariance(self, distance: Array, dimension: int, **hyperparameters: float) -> Array:
         """k at these distances, in `dimension` inputs.
@@ -187,10 +177,7 @@ class Kernel(KernelExpression):
 
     def is_separable(self) -> bool:
         """Whether S is a product with one factor for each input."""
-        if not _inherits(type(self), "log_spectral_density") or len(self.hyperparameter_names) > 2:
-            return False
-        derived = DerivedDensity.of(self)
-        return derived.scales(1, {}) and all(derived.spectrum(d, {}).gaussian for d in (1, 2, 3))
+        return False
 
     @property
     def hyperparameter_names(self) -> tuple[str, ...]:
@@ -349,7 +336,7 @@ def separates(kernel: Kernel) -> bool:
 def require_one_function(kernel: Kernel, dimension: int) -> None:
     """Refuse a child's `covariance` that the spectral density of its parent would bypass."""
     kind = type(kernel)
-    if _inherits(kind, "log_spectral_density") or len(kernel.hyperparameter_names) > 2:
+    if _is_derived(kind) or len(kernel.hyperparameter_names) > 2:
         return
     if not still_holds(kind, "log_spectral_density", "covariance"):
         distances, unit = np.array([0.3, 1.0, 2.0]), {"amplitude": 1.0, "lengthscale": 1.0}
@@ -361,12 +348,31 @@ def require_one_function(kernel: Kernel, dimension: int) -> None:
             )
 
 
-def _inherits(kind: type, method: str) -> bool:
-    return getattr(kind, method) is getattr(Kernel, method)
+def _derived_density(
+    self: Kernel, omega: Array, *, amplitude: float, lengthscale: float, **shape: float
+) -> Array:
+    return DerivedDensity.of(self).log_density(omega, amplitude, lengthscale, shape)
+
+
+def _is_gaussian(self: Kernel) -> bool:
+    derived = DerivedDensity.of(self)
+    if not _is_derived(type(self)) or len(self.hyperparameter_names) > 2:
+        return False
+    return derived.scales(1, {}) and all(derived.spectrum(d, {}).gaussian for d in (1, 2, 3))
+
+
+def _is_derived(kind: Any) -> bool:
+    return kind.log_spectral_density is _derived_density
 
 
 class _IncompleteKernelError(InputError, TypeError):
     """It is also what Python raises for any other abstract class."""
+
+    def __init__(self, kernel: Kernel) -> None:
+        super().__init__(
+            f"{type(kernel).__name__} is an abstract kernel: it has neither covariance nor "
+            "log_spectral_density. Write one of them."
+        )
 
 
 def covariance_of(kernel: Kernel, distance: Array, dimension: int, given: dict[str, Any]) -> Array:

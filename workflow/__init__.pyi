@@ -42,9 +42,15 @@ from .framework.protocols import ConjugateNoise as ConjugateNoise
 from .framework.protocols import GaussianInformation as GaussianInformation
 from .framework.protocols import Information as Information
 from .framework.state_space import StateSpaceModel as StateSpaceModel
+from .framework.time_covariates import Season as Season
+from .framework.time_covariates import Trend as Trend
 from .kernels.additive import Additive as Additive
+from .kernels.maybe import Maybe as Maybe
+from .kernels.periodic import Periodic as Periodic
+from .kernels.rational_quadratic import RationalQuadratic as RationalQuadratic
 from .kernels.stationary import Matern as Matern
 from .kernels.stationary import SquaredExponential as SquaredExponential
+from .measurement.censored import Censored as Censored
 from .measurement.cfa import CFA as CFA
 from .measurement.families import Count as Count
 from .measurement.families import Ordinal as Ordinal
@@ -53,6 +59,7 @@ from .modelling.varying import Varying as Varying
 from .samplers.dynamics_blocks import CollapsedHyperparametersBlock as CollapsedHyperparametersBlock
 from .samplers.dynamics_blocks import DynamicsBlock as DynamicsBlock
 from .samplers.dynamics_blocks import HyperparametersBlock as HyperparametersBlock
+from .samplers.effect_shift import EffectShiftBlock as EffectShiftBlock
 from .samplers.filters import AdaptedFilter as AdaptedFilter
 from .samplers.filters import BootstrapFilter as BootstrapFilter
 from .samplers.fitted_hyperparameters import (

@@ -105,3 +105,17 @@ def test_the_evidence_and_all_compiled_forms_of_f_agree_with_dense_algebra(seed,
 def test_what_cannot_be_multiplied_is_refused(make, message):
     with pytest.raises(InputError, match=message):
         bound(make())
+
+
+@pytest.mark.filterwarnings("ignore::gpssm.FitWarning")
+def test_a_period_is_in_the_covariates_units_and_the_fit_survives_saving(tmp_path):
+    hours = np.random.default_rng(0).uniform(0, 24, 80)
+    data = {"y": np.roll(np.cos(hours * np.pi / 12), 1) + 0.1 * np.sin(hours**3), "hour": hours}
+    kernel = RationalQuadratic() * Periodic(period=24, inputs=["hour"])
+    case = gpssm.Model(dynamics=gpssm.GPDynamics(kernel=kernel), measurement=gpssm.CFA("y =~ y"))
+    gpssm.fit(data, case, chains=1, warmup=20, draws=20, thin=1, seed=0).save(tmp_path / "fit.nc")
+    f = gpssm.load(tmp_path / "fit.nc").transition([0.0], {"hour": [0, 2400, 12]}).values[0, ..., 0]
+    np.testing.assert_allclose(f[:, 0], f[:, 1], atol=1e-9)
+    np.testing.assert_allclose(f.mean(axis=0), [2**0.5, 2**0.5, -(2**0.5)], atol=0.4)
+    with pytest.raises(InputError, match="standardize=False"):
+        gpssm.fit(data, gpssm.Model(dynamics=gpssm.GPDynamics(kernel=Periodic(period=1))))

@@ -17,6 +17,7 @@ from gpssm.data.options import DataOptions
 from gpssm.data.panel import Panel
 from gpssm.framework.errors import InputError
 from gpssm.framework.measurement import Measurement
+from gpssm.modelling.censoring import bounds_of
 from gpssm.modelling.model import Model
 from gpssm.modelling.preparing import panel_for
 from gpssm.results.access import FitLike, run_of
@@ -145,6 +146,14 @@ def _require_same_targets(parts: Mapping[str, Measurement | None]) -> None:
             raise InputError(
                 f"Only one of {first!r} and {name!r} takes {differing[0]!r} as a rating or count, "
                 "and a probability cannot be compared with a density. Treat it alike in all models."
+            )
+        own, theirs = (
+            dict(zip(p.indicators, bounds_of(p).T.tolist(), strict=True)) for p in (part, reference)
+        )
+        if differing := [column for column in own if own[column] != theirs[column]]:
+            raise InputError(
+                f"{first!r} and {name!r} do not censor {differing[0]!r} alike, and a probability "
+                "cannot be compared with a density. Give it the same family in all models."
             )
 
 

@@ -18,6 +18,7 @@ from gpssm.analysis.forecasting import forecast
 from gpssm.analysis.heterogeneity import by_series, heterogeneity
 from gpssm.analysis.imputation import impute
 from gpssm.analysis.linearisation import linearize, push_response
+from gpssm.analysis.nonlinearity import Nonlinearity, nonlinearity
 from gpssm.analysis.one_series import for_series
 from gpssm.analysis.prediction import predict
 from gpssm.analysis.sensitivity import prior_sensitivity
@@ -29,7 +30,7 @@ from gpssm.modelling.model import Model
 from gpssm.results.diagnostics import judged, summary_table
 from gpssm.results.posterior import posterior_dataset, stats_dataset
 from gpssm.results.run import Run
-from gpssm.results.sampling import extend
+from gpssm.results.sampling import extend, warn
 from gpssm.samplers.sampler import GibbsSampler
 from gpssm.storage.fit_file import save
 
@@ -376,6 +377,26 @@ class Fit:
         return found.assign(
             {name: scales.labelled(found[name]) for name in ("states", "state_mean")}
         )
+
+    def nonlinearity(
+        self, *, max_iterations: int | None = None, jobs: int | None = None, progress: bool = True
+    ) -> Nonlinearity:
+        """The `probability` that f is nonlinear, and its `size`: how far from linear it is.
+
+        It fits the data again, with linear dynamics plus a `Maybe` term, until the probability is
+        known to about 0.025. The result is kept. If it has not `converged`, a warning says why.
+
+        Args:
+            max_iterations: Where a chain stops. By default where it has cost as much as this fit.
+            jobs: As in `gpssm.fit`.
+            progress: As in `gpssm.fit`.
+
+        Raises:
+            InputError: The dynamics are your own, or the data have under ten transitions.
+        """
+        found = nonlinearity(self._run, max_iterations=max_iterations, jobs=jobs, progress=progress)
+        warn(filter(None, [found.caveat]))
+        return found
 
     def prior_sensitivity(self, *, draws: int | None = 2000) -> pd.DataFrame:
         """How each parameter's posterior moves when one prior is raised to a power near 1.

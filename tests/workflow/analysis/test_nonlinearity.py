@@ -27,7 +27,8 @@ def test_two_wells_are_nonlinear_by_their_true_amount_even_from_a_linear_fit():
 
     states, y = series(wells)
     left = wells(states) - np.polyval(np.polyfit(states, wells(states), 1), states)
-    found = nonlinearity(gpssm.fit(y, Model(dynamics=LinearDynamics()), **SHORT)._run, jobs=1)
+    with pytest.warns(gpssm.FitWarning, match="test of nonlinearity has not converged"):
+        found = gpssm.fit(y, Model(dynamics=LinearDynamics()), **SHORT).nonlinearity(jobs=1)
     assert found.probability > 0.99
     assert found.size == pytest.approx(left.std() / states.std(), rel=0.3)
     assert found.size_interval[0] < found.size < found.size_interval[1]
@@ -51,7 +52,8 @@ def test_all_terms_together_have_a_prior_probability_of_a_half_and_covariates_st
     data = dict(zip("abu", np.random.default_rng(0).normal(size=(3, 30)), strict=True))
     run = gpssm.fit(data, model, **SHORT)._run
     dynamics = linear_or_not(run.model, run.data, pick_draws(run.draws, 5)).dynamics
-    assert np.prod([1 - term.probability for term in dynamics.kernel_terms]) == pytest.approx(0.5)
+    assert np.prod([1 - term.probability for term in dynamics.optional_terms]) == pytest.approx(0.5)
+    assert [term.label for term in dynamics.optional_terms] == ["a", "b"]
     assert dynamics.covariates == ("u",)
 
 
