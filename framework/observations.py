@@ -96,6 +96,11 @@ class Observations:
         distinct, which = np.unique(self.observed, axis=0, return_inverse=True)
         return distinct, which.ravel()
 
+    def part(self, rows: Mask, series: Any) -> "Observations":
+        """Some rows that begin their stretches, with `series` as the numbers of their series."""
+        starts, covariates = np.flatnonzero(self.positions[rows] == 0), self.covariates[rows]
+        return Observations(self.y[rows], covariates=covariates, starts=starts, series=series)
+
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Compute once something that depends on these data and on `key` alone."""
         if key not in self._memo:

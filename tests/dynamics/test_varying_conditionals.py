@@ -12,6 +12,7 @@ from gpssm.dynamics.varying.deviations_block import Equations
 from gpssm.dynamics.varying.population_block import CommonRegression, split_errors
 from gpssm.framework._by_series import grams
 from gpssm.measurement.level_blocks import ShiftedPaths, levels_conditional, means_conditional
+from gpssm.measurement.noise_trade import LinearisedPaths
 
 seeds = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 lengths = st.lists(st.integers(1, 6), min_size=1, max_size=3).map(lambda others: [7, *others])
@@ -207,3 +208,17 @@ def test_a_series_own_f_is_the_populations_plus_its_features_times_its_weights(
     expected += np.einsum("nkj,nj->nk", weights[series], features)
     expected += np.einsum("nkj,nj->nk", values["slope_deviations"][series], plain)
     assert bound.own_transition(values)(inputs) == pytest.approx(expected)
+
+
+@quick
+@given(seeds, lengths)
+def test_the_linearised_paths_are_the_posterior_of_linear_dynamics(rng, counts):
+    bound, data, values = prior_draw(model("linear normal", dynamics="linear"), rng, counts)
+    paths = LinearisedPaths(bound, data, values).at(values)
+    assert paths.path(paths.standardised(values["states"])) == pytest.approx(values["states"])
+
+    def log_density(point):
+        return bound.log_joint(data, values | {"states": point.reshape(-1, 2)})
+
+    found = moments(lambda z: paths.path(z.standard_normal(paths.mean.size)).ravel())
+    assert_is_conditional(rng, log_density, *found)

@@ -119,6 +119,8 @@ def heterogeneity(run: Run, draws: int | None) -> pd.DataFrame:
 
     def add(name: str, means: Array, sds: Array, effects: str, *at: int, unit: float = 1.0) -> None:
         rows[name] = _summarised("mean", means) | _summarised("sd", unit * sds)
+        if not np.ptp(means):  # A mean that the model fixes has no interval.
+            rows[name] |= {f"mean{suffix}": np.nan for suffix in _ENDS}
         for place, predictor in enumerate(predictors):
             found = unit * np.moveaxis(_stacked(picked, effects), 0, -1)[(*at, place)]
             rows[name] |= _summarised(f"effect[{predictor}]", found)

@@ -12,7 +12,6 @@ from gpssm.dynamics.varying.own_dynamics import own_dynamics
 from gpssm.framework.arrays import Array, Mask, Values, plain
 from gpssm.framework.dynamics import Dynamics, central_differences
 from gpssm.framework.errors import InputError
-from gpssm.framework.observations import Observations
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.framework.variation import Transition
 from gpssm.results.run import Run
@@ -67,14 +66,6 @@ def part_of_panel(panel: Panel, rows: Mask) -> Panel:
     )
 
 
-def part_of_data(data: Observations, rows: Mask, series: Any) -> Observations:
-    """Some rows that begin their stretches, with `series` as the numbers of their series."""
-    starts = np.flatnonzero(data.positions[rows] == 0)
-    return Observations(
-        data.y[rows], covariates=data.covariates[rows], starts=starts, series=series
-    )
-
-
 def for_series(run: Run, label: Any) -> Run:
     """The run as the series with this label sees it. None is the population."""
     if label is None:
@@ -94,7 +85,7 @@ def for_series(run: Run, label: Any) -> Run:
     view = attrs.evolve(
         run,
         saved_model=attrs.evolve(model, dynamics=dynamics, varying=None),
-        data=part_of_data(run.data, rows, np.zeros(np.count_nonzero(rows))),
+        data=run.data.part(rows, np.zeros(np.count_nonzero(rows))),
         panel=part_of_panel(run.panel, rows),
         scaling=attrs.evolve(scaling, covariate_means=scaling.covariate_means + usual),
         draws=draws,

@@ -82,11 +82,16 @@ class _EverySeries(Section):
         return images, slopes[:, :, self._columns]
 
 
+def has_linear_series(model: StateSpaceModel) -> bool:
+    """Whether every series' own f is linear."""
+    deviations = own_dynamics(model).deviations
+    return getattr(model.dynamics, "is_linear", False) and not (deviations and deviations.functions)
+
+
 def several_stable(run: Run, draws: int | None = 50) -> Array:
     """(series,): the probability of two or more stable equilibria among the series' own states."""
     model, count, size = run.model, run.data.series_count, len(run.states)
-    deviations = own_dynamics(model).deviations
-    if getattr(model.dynamics, "is_linear", False) and not (deviations and deviations.functions):
+    if has_linear_series(model):
         return np.zeros(count)
     section = _EverySeries(model, held_inputs(run, np.zeros(size), None), np.arange(size), count)
     region, picked, batch = (

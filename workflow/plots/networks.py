@@ -100,10 +100,10 @@ def network(
         figures = np.array([slope, lower[state, source], upper[state, source]])
         if sds is not None:
             figures = np.append(figures, sds[state, source])
-            rim = 7 * sds[state, source] * spread[source] / spread[state] / strength.max()
-            halo = Stroke(linewidth=style["lw"] + min(rim, 10), foreground=ORANGE, alpha=0.3)
+            rim = 16 * sds[state, source] * spread[source] / spread[state] / strength.max()
+            halo = Stroke(linewidth=style["lw"] + min(rim, 10), foreground=ORANGE, alpha=0.4)
             style["path_effects"] = [halo, Normal()]
-            handles.append(stroke("differences between series", lw=5, color=ORANGE, alpha=0.3))
+            handles.append(stroke("differences between series", lw=5, color=ORANGE, alpha=0.4))
         if source == state:
             _number(axes, _loop(axes, places[state], style), figures)
         else:

@@ -228,7 +228,10 @@ def _curves(ax: Axes, scene: Scene, state: int, level: float | None, draws: int)
     else:
         handles += band(ax, grid, population, level, "population", zorder=3)
     ax.autoscale_view()
-    handles += ax.plot(grid, grid, "--", color=GREY, lw=1, label="no change", scaley=False)
+    middle = float(np.median(grid))
+    handles.append(
+        ax.axline((middle, middle), slope=1, ls="--", color=GREY, lw=1, label="no change")
+    )
     ax.set_xlim(grid[0], grid[-1])
     label(ax, x=scene.names[state], y=f"next {scene.names[state]}")
     return handles

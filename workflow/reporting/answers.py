@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gpssm.analysis.checks.checker import LEVEL
+from gpssm.analysis.own_functions import has_linear_series
+from gpssm.reporting.differences import how_series_differ
 from gpssm.reporting.findings import FORECAST_STEPS, SETBACKS, Findings
 from gpssm.reporting.influence import what_drives_what
 from gpssm.reporting.settling import Behaviour, where_it_settles, whether_it_cycles
@@ -71,6 +73,7 @@ def _claims(findings: Findings) -> list[Answer]:
         _claim(findings, "Where does it settle?", _settles, spared=()),
         _claim(findings, "Does it cycle?", _cycles, spared=("skew", "spread")),
         _claim(findings, "What drives what?", _drives, spared=()),
+        *([_claim(findings, "How do the series differ?", _differs, ())] if findings.varies else []),
     ]
 
 
@@ -173,7 +176,7 @@ def _settles(findings: Findings) -> list[str]:
         "Positions are medians with 90% intervals. Only the region that the data cover was "
         "searched, and noise keeps the system moving about any equilibrium."
     )
-    if findings.run.panel.options.center:
+    if findings.run.panel.options.center or findings.varies:
         note += " They are those of a series at the average level."
     return [*_at_each_setting(findings, where_it_settles), note]
 
@@ -184,6 +187,11 @@ def _cycles(findings: Findings) -> list[str]:
 
 def _drives(findings: Findings) -> list[str]:
     return what_drives_what(findings.run, findings.maps, findings.units)
+
+
+def _differs(findings: Findings) -> list[str]:
+    is_linear = has_linear_series(findings.run.model)
+    return how_series_differ(findings.heterogeneity, findings.by_series, is_linear=is_linear)
 
 
 def _comes_next(findings: Findings) -> list[str]:

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 from gpssm.dynamics.gp import GPDynamics
 from gpssm.dynamics.linear import LinearDynamics
+from gpssm.dynamics.varying.own_dynamics import own_dynamics
+from gpssm.framework.protocols import ExactObservations
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.kernels.stationary import Matern, SquaredExponential
 from gpssm.measurement.cfa import CFA
@@ -32,12 +34,36 @@ def equations(run: Run) -> tuple[str, str]:
     """The lines, and a sentence on their symbols. A user's own part stands as its name."""
     model = run.model
     lines = [*_dynamics(model), *_measurement(run)]
-    text = "\n".join(lines)
+    own, sentence = _of_series(model)
+    text = "\n".join([*lines, *own])
     symbols = [f"x holds the states ({listed(run.states)})", "y the indicators"]
     symbols += [f"u the covariates ({listed(model.dynamics_covariates)})"] * ("u(t)" in text)
     symbols += [f"w the covariates ({listed(model.measurement.covariates)})"] * ("w(t)" in text)
     names = [f"{s} is {name}" for name, s in _SYMBOLS.items() if s in text and name in run.draws]
-    return text, f"Here {listed(symbols)}, on the model's scale. In the tables, {listed(names)}."
+    return (
+        text,
+        f"Here {listed(symbols)}, on the model's scale. In the tables, {listed(names)}.{sentence}",
+    )
+
+
+def _of_series(model: StateSpaceModel) -> tuple[list[str], str]:
+    """The lines for what each series has of its own, and a sentence on their symbols."""
+    own, lines, names = own_dynamics(model), [], []
+    plus = {symbol: f" + {symbol} zᵢ" * bool(own.series.predictors) for symbol in "BGH"}
+    if own.levels:
+        lines.append(f"in series i, y gains aᵢ ~ N(m{plus['B']}, Ω)")
+        names += ["m is level_mean", "Ω is level_cov"]
+    if own.deviations:
+        curve = " + hᵢ(v) − hᵢ(0), where hᵢ is a GP" * bool(own.deviations.functions)
+        lines.append(f"in series i, x(t + 1) gains Δᵢ v{curve}")
+        lines.append(f"each entry of Δᵢ ~ N({plus['G'][3:] or 0}, s²)")
+        names += ["v holds the centred inputs", "s is slope_sd"]
+    if own.scales:
+        lines.append(f"in series i, η ~ N(0, Dᵢ Q Dᵢ),  log Dᵢ ~ N({plus['H'][3:] or 0}, diag τ²)")
+        names.append("τ is log_noise_sd")
+    if own.series.predictors:
+        names.append(f"z holds the centred predictors ({listed(own.series.predictors)})")
+    return lines, f" For the series, {listed(names)}." * bool(names)
 
 
 def _dynamics(model: StateSpaceModel) -> Iterator[str]:
@@ -90,7 +116,8 @@ def _measurement(run: Run) -> Iterator[str]:
         return
     terms = ["Λ x(t)", *["Γ w(t)"] * bool(measurement.covariates)]
     terms += ["ν"] * ("intercepts" in run.draws)
-    yield f"y(t) = {' + '.join(terms)} + ε(t),  ε ~ N(0, R)"
+    errors = " + ε(t),  ε ~ N(0, R)" * (not measurement.offers(ExactObservations))
+    yield f"y(t) = {' + '.join(terms)}{errors}"
     for name, family in measurement.families.items():
         kind = type(family).__name__
         yield _FAMILIES.get(kind, "{} follows from y by " + kind).format(name)

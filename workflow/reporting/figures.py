@@ -14,6 +14,7 @@ from matplotlib.image import imsave
 
 from gpssm import plots
 from gpssm.analysis.terms import term_inputs
+from gpssm.dynamics.varying.own_dynamics import own_dynamics
 from gpssm.plots.parameters import free_elements
 from gpssm.plots.scene import scene_of
 from gpssm.reporting.findings import FORECAST_DRAWS, FORECAST_STEPS, SETBACKS, Findings
@@ -48,7 +49,9 @@ class Picture(NamedTuple):
 def pictures(findings: Findings, *, with_pdf: bool = False) -> list[Picture]:
     """Every figure that suits this fit, in the page's order."""
     has_model = findings.run.has_model
-    groups = [_dynamics, _observations, _checks] if has_model else [_without_model, _checks]
+    groups = (
+        [_dynamics, _series, _observations, _checks] if has_model else [_without_model, _checks]
+    )
     return [_rendered(plan, with_pdf) for group in groups for plan in group(findings)]
 
 
@@ -139,6 +142,38 @@ def _dynamics(findings: Findings) -> Iterator[Plan]:
         shown, rest = _first(list(reads), max(most, 1), "terms")
         caption = f"What each term of the dynamics adds to the next states. {faded}{rest}"
         yield Plan("Terms", caption, partial(plots.terms, run, terms=shown, draws=60, units="data"))
+
+
+def _series(findings: Findings) -> Iterator[Plan]:
+    if not findings.varies:
+        return
+    run, doubt = findings.run, _doubt(findings)
+    if own_dynamics(run.model).deviations:
+        shown, rest = _first(run.states, 4, "each_series")
+        caption = (
+            "Each series' expected next value, over the range that it visits, around the "
+            f"population's. Series with little data are drawn towards the population.{doubt}{rest}"
+        )
+        yield Plan(
+            "Each series' dynamics",
+            caption,
+            partial(plots.each_series, run, states=shown, draws=40),
+        )
+        if len(run.states) == 2:
+            caption = f"The expected steps of each series, fanned around the population's.{doubt}"
+            yield Plan(
+                "Each series' flow",
+                caption,
+                partial(plots.each_series, run, style="field", draws=40),
+            )
+    provisional = _PROVISIONAL * (not findings.converged)
+    caption = f"Each series' own values, with 90% intervals.{provisional}"
+    yield Plan("The series side by side", caption, partial(plots.forest, run))
+    (label,), whose = _one_series(findings)[0] or [None], _one_series(findings)[1]
+    caption = f"The place{whose} among the others. gpssm.plots.one_series draws any.{provisional}"
+    yield Plan(
+        "One series against the rest", caption, partial(plots.one_series, run, label, draws=100)
+    )
 
 
 def _mark_earned(findings: Findings, clause: str) -> bool:

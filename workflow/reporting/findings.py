@@ -13,6 +13,7 @@ from gpssm.analysis.checks.checking import checks_of
 from gpssm.analysis.comparison import ModelComparison
 from gpssm.analysis.dynamics_view import DynamicsView
 from gpssm.analysis.forecasting import forecast
+from gpssm.analysis.heterogeneity import by_series, heterogeneity
 from gpssm.analysis.units import Units, units_of
 from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
@@ -75,6 +76,21 @@ class Findings:
     def maps(self) -> LinearMaps:
         """The linear maps closest to f."""
         return closest_linear_maps(self.run)
+
+    @property
+    def varies(self) -> bool:
+        """Whether the series differ."""
+        return self.run.has_model and self.run.model.varying is not None
+
+    @cached_property
+    def heterogeneity(self) -> pd.DataFrame:
+        """As `Fit.heterogeneity`."""
+        return heterogeneity(self.run, 1000)
+
+    @cached_property
+    def by_series(self) -> pd.DataFrame:
+        """As `Fit.by_series`."""
+        return by_series(self.run, 400)
 
     @cached_property
     def settings(self) -> dict[str, dict[str, float] | None]:

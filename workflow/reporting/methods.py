@@ -23,6 +23,7 @@ from gpssm.running.stopping import LARGEST_R_HAT
 
 _FIXABLE = {"noise", "amplitude", "lengthscale", "coefficients", "loadings", "initial"}
 _FIXABLE |= {"covariate_scale", "coefficient_scale", "covariate_effects"}
+_FIXABLE |= {"level_mean", "level_cov", "slope_sd", "log_noise_sd"}
 _SUBJECTS: dict[tuple[str, ...], str] = {
     ("initial",): "the first states",
     ("dynamics", "noise"): "dynamic_cov",
@@ -46,13 +47,15 @@ def methods(findings: Findings) -> Methods:
     dynamics, measurement = (
         _code(_fields(model)[part], brief=True) for part in ("dynamics", "measurement")
     )
+    varying = _fields(model).get("varying")
+    differences = f" The series differed by {_code(varying, brief=True)}." if varying else ""
     lines, symbols = equations(run) if run.has_model else ("", "")
     basis = " The Gaussian process was approximated by basis functions (Solin and Särkkä 2020)."
     priors = "; ".join(_priors(run, model))
     half_t = " HalfT is the prior of Huang and Wand 2013." * ("HalfT(" in priors)
     paragraphs = [
         f"{symbols}{basis * ('HilbertBasis(' in dynamics)} In gpssm's terms, the dynamics were "
-        f"{dynamics}, and the measurement model was {measurement}.".strip(),
+        f"{dynamics}, and the measurement model was {measurement}.{differences}".strip(),
         f"The priors and fixed values, on the model's scale, were: {priors}.{half_t}",
         _sampling(run),
         _diagnostics(findings),
@@ -136,6 +139,12 @@ def _data(run: Run) -> str:
     sentences = [words]
     if panel.covariate_names:
         sentences.append(f"The covariates were {listed(panel.covariate_names)}")
+    if panel.predictors:
+        sentences.append(
+            f"The predictors, constant within a series, were {listed(panel.predictors)}"
+        )
+    if run.scaling.is_split.any():
+        sentences.append("Each covariate was split into its series' mean and the rest")
     kinds = run.scaling.transforms.tolist()
     for kind in dict.fromkeys(filter(None, kinds)):
         names = [name for name, own in zip(panel.indicators, kinds, strict=True) if own == kind]
@@ -177,6 +186,8 @@ def _priors(run: Run, model: Any) -> list[str]:
 
 def _settings(node: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], str]]:
     """Each prior or fixed value, with the fields that lead to it."""
+    if path == ("varying", "dynamics"):  # Its priors are listed under their parameters' names.
+        return
     if _has_prior(node):
         yield path, f"~ {_code(node)}"
     elif _is_setting(node, path[-1] if path else ""):
@@ -197,7 +208,7 @@ def _has_prior(node: Any) -> bool:
 
 
 def _is_setting(node: Any, name: str) -> bool:
-    return _has_prior(node) or (name in _FIXABLE and node is not None)
+    return _has_prior(node) or (name in _FIXABLE and not isinstance(node, bool | None))
 
 
 def _described(value: Any) -> Any:
@@ -206,7 +217,11 @@ def _described(value: Any) -> Any:
 
 def _fields(node: Any) -> dict[str, Any]:
     fields: Any = node.get("fields", node.get("attributes", {})) if isinstance(node, dict) else {}
-    return {name: item for name, item in fields.items() if name != "layout" and name[0] != "_"}
+    return {
+        name: item
+        for name, item in fields.items()
+        if name not in ("layout", "series") and name[0] != "_"
+    }
 
 
 def _syntax(structure: Any) -> str:

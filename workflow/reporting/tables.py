@@ -7,6 +7,7 @@ import pandas as pd
 
 from gpssm.analysis.checks.checking import checks_table
 from gpssm.analysis.equilibria import in_units
+from gpssm.analysis.heterogeneity import TWO_STABLE
 from gpssm.reporting.findings import FORECAST_STEPS, SETBACKS, Findings
 from gpssm.reporting.influence import local_effects
 from gpssm.reporting.settling import unit_note
@@ -32,7 +33,7 @@ class TextTable(NamedTuple):
 def tables(findings: Findings) -> list[TextTable]:
     """Those that have rows. The answers say why one is withheld, or could not be computed."""
     found = []
-    earned = [_equilibria, _effects, _forecast] if findings.converged else []
+    earned = [_equilibria, _effects, _differences, _forecast] if findings.converged else []
     for make in (*earned, _comparison, _checks, _parameters):
         try:
             found += make(findings)
@@ -93,6 +94,43 @@ def _effects(findings: Findings) -> list[TextTable]:
     )
     header = ["a rise in", *(f"on {name}" for name in findings.run.states)]
     return [TextTable("Local effects", caption, header, rows, table)]
+
+
+def _interval(lower: float, middle: float, upper: float) -> str:
+    if np.isnan(lower):
+        return "" if np.isnan(middle) else f"{number(middle)} (fixed)"
+    return ranged(lower, middle, upper)
+
+
+def _differences(findings: Findings) -> list[TextTable]:
+    if not findings.varies:
+        return []
+    spreads, each = findings.heterogeneity, findings.by_series
+
+    def cells(table: pd.DataFrame, names: list[str]) -> list[list[str]]:
+        ends = np.stack([table[[f"{n}_q5", n, f"{n}_q95"]] for n in names], axis=1)
+        return [
+            [str(label), *(_interval(*cell) for cell in row)]
+            for label, row in zip(table.index, ends, strict=True)
+        ]
+
+    names = [name for name in spreads if f"{name}_q5" in spreads]
+    caption = (
+        "Posterior means and 90% intervals. The mean is that of the average series, and sd the "
+        "spread across series that any predictors leave. In a row of f, common is the share of its "
+        "variance that all series have. Levels are in the data's units, before any transform is "
+        f"undone, or on a latent scale. The rest is on the model's scale.{_caution(findings)}"
+    )
+    first = TextTable(
+        "How the series differ", caption, ["", *names], cells(spreads, names), spreads
+    )
+    names = [name for name in each if f"{name}_q5" in each]
+    names = [name for name in names if not name.startswith("slope[")] or names
+    pairs = zip(cells(each, names), each["observed"], each[TWO_STABLE], strict=True)
+    rows = [[*row, f"{count:,}", chance(share)] for row, count, share in pairs]
+    header = ["series", *names, "observed rows", "two stable states"]
+    caption = f"Posterior means and 90% intervals.{_caution(findings)}"
+    return [first, TextTable("Each series", caption, header, rows, each)]
 
 
 def _comparison(findings: Findings) -> list[TextTable]:

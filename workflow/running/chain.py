@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 from time import perf_counter
 from typing import Any
 
@@ -15,6 +16,7 @@ from gpssm.framework.chain_state import Memo, remembering
 from gpssm.framework.errors import SamplingError
 from gpssm.framework.observations import Observations
 from gpssm.framework.state_space import StateSpaceModel
+from gpssm.running.tails import Trimmed
 from gpssm.samplers.sampler import GibbsSampler
 
 SEGMENT_BYTES = 16 * 2**20
@@ -22,7 +24,7 @@ KEYS_PER_ROUND = 256
 _INFOS_HELD = 64
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Stage:
     """What all chains do in one pilot run, or in one round of the run itself.
 
@@ -40,6 +42,11 @@ class Stage:
     thin: float
     pilot: int = 0
     round: int = 0
+
+    @cached_property
+    def trimmed(self) -> Trimmed:
+        """The rows that the chains run on."""
+        return Trimmed.of(self.model, self.sampler, self.data)
 
     @property
     def key(self) -> int:
@@ -105,7 +112,7 @@ class Segment:
 def first_position(stage: Stage, seed: int, chain: int, earlier: Position | None) -> Position:
     """Where a chain starts. Each chain of each stage has its own stream of random numbers."""
     rng = Generator(PCG64(np.random.SeedSequence(seed, spawn_key=(stage.key, chain))))
-    values = stage.model.start(rng, stage.data, earlier.values if earlier else None)
+    values = stage.model.start(rng, stage.trimmed.data, earlier.values if earlier else None)
     tuning = earlier.tuning if earlier else {}
     return Position(iteration=0, generator=rng.bit_generator.state, values=values, tuning=tuning)
 
@@ -116,13 +123,13 @@ def advance(stage: Stage, chain: int, start: Position, seconds: float, memo: Mem
     The stage's segments share `memo`, so that blocks need not build their workspaces again.
     """
     began = perf_counter()
-    model, data, step = stage.model, stage.data, stage.sampler.step
+    model, data, step = stage.model, stage.trimmed.data, stage.sampler.step
     rng = Generator(PCG64(0))
     rng.bit_generator.state = dict(start.generator)
     iteration, first = start.iteration, stage.kept(start.iteration)
     room = min(stage.draws - first, max(1, SEGMENT_BYTES // stage.bytes_per_draw))
     draws = {name: np.empty((room, *shape)) for name, shape in stage.shapes.items()}
-    sampled = [(name, draws[name]) for name in (*model.parameters, "states")]
+    sampled = [(name, draws[name]) for name in model.parameters]
     derived = [(name, draws[name]) for name in model.derived_parameters]
     state = remembering(memo, start.values, start.tuning)
     totals, counts = dict(start.totals), dict(start.counts)
@@ -142,6 +149,7 @@ def advance(stage: Stage, chain: int, start: Position, seconds: float, memo: Mem
                 values = state.values
                 for name, array in sampled:
                     array[kept] = values[name]
+                draws["states"][kept] = stage.trimmed.all_states(rng, model, values)
                 results = model.derive(values) if derived else {}
                 for name, array in derived:
                     array[kept] = results[name]
@@ -170,7 +178,7 @@ def advance(stage: Stage, chain: int, start: Position, seconds: float, memo: Mem
 
 
 def _log_likelihood(stage: Stage, values: Values) -> float:
-    value = stage.model.log_likelihood(stage.data, values)
+    value = stage.model.log_likelihood(stage.trimmed.data, values)
     if math.isnan(value):
         raise SamplingError(
             f"{type(stage.model.measurement).__name__}.log_likelihood gave NaN. A missing value "

@@ -1,8 +1,11 @@
 """Fitting series that differ, and states that are observed exactly, as a user meets them."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import gpssm
 from gpssm import CFA, InputError, LinearDynamics, Model, Varying
@@ -181,3 +184,20 @@ def test_the_warning_needs_differences_that_slow_dynamics_do_not_explain():
     assert "vary much more than others in 'y'" in notes(scaled)[-1]
     assert "Varying(noise=True)" in notes(scaled, Varying(noise=False))[0]
     assert not notes(shifted, center=True) + notes(shifted, True) + notes(scaled, True)
+
+
+def test_the_states_of_empty_days_and_ends_follow_each_series_own_dynamics():
+    model = Model(dynamics=LinearDynamics(lags=2), measurement=CFA({"y": ["y"]}), varying=True)
+    table = pd.DataFrame(
+        itertools.product("abc", range(3), range(10)), columns=["who", "day", "beep"]
+    )
+    y = np.random.default_rng(0).normal(size=len(table)) * np.repeat([0.3, 1, 3], 30)
+    table["y"] = np.where((table.day == 1) | (table.beep > 5), np.nan, y)
+    run = fitted(table, model, breaks="day", draws=30)._run
+    assert len(run.positions[0].values["states"]) == table.y.count() == 36
+    is_tail = ~run.data.observed[run.model.target_rows(run.data), 0]
+    scores = [
+        run.model.scaled_errors(run.data, values)[is_tail] / np.sqrt(values["dynamic_cov"])
+        for values in map(run.values, [0] * 30, range(30))
+    ]
+    assert stats.kstest(np.ravel(scores), "norm").pvalue > 0.001

@@ -1,0 +1,108 @@
+"""Geweke's test of the blocks for series that differ, and of faults planted in them."""
+
+import numpy as np
+import pytest
+from varying_cases import DIRECT, DISCRETE, EXACT, FACTORS, model
+
+import gpssm
+from gpssm.dynamics.varying import deviations_block, noise_block, population_block
+from gpssm.framework.state_space import StateSpaceModel
+from gpssm.measurement import level_blocks, noise_trade
+from gpssm.measurement.exact import ExactEffectsBlock
+from gpssm.samplers import sweeping
+from gpssm.samplers.presets import choose_sampler
+from gpssm.testing import check_block, check_sampler
+
+ONE = gpssm.CFA({"a": ["p"]}, noise=0.3)
+BARE = {"predictors": (), "dynamics": False, "noise": False}
+CASES = {
+    "population": (population_block.PopulationBlock(), model(log_noise_sd=1.0), 3),
+    "deviations": (deviations_block.DeviationsBlock(), model("linear mean", level=False), 3),
+    "noise": (noise_block.SeriesNoiseBlock(), model(level=False, dynamics=False), 3),
+    "levels": (level_blocks.LevelsBlock(), model("linear normal", FACTORS, **BARE), 6),
+    "shift": (level_blocks.LevelShiftBlock(), model(measurement=FACTORS), 3),
+    "exact effects": (ExactEffectsBlock(), model(measurement=EXACT, dynamics="linear"), 2),
+    "noise trade": (noise_trade.NoiseTradeBlock(), model("lags", log_noise_sd=0.5), 2),
+    "states": (gpssm.StatesBlock(), model("lags", FACTORS, log_noise_sd=1.0), 3),
+}
+
+
+def passes(name, iterations=300):
+    block, given, series = CASES[name]
+    try:
+        check_block(block, given, length=4, series=series, missing=0.15, iterations=iterations)
+    except AssertionError:
+        return False
+    return True
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_every_block_passes(name):
+    assert passes(name)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [model("per state", DISCRETE), model("linear", EXACT), model(measurement=DISCRETE, **BARE)],
+    ids=["ratings and counts", "exact", "levels alone, with the joint moves"],
+)
+def test_the_whole_sampler_passes(given):
+    check_sampler(given, length=3, series=3, missing=0.15, iterations=300)
+
+
+@pytest.mark.parametrize("block", [gpssm.HamiltonianBlock(), gpssm.GuidedNoiseBlock()])
+def test_the_joint_moves_say_what_they_cannot_serve(block):
+    assert block.unmet_need(model(measurement=DIRECT, **BARE).bind()) is None
+    for given in (model(level=False, dynamics=False), model(measurement=EXACT, **BARE)):
+        bound = given.bind()
+        assert block not in choose_sampler("auto", bound).blocks
+        with pytest.raises(gpssm.InputError, match="Leave it out"):
+            gpssm.GibbsSampler([gpssm.StatesBlock(), gpssm.HamiltonianBlock()]).assembled(bound)
+
+
+class TestPlantedFaults:
+    def test_a_regression_that_gives_all_series_one_weight(self, monkeypatch):
+        split = population_block.split_errors
+
+        def wrong(*given):
+            rests, sizes = split(*given)
+            return rests, np.ones_like(sizes)
+
+        monkeypatch.setattr(population_block, "split_errors", wrong)
+        assert not passes("population")
+
+    def test_a_spreads_evidence_without_its_determinant(self, monkeypatch):
+        def wrong(precisions, squares, spread):
+            return 0.5 * spread**2 * squares.dot(1 / (1 + spread**2 * precisions))
+
+        monkeypatch.setattr(deviations_block, "_log_evidence", wrong)
+        assert not passes("deviations")
+
+    def test_noise_scales_that_count_one_error_too_many(self, monkeypatch):
+        right = noise_block._Likelihood.__call__
+        monkeypatch.setattr(noise_block._Likelihood, "__call__", lambda s, x: right(s, x) - x)
+        assert not passes("noise")
+
+    def test_a_stretch_of_the_levels_that_is_always_accepted(self, monkeypatch):
+        monkeypatch.setattr(level_blocks, "acceptance_probability", lambda ratio: 1.0)
+        assert not passes("levels")
+
+    def test_a_shift_that_forgets_the_first_rows(self, monkeypatch):
+        monkeypatch.setattr(level_blocks.ShiftedPaths, "_first_rows", lambda self, shifts: 0.0)
+        assert not passes("shift")
+
+    def test_exact_effects_that_the_dynamics_do_not_judge(self, monkeypatch):
+        monkeypatch.setattr(StateSpaceModel, "log_transitions", lambda *given: 0.0)
+        assert not passes("exact effects")
+
+    def test_a_trade_of_noises_that_narrows_the_path(self, monkeypatch):
+        right = noise_trade.Smoothed.path
+        monkeypatch.setattr(noise_trade.Smoothed, "path", lambda self, u: right(self, 0.8 * u))
+        assert not passes("noise trade")
+
+    def test_a_sweep_with_the_common_noise(self, monkeypatch):
+        right = sweeping.Sweep
+        monkeypatch.setattr(
+            sweeping, "Sweep", lambda **given: right(**given | {"noise_scales": None})
+        )
+        assert not passes("states")
