@@ -23,7 +23,7 @@ plugins:
             docstring_options: {warn_unknown_params: false, warn_missing_types: false}
 nav:
   - index.md
-  - Tutorials: [tutorial-lynx-hare.md, tutorial-fmri.md, coming-from-r.md]
+  - Tutorials: [tutorial-lynx-hare.md, tutorial-fmri.md, tutorial-diary.md, coming-from-r.md]
   - Using it:
       - data.md
       - fitting.md
@@ -32,7 +32,7 @@ nav:
       - saving.md
       - command-line.md
       - troubleshooting.md
-  - Models: [model.md, dynamics.md, measurement.md, priors.md]
+  - Models: [model.md, dynamics.md, measurement.md, varying.md, priors.md]
   - Methods: [samplers.md, extending.md, checks.md, studies.md, architecture.md]
   - Evidence: [accuracy.md, system-identification.md, calibration.md, svensson.md, speed.md]
   - reference.md

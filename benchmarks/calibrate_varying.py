@@ -31,4 +31,4 @@ if __name__ == "__main__":
     given = vars(parser.parse_args())
     lengths = {"chains": 1, "warmup": 60, "thin": 1}
     result = calibrate(MODEL, length=10, series=6, missing=0.1, seed=0, **lengths, **given)
-    print(result, result.summary().to_string(), sep="\n")
+    print(result, result.tests.to_string(), sep="\n")

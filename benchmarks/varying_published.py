@@ -1,6 +1,6 @@
 """Multilevel autoregressions beside those of mlts, and of McNeish and Hamaker (2020).
 
-python benchmarks/varying_published.py [--max-iterations N] [two_level_ar1 gait gait_healthy smoking_urges]
+python benchmarks/varying_published.py [--max-iterations N] [NAME ...]
 """
 
 import argparse

@@ -96,11 +96,6 @@ class Observations:
         distinct, which = np.unique(self.observed, axis=0, return_inverse=True)
         return distinct, which.ravel()
 
-    def part(self, rows: Mask, series: Any) -> "Observations":
-        """Some rows that begin their stretches, with `series` as the numbers of their series."""
-        starts, covariates = np.flatnonzero(self.positions[rows] == 0), self.covariates[rows]
-        return Observations(self.y[rows], covariates=covariates, starts=starts, series=series)
-
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Compute once something that depends on these data and on `key` alone."""
         if key not in self._memo:
@@ -121,3 +116,9 @@ class Observations:
                 steps = np.arange(len(stretch))
                 stretch[:] = np.interp(steps, seen, stretch[seen]) if len(seen) else mean
         return filled
+
+
+def part_of_data(data: Observations, rows: Mask, series: Any) -> Observations:
+    """Some rows that begin their stretches, with `series` as the numbers of their series."""
+    starts, covariates = np.flatnonzero(data.positions[rows] == 0), data.covariates[rows]
+    return Observations(data.y[rows], covariates=covariates, starts=starts, series=series)

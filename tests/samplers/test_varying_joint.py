@@ -87,8 +87,11 @@ class TestPlantedFaults:
         monkeypatch.setattr(level_blocks, "acceptance_probability", lambda ratio: 1.0)
         assert not passes("levels")
 
-    def test_a_shift_that_forgets_the_first_rows(self, monkeypatch):
-        monkeypatch.setattr(level_blocks.ShiftedPaths, "_first_rows", lambda self, shifts: 0.0)
+    def test_a_shift_that_takes_the_paths_for_three_times_as_precise(self, monkeypatch):
+        right = level_blocks.ShiftedPaths.expanded
+        monkeypatch.setattr(
+            level_blocks.ShiftedPaths, "expanded", lambda *given: [3 * x for x in right(*given)]
+        )
         assert not passes("shift")
 
     def test_exact_effects_that_the_dynamics_do_not_judge(self, monkeypatch):

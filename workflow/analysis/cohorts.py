@@ -17,7 +17,7 @@ from gpssm.data.tabulating import as_table
 from gpssm.dynamics.varying.own_dynamics import own_dynamics
 from gpssm.framework.arrays import Array, Indices, Mask, Values
 from gpssm.framework.chain_state import ChainState
-from gpssm.framework.observations import Observations
+from gpssm.framework.observations import Observations, part_of_data
 from gpssm.framework.protocols import GaussianInformation
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.modelling.predictors import read_predictors
@@ -68,14 +68,14 @@ def cohorts_of(run: Run, new: NewData) -> tuple[list[Cohort], Mask]:
     fitted = np.array([twins.get(number, -1) for number in range(count)])
     is_new, cohorts = fitted[data.series] < 0, []
     if not is_new.all():
-        known = data.part(~is_new, fitted[data.series[~is_new]])
+        known = part_of_data(data, ~is_new, fitted[data.series[~is_new]])
         cohorts.append(partial(_known, run.model, known, np.flatnonzero(~is_new)))
     if not is_new.any():
         return [*cohorts], is_new
     strangers = part_of_panel(new.panel, fitted[new.panel.series_of_row] < 0)
     predictors = run.scaling.observations(strangers, run.panel).predictors
     model = for_new_series(run.model, count - len(twins), predictors)
-    others = data.part(is_new, np.unique(data.series[is_new], return_inverse=True)[1])
+    others = part_of_data(data, is_new, np.unique(data.series[is_new], return_inverse=True)[1])
     return [*cohorts, _Learner(model, others, np.flatnonzero(is_new)).follow], is_new
 
 
@@ -136,7 +136,7 @@ class _Learner:
         self._model, self._parts = model, []
         for first, end in itertools.pairwise(edges):
             so_far = places < end
-            beginning = data.part(so_far, data.series[so_far])
+            beginning = part_of_data(data, so_far, data.series[so_far])
             self._parts.append(
                 Part(model, beginning, {}, rows[so_far], places[so_far] >= first, True)
             )

@@ -12,6 +12,7 @@ from gpssm.dynamics.varying.own_dynamics import own_dynamics
 from gpssm.framework.arrays import Array, Mask, Values, plain
 from gpssm.framework.dynamics import Dynamics, central_differences
 from gpssm.framework.errors import InputError
+from gpssm.framework.observations import part_of_data
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.framework.variation import Transition
 from gpssm.results.run import Run
@@ -85,7 +86,7 @@ def for_series(run: Run, label: Any) -> Run:
     view = attrs.evolve(
         run,
         saved_model=attrs.evolve(model, dynamics=dynamics, varying=None),
-        data=run.data.part(rows, np.zeros(np.count_nonzero(rows))),
+        data=part_of_data(run.data, rows, np.zeros(np.count_nonzero(rows))),
         panel=part_of_panel(run.panel, rows),
         scaling=attrs.evolve(scaling, covariate_means=scaling.covariate_means + usual),
         draws=draws,

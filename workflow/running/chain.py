@@ -142,7 +142,7 @@ def advance(stage: Stage, chain: int, start: Position, seconds: float, memo: Mem
             iteration += 1
             state, infos = step(rng, model, data, state)
             if iteration > adapts_until:
-                reports.append(infos)
+                reports.append(stage.trimmed.all_rows(infos))
                 if len(reports) == _INFOS_HELD:
                     _add_up(reports, totals, counts)
             if iteration == next_kept:

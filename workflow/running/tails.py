@@ -4,12 +4,14 @@ Nothing is learned from their states, which cost time and hold the parameters ba
 without them, and they are simulated for each draw that it keeps.
 """
 
+from typing import Any
+
 import attrs
 import numpy as np
 from numpy.random import Generator
 
 from gpssm.framework.arrays import Array, Mask, Values
-from gpssm.framework.observations import Observations
+from gpssm.framework.observations import Observations, part_of_data
 from gpssm.framework.state_space import StateSpaceModel, initial_states
 from gpssm.samplers.sampler import GibbsSampler
 
@@ -36,7 +38,7 @@ class Trimmed:
             kept[np.searchsorted(whole.series, range(whole.series_count))] = True
             has_steps = (whole.positions[kept] >= model.dynamics.lags).any()
             if has_steps and kept.mean() < 1 - _LEAST_SHARE:
-                return cls(whole.part(kept, whole.series[kept]), whole, kept)
+                return cls(part_of_data(whole, kept, whole.series[kept]), whole, kept)
         return cls(whole, whole, np.ones(len(whole), dtype=bool))
 
     def all_states(self, rng: Generator, model: StateSpaceModel, values: Values) -> Array:
@@ -60,3 +62,11 @@ class Trimmed:
             history = [states[rows - 1 - lag] for lag in range(lags)]
             states[rows] += transition(np.hstack([*history, covariates[rows - 1]]))
         return states
+
+    def all_rows(self, infos: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+        """What blocks report, with the rows that `moved` given for the whole."""
+        for info in infos.values() if self.data is not self.whole else ():
+            if "moved" in info:
+                moved = np.ones(len(self.whole), dtype=bool)
+                moved[self.kept], info["moved"] = info["moved"], moved
+        return infos
