@@ -158,7 +158,7 @@ class LinearisedPaths:
         shifts[first] += inverse(cov) @ mean
         shift = (shifts - np.einsum("nij,nj->ni", precisions, centres)).ravel()
         band = np.zeros((width := size * (lags + 1), centres.size))
-        for i, j in zip(*np.tril_indices(size), strict=True):
+        for i, j in np.argwhere(np.tri(size)).tolist():
             band[i - j, j::size] = precisions[:, i, j]
         pulled = np.einsum("kl,nlj->nkj", inverse(values["dynamic_cov"]), self._links)
         starts = (model.target_rows(data) - lags) * size

@@ -33,6 +33,7 @@ from gpssm.measurement.binding import latent_spread
 from gpssm.measurement.cfa import CFA
 from gpssm.measurement.level_blocks import LevelsBlock, LevelShiftBlock
 from gpssm.measurement.levels import Levels, default_means
+from gpssm.measurement.noise_trade import NoiseTradeBlock
 
 
 def _as_priors(value: Any) -> Any:
@@ -225,7 +226,7 @@ class SeriesDifferences(OwnDynamics):
     def blocks(self, *, own_only: bool = False) -> Sequence[GibbsBlock]:
         kinds = DeviationsBlock, SeriesNoiseBlock, LevelsBlock, LevelShiftBlock
         own = [kind(own_only=own_only) for kind in kinds]
-        return own if own_only else [PopulationBlock(), *own]
+        return own if own_only else [PopulationBlock(), *own, NoiseTradeBlock()]
 
     def transition(self, population: Transition, values: Values) -> Transition:
         if self.deviations:

@@ -33,6 +33,7 @@ from gpssm.measurement.exact import ExactEffectsBlock
 from gpssm.measurement.families import Count, Ordinal
 from gpssm.measurement.items import DiscreteItemsBlock
 from gpssm.measurement.level_blocks import LevelsBlock, LevelShiftBlock
+from gpssm.measurement.noise_trade import NoiseTradeBlock
 from gpssm.modelling.varying import Varying
 from gpssm.samplers.dynamics_blocks import (
     CollapsedHyperparametersBlock,
@@ -145,6 +146,7 @@ REGISTRY = {
     "PopulationBlock": Entry(PopulationBlock),
     "DeviationsBlock": Entry(DeviationsBlock, "own_only"),
     "SeriesNoiseBlock": Entry(SeriesNoiseBlock, "own_only"),
+    "NoiseTradeBlock": Entry(NoiseTradeBlock),
     "LevelsBlock": Entry(LevelsBlock, "own_only"),
     "LevelShiftBlock": Entry(LevelShiftBlock, "own_only"),
 }

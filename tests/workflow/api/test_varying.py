@@ -2,15 +2,21 @@
 
 import itertools
 
+import attrs
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 import gpssm
-from gpssm import CFA, InputError, LinearDynamics, Model, Varying
+from gpssm import CFA, InputError, LinearDynamics, Model, Varying, plots
+from gpssm.cli import main
 from gpssm.data.options import DataOptions
 from gpssm.modelling.preparing import panel_for
+from gpssm.plots.canvas import batch
+from gpssm.reporting.answers import answers
+from gpssm.reporting.findings import Findings
+from gpssm.reporting.tables import tables
 
 BRIEF = {"chains": 1, "draws": 4, "warmup": 4, "thin": 1, "jobs": 1, "seed": 0, "progress": False}
 BASIS = gpssm.HilbertBasis(size=4, boundary=5.0)
@@ -48,6 +54,15 @@ MODELS = {
         dynamics=LinearDynamics(),
         measurement=CFA(TWO, noise=0, covariates=["u"]),
         varying=Varying(dynamics=gpssm.Matern()),
+    ),
+    "a term that may be absent, and a slider": Model(
+        dynamics=gpssm.GPDynamics(kernel=gpssm.Maybe(gpssm.Matern()), basis=BASIS, mean="linear"),
+        measurement=CFA(
+            {"p": ["p"], "b": ["count"]},
+            families={"count": gpssm.Censored(low=0)},
+            covariates=[gpssm.Trend()],
+        ),
+        varying=True,
     ),
     **{
         f"{name} alone": Model(
@@ -201,3 +216,30 @@ def test_the_states_of_empty_days_and_ends_follow_each_series_own_dynamics():
         for values in map(run.values, [0] * 30, range(30))
     ]
     assert stats.kstest(np.ravel(scores), "norm").pvalue > 0.001
+
+
+def test_the_command_line_takes_predictors(frame, tmp_path, capsys):
+    frame[["who", "p", "age"]].to_csv(path := tmp_path / "diary.csv", index=False)
+    lengths = ["--chains", "1", "--draws", "4", "--warmup", "4", "--thin", "1", "--jobs", "1"]
+    main(["fit", str(path), "--series", "who", "--linear", "--predictor", "age", *lengths])
+    assert "slope_effects[p, p, age]" in capsys.readouterr().out
+
+
+def test_the_figures_and_findings_show_each_series(frame):
+    fit = fitted(frame, Model(dynamics=LinearDynamics(), measurement=CFA(TWO), varying=True))
+    each, table = fit.by_series(), fit.heterogeneity()
+    with batch():
+        curves = plots.each_series(fit, states="p").axes[0].collections[0].get_segments()
+        assert len(curves) == 5
+        forest = plots.forest(fit, of="inertia[p]").axes[0]
+        assert sorted(text.get_text() for text in forest.get_yticklabels()) == [*"abcde"]
+        assert forest.lines[0].get_xdata().mean() == pytest.approx(
+            each["inertia[p]"].mean(), abs=0.2
+        )
+        assert sum("SD" in text.get_text() for text in plots.network(fit).axes[0].texts) == 4
+        assert "series b" in plots.transition(fit, series="b", equilibria=False).get_suptitle()
+        assert len(plots.one_series(fit, "b").axes) == 2 + 6
+    findings = Findings(attrs.evolve(fit._run, advice=""))
+    said = next(each.headline for each in answers(findings) if "differ" in each.question)
+    assert f"{table.loc['f[p]', 'common']:.0%}" in said
+    assert {"How the series differ", "Each series"} <= {each.title for each in tables(findings)}
