@@ -1,6 +1,8 @@
 """Ordinal and count indicators."""
 
 import math
+import re
+from collections.abc import Set
 from itertools import pairwise
 from typing import Any, Self
 
@@ -22,11 +24,17 @@ from gpssm.measurement.thresholds import ItemThresholds, best_known_pair, normal
 MOST_CATEGORIES = 101
 BINARY_SCALE = math.sqrt(2)
 """The sd of a binary item's y*, if its state has the variance of its error."""
+_NUMBER = re.compile(r"\s*[-+]?\d*\.?\d+\s*")
 
 
-def _as_categories(value: Any) -> tuple[float, ...] | None:
+def _as_categories(value: Any) -> tuple[float, ...] | tuple[str, ...] | None:
     if value is None:
         return None
+    if np.iterable(value) and not isinstance(value, str | Set):
+        value = list(value)
+        # Numbers in quotes are numbers all the same.
+        if all(isinstance(v, str) for v in value) and not all(map(_NUMBER.fullmatch, value)):
+            return _as_words(value)
     is_count = isinstance(value, int | np.integer) and value <= MOST_CATEGORIES
     categories = frozen_numbers(range(1, int(value) + 1) if is_count else value)
     if not (
@@ -41,6 +49,15 @@ def _as_categories(value: Any) -> tuple[float, ...] | None:
     return tuple(categories)
 
 
+def _as_words(words: list[str]) -> tuple[str, ...]:
+    if not 2 <= len({word.strip().casefold() for word in words}) == len(words) <= MOST_CATEGORIES:
+        raise InputError(
+            f"The categories of Ordinal are {words!r}. List 2 to {MOST_CATEGORIES} different "
+            "words, from the lowest to the highest."
+        )
+    return tuple(map(str, words))
+
+
 @attrs.frozen(kw_only=True)
 class Ordinal(Family):
     """Ordered categories: y is the k-th when y* lies between the thresholds k − 1 and k.
@@ -50,7 +67,7 @@ class Ordinal(Family):
 
     Attributes:
         categories: The possible values in rising order, or k for 1 to k. By default those seen,
-            with holes in an even sequence filled.
+            with holes in an even sequence filled. Words, from low to high, count from 1.
         first: The lower fixed threshold. By default the normal quantile that matches the data.
         last: The upper fixed threshold.
         after: The two categories that `first` and `last` follow. If either of those is given,
@@ -69,7 +86,7 @@ class Ordinal(Family):
         if self.after is not None and not (
             np.shape(self.after) == (2,)
             and self.after[0] <= self.after[1]
-            and (self.categories is None or set(self.after) <= set(self.categories[:-1]))
+            and (self.categories is None or set(self.after) <= set(self._values[:-1]))
         ):
             raise InputError(
                 f"after of Ordinal is {self.after}. Give two categories below the highest, "
@@ -86,9 +103,19 @@ class Ordinal(Family):
             )
 
     @property
+    def _words(self) -> dict[str, float]:
+        """The number of each category that is a word."""
+        named = enumerate(self.categories or (), 1)
+        return {word: float(number) for number, word in named if isinstance(word, str)}
+
+    @property
+    def _values(self) -> tuple[float, ...]:
+        return tuple(self._words.values() or self.categories)
+
+    @property
     def _fixed_positions(self) -> tuple[int, int]:
-        low, high = self.after or (self.categories[0], self.categories[-2])
-        return self.categories.index(low), self.categories.index(high)
+        low, high = self.after or (self._values[0], self._values[-2])
+        return self._values.index(low), self._values.index(high)
 
     @property
     def fixed_variance(self) -> float | None:
@@ -100,7 +127,7 @@ class Ordinal(Family):
         item.require_possible(name, y)
         counts = item._counts(y)
         if len(y) and (item.after, item.first, item.last) == (None, None, None):
-            item = attrs.evolve(item, after=[item.categories[k] for k in best_known_pair(counts)])
+            item = attrs.evolve(item, after=[item._values[k] for k in best_known_pair(counts)])
         quantiles = normal_quantiles(counts) * (BINARY_SCALE if item.fixed_variance else 1.0)
         first, last = quantiles[list(item._fixed_positions)].round(6).tolist()
         if item.first is not None:
@@ -115,8 +142,8 @@ class Ordinal(Family):
         )
 
     def require_possible(self, name: str, y: Array) -> None:
-        if len(strangers := y[np.take(self.categories, self.codes(y)) != y]):
-            listed = ", ".join(f"{category:g}" for category in self.categories)
+        if len(strangers := y[np.take(self._values, self.codes(y)) != y]):
+            listed = ", ".join(f"{category:g}" for category in self._values)
             raise InputError(
                 f"Column {name!r} has the value {strangers[0]:g}, but its categories are "
                 f"{listed}. Add it to Ordinal(categories=), or to na_values if it means missing."
@@ -126,10 +153,11 @@ class Ordinal(Family):
         return np.bincount(self.codes(y), minlength=len(self.categories))
 
     def codes(self, y: Array) -> Indices:
-        return np.searchsorted(self.categories[:-1], y)
+        return np.searchsorted(self._values[:-1], y)
 
     def thresholds(self) -> ItemThresholds:
-        labels = [f"{below:.12g}|{above:.12g}" for below, above in pairwise(self.categories)]
+        names = self._words or [f"{category:.12g}" for category in self.categories]
+        labels = [f"{below}|{above}" for below, above in pairwise(names)]
         return ItemThresholds(labels, *self._fixed_positions, self.first, self.last)
 
     def latent_spread(self, centre: float, scale: float) -> tuple[float, float]:
@@ -150,7 +178,7 @@ class Ordinal(Family):
         return ordinal_log_probabilities(self.codes(y), means, sd, thresholds)
 
     def observe(self, rng: Generator, latents: Array, thresholds: Array) -> Array:
-        return np.asarray(np.take(self.categories, np.searchsorted(thresholds, latents)))
+        return np.asarray(np.take(self._values, np.searchsorted(thresholds, latents)))
 
     def move(self, rng: Generator, codes: Indices, means: Array, sd: float) -> ItemMove:
         """Integrate y* out, and redraw it afterwards."""

@@ -8,6 +8,7 @@ import xarray as xr
 from gpssm.analysis.equilibria import Equilibria, find_equilibria
 from gpssm.analysis.forecasting import without_noise
 from gpssm.analysis.support import spread_of, state_cloud
+from gpssm.analysis.transition import warn_if_outside
 from gpssm.framework.arrays import Array, Indices, Values, require_count
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.results.run import Run
@@ -33,7 +34,8 @@ def basin_shares(
     """
     require_count("steps", steps, 1)
     inputs, scale = run.inputs(points, covariates), spread_of(state_cloud(run))
-    if equilibria is None:
+    if equilibria is None:  # Plots bring their own, and shade what the data do not support.
+        warn_if_outside(run, inputs)
         equilibria = find_equilibria(run, covariates=covariates)
     roots, stable = equilibria.roots, equilibria.is_stable
     searched = pick_draws(run.draws, len(roots))

@@ -10,6 +10,7 @@ from numpy.random import Generator
 from gpssm.data.panel import Panel
 from gpssm.framework.arrays import Array, Values, require_count
 from gpssm.framework.errors import InputError
+from gpssm.modelling.points import by_name
 from gpssm.results.run import Run
 from gpssm.running.picking import pick_draws
 
@@ -52,6 +53,7 @@ def chosen(given: Any, names: Sequence[Any], what: str) -> list[int]:
 def with_named_states(run: Run, base: Array, given: Any, what: str) -> Array:
     """`base` (states,), changed by a mapping from states to numbers, or replaced by a vector."""
     names, result = run.model.layout.states, base.copy()
+    given = by_name(given, names)
     is_named = hasattr(given, "keys")
     columns = [chosen([name], names, "state")[0] for name in dict(given)] if is_named else None
     try:

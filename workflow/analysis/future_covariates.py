@@ -1,13 +1,17 @@
 """Reading the covariates that a user gives for future steps."""
 
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from gpssm.data.arranging import arrange
-from gpssm.data.options import DataOptions
+from gpssm.data.files.cells import Missing
+from gpssm.data.files.containers import SERIES, Wanted, as_frame, has_columns
+from gpssm.data.files.table import InputTable
 from gpssm.data.panel import Panel
+from gpssm.data.panel.future import TIME, future_rows
 from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
 from gpssm.framework.time_covariates import given_by_user, with_time_columns
@@ -21,6 +25,7 @@ def future_covariates(panel: Panel, given: Any, steps: int) -> Array:
     `given` is a table with a row for each step (of each series, if it has the series' columns),
     a mapping from names to a number, (steps,) or (series, steps), an array (steps, covariates)
     or (series, steps, covariates), or one number. It has no trends or seasons: they continue.
+    Times and series that it names, in columns or an index, place its rows.
     """
     ahead = steps_of(panel)[np.cumsum(panel.lengths) - 1, None] + np.arange(1, steps + 1)
     return with_time_columns(panel.covariate_names, _from_user(panel, given, steps), ahead)
@@ -39,18 +44,63 @@ def _from_user(panel: Panel, given: Any, steps: int) -> Array:
             f"covariates={{{names[0]!r}: ...}} with one number, or one for each of the "
             f"{steps} steps."
         )
-    if isinstance(given, pd.Series) and not set(names) <= set(given.index):
-        given = given.to_numpy()
-    if isinstance(given, pd.DataFrame) and count > 1 and set(panel.options.series) <= set(given):
-        columns = _by_series(panel, given, steps)
-    elif hasattr(given, "keys"):
-        if absent := [name for name in names if name not in given]:
-            raise InputError(f"The future values of covariate {absent[0]!r} are lacking. Add them.")
-        columns = [given[name] for name in names]
+    if isinstance(given, pd.Series) and set(names) & set(given.index):
+        given = dict(given)
+    if _is_labelled(given) or _has_keys(panel, given):
+        return _by_labels(panel, given, names, steps)
+    if isinstance(given, Mapping):
+        _require_all(names, given.__contains__)
+        columns = [_one(panel, name, given[name], steps) for name in names]
     else:
         columns = _split(finite_array(given, "The future values of covariates"), len(names), steps)
     pairs = zip(names, columns, strict=True)
     return np.stack([_filled(name, column, count, steps) for name, column in pairs], axis=-1)
+
+
+def _require_all(names: Sequence[str], is_given: Callable[[str], bool]) -> None:
+    if absent := [name for name in names if not is_given(name)]:
+        raise InputError(f"The future values of covariate {absent[0]!r} are lacking. Add them.")
+
+
+def _is_labelled(given: Any) -> bool:
+    return isinstance(given, pd.Series) or (isinstance(given, xr.DataArray) and bool(given.indexes))
+
+
+def _has_keys(panel: Panel, given: Any) -> bool:
+    """Whether `given` is a table, or a mapping that holds the times or series as a table does."""
+    keys = (*panel.options.time, *panel.options.series)
+    is_table = has_columns(given) or isinstance(given, xr.Dataset)
+    return is_table or (isinstance(given, Mapping) and any(key in given for key in keys))
+
+
+def _one(panel: Panel, name: str, value: Any, steps: int) -> Any:
+    """One covariate's values, of which the rows or columns may be labelled."""
+    labels = list(panel.series_labels or ())
+    if isinstance(value, pd.DataFrame) and len(labels) > 1:
+        value = value.T if set(labels) <= set(value.index) else value
+        if set(labels) <= set(value.columns):
+            each = (_one(panel, name, value[label], steps) for label in labels)
+            return np.array([values[number] for number, values in enumerate(each)])
+    if isinstance(value, Mapping) and len(labels) > 1 and set(labels) <= set(value):
+        return np.array([_filled(name, value[label], 1, steps)[0] for label in labels])
+    if _is_labelled(value):
+        return _by_labels(panel, value.rename(name), [name], steps)[..., 0]
+    return value
+
+
+def _by_labels(panel: Panel, given: Any, names: Sequence[str], steps: int) -> Array:
+    count, labels = len(panel.series_means), list(panel.series_labels or ())
+    if isinstance(given, pd.Series) and len(names) == 1:
+        is_by_series = len(labels) > 1 and set(given.index) == set(labels) and len(given) == count
+        if is_by_series and (given.index.dtype.kind == "O" or count != steps or given.index.name):
+            return _filled(names[0], given[labels].to_numpy()[:, None], count, steps)[..., None]
+        given = given.rename(names[0])
+    keys = (*panel.options.time, *panel.options.series, SERIES, TIME)
+    table = InputTable(as_frame(given, Wanted(names, keys)), Missing())
+    _require_all(names, table.has)
+    rows = future_rows(panel, table, steps)
+    columns = [_filled(name, table.numbers(name)[rows], count, steps) for name in names]
+    return np.stack(columns, axis=-1)
 
 
 def _split(array: Array, size: int, steps: int) -> list[Any]:
@@ -73,22 +123,3 @@ def _filled(name: str, column: Any, count: int, steps: int) -> Array:
             f"number, or one for each of the {steps} steps{each}."
         )
     return np.broadcast_to(numbers, (count, steps))
-
-
-def _by_series(panel: Panel, frame: pd.DataFrame, steps: int) -> list[Any]:
-    future = arrange(
-        frame,
-        indicators=given_by_user(panel.covariate_names),
-        options=DataOptions(series=panel.options.series),
-        new_data=True,
-    )
-    numbers = {label: number for number, label in enumerate(future.series_labels or ())}
-    blocks = []
-    for label in panel.series_labels or ():
-        blocks.append(future.values[future.series_of_row == numbers.get(label, -1)])
-        if len(blocks[-1]) != steps:
-            raise InputError(
-                f"The future covariates have {len(blocks[-1])} rows for series {label!r}. "
-                f"Give {steps} for each series, in time order."
-            )
-    return list(np.moveaxis(np.array(blocks), -1, 0))

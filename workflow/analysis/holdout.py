@@ -10,7 +10,7 @@ from gpssm.analysis.draws import observed
 from gpssm.analysis.new_data import Follows
 from gpssm.analysis.one_series import number_of, part_of_panel
 from gpssm.data.panel import Panel
-from gpssm.data.screening import refuse_unusable, series_means
+from gpssm.data.panel.screening import refuse_unusable, series_means
 from gpssm.framework.arrays import Mask
 from gpssm.framework.errors import InputError
 from gpssm.measurement.cfa import CFA

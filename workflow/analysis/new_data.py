@@ -7,12 +7,13 @@ import numpy as np
 
 from gpssm.data.arranging import arrange
 from gpssm.data.panel import Panel
+from gpssm.data.panel.future import options_after
 from gpssm.data.tabulating import as_table
-from gpssm.data.time.clock import Clock
 from gpssm.framework.arrays import Indices
 from gpssm.framework.errors import InputError
 from gpssm.framework.observations import Observations
 from gpssm.framework.time_covariates import given_by_user, with_time_columns
+from gpssm.modelling.declaring import declared, with_meanings
 from gpssm.modelling.scaling import centred_on, centres_for
 from gpssm.modelling.timing import steps_of, with_covariates
 from gpssm.modelling.transforms import require_table_transformable
@@ -104,17 +105,18 @@ def _like_fitted(run: Run, panel: Panel, follows: Follows) -> Panel:
 
 def read_new_data(run: Run, data: Any, continues: bool | None) -> NewData:
     """Arrange a table as the fitted one was, with the fit's step and centring."""
-    fitted, discrete = run.panel, run.model.measurement.discrete
-    options = attrs.evolve(fitted.options, step=_step(fitted))
-    table = as_table(data, options, new_data=True)
+    fitted, options = run.panel, options_after(run.panel)
+    covariates = given_by_user(fitted.covariate_names)
+    table = as_table(data, options, names=(*fitted.indicators, *covariates), new_data=True)
+    table = with_meanings(table, run.model.measurement)
     panel = arrange(
         table,
         indicators=fitted.indicators,
-        covariates=given_by_user(fitted.covariate_names),
+        covariates=covariates,
         options=options,
-        counts=[name for name, family in discrete.items() if family == "count"],
-        ordinals=[name for name, family in discrete.items() if family == "ordinal"],
         new_data=True,
+        like=fitted.clock,
+        **declared(run.model.measurement),
     )
     require_table_transformable(table, fitted.indicators, run.scaling.transforms.tolist())
     twins = _twins(fitted, panel)
@@ -143,16 +145,6 @@ def read_new_data(run: Run, data: Any, continues: bool | None) -> NewData:
         if gap is not None:
             follows[new] = (old, gap)
     return join(run, panel, follows)
-
-
-def _step(fitted: Panel) -> float | str | None:
-    """The fit's step as an option, since a few new rows may not show it."""
-    clock: Clock = fitted.clock
-    if fitted.options.step is not None or not fitted.options.time:
-        return fitted.options.step
-    if clock.kind == "number" or clock.scale != 1:
-        return clock.step
-    return f"{clock.step:.0f}M" if clock.kind == "month" else f"{clock.step:.0f}us"
 
 
 def _gap(fitted: Panel, old: int, panel: Panel, new: int) -> int | None:

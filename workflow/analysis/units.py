@@ -210,6 +210,10 @@ def time_unit(panel: Panel) -> TimeUnit:
         return TimeUnit()
     if clock.kind == "month":
         name, size = ("month", clock.step) if clock.step % 12 else ("year", clock.step / 12)
+    elif clock.kind == "workday":
+        name, size = "working day", clock.step
+    elif clock.kind == "slot":
+        name, size = "year" if clock.period == "Y" else "month", clock.step / len(clock.slots)
     elif clock.kind != "number":
         fitting = (name for name, size in _CALENDAR.items() if clock.step % size == 0)
         name = next(fitting, "second")

@@ -53,6 +53,9 @@ def fit(
     fill: float | str | None = None,
     na_values: Iterable[str | float] | str | float = (),
     dayfirst: bool | None = None,
+    time_format: str | None = None,
+    timezone: str | None = None,
+    columns: str | None = None,
 ) -> Fit:
     """Draw from the posterior of a state-space model. Ctrl-C returns the draws so far.
 
@@ -60,7 +63,8 @@ def fit(
     and `thin` fixes the length instead, with 1000, 2000 and 10 for those left out.
 
     Args:
-        data: A DataFrame, a file's path, or an array with a row for each time point.
+        data: A file's path, or a table or array with a row for each time point; or a list or dict
+            with a table or array for each series.
         model: By default, GP dynamics with a state for each numeric column.
         sampler: "auto", "failenschmid", "svensson", or a `GibbsSampler`.
         filter: A particle filter in place of the preset's.
@@ -79,7 +83,7 @@ def fit(
             Predictions and scores come back in the data's units.
         trend: Whether to add a `Trend` to the measurement, so that the states are what is left.
         season: Likewise a period in steps, a `Season`, or a list of these.
-        progress: Whether to show a progress bar in a terminal or notebook.
+        progress: Whether to say what was read, and to show a bar in a terminal or notebook.
         checkpoint: A file to which the run is written as it goes. The same call resumes from it.
         time: The column or columns that order the rows, coarsest first. Default: row order.
         series: The column or columns that tell the series apart.
@@ -89,6 +93,10 @@ def fit(
         fill: For missing covariates: a number, "previous", "mean" or "interpolate".
         na_values: Further texts and numbers that mean missing.
         dayfirst: Whether 01/02/2024 is in February. Needed only where the dates do not tell.
+        time_format: What the time column means, where it cannot tell: "age" (it counts backwards),
+            "unix", "excel", "matlab", "yearweek", "number", or a pattern such as "%d%m%y".
+        timezone: The zone of local times, such as "Europe/Berlin". Other times are converted to it.
+        columns: What a wide table has a column for each of: "series", "times" or "variables".
 
     Raises:
         InputError: The data, the model or a setting cannot be used.

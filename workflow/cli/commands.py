@@ -17,16 +17,21 @@ from gpssm.data.files.cells import Missing
 from gpssm.data.files.reading import read_table
 from gpssm.data.files.writing import write_csv
 from gpssm.data.options import DataOptions
-from gpssm.data.tabulating import as_table, numeric_columns
+from gpssm.data.panel.columns import numeric_columns
+from gpssm.data.tabulating import as_table
 from gpssm.dynamics.gp import GPDynamics
 from gpssm.dynamics.linear import LinearDynamics
 from gpssm.framework.errors import InputError
+from gpssm.framework.time_covariates import time_names
 from gpssm.measurement.cfa import CFA
 from gpssm.measurement.families import Count, Ordinal
 from gpssm.measurement.structure import as_structure
+from gpssm.modelling.declaring import summary_of
 from gpssm.modelling.model import Model
+from gpssm.modelling.preparing import panel_for
 from gpssm.modelling.varying import Varying
 from gpssm.results.access import run_of
+from gpssm.results.sampling import warn
 from gpssm.running.checkpoint import CheckpointMismatchError
 from gpssm.storage.fit_file import is_interrupted
 
@@ -42,14 +47,23 @@ def fit_file(
     *,
     out: Path | None,
     overwrite: bool,
+    dry_run: bool,
 ) -> None:
     """`gpssm fit`, with its options in groups."""
-    _require_free(out, overwrite=overwrite)
+    _require_free(None if dry_run else out, overwrite=overwrite)
     options = DataOptions(**arranging)
     # Numeric codes for missing wait until the columns in use are known.
     table = read_table(path, na_values=Missing.including(options.na_values).texts, **reading)
     model = _model_from(table, options, **modelling)
-    _fit_and_write(table, model, {**arranging, **settings}, out, overwrite)
+    if not dry_run:
+        _fit_and_write(table, model, {**arranging, **settings}, out, overwrite)
+        return
+    timed = time_names(settings["trend"], settings["season"])
+    model, panel = panel_for(
+        table, model, options, transform=settings.get("transform"), timed=timed
+    )
+    click.echo(summary_of(model, panel))
+    warn(panel.notes)
 
 
 def fit_demo(name: str, settings: Mapping[str, Any], *, out: Path | None, overwrite: bool) -> None:

@@ -1,7 +1,9 @@
 """The command line. It reads options and reports errors; `gpssm.cli.commands` does the work."""
 
+import ast
 import contextlib
 import re
+import shlex
 import sys
 import warnings
 from collections.abc import Sequence
@@ -14,7 +16,17 @@ from gpssm import __version__
 from gpssm.framework.errors import FitWarning, InputError, SamplingError
 
 _READING = ("encoding", "separator", "decimal", "header", "sheet")
-_ARRANGING = ("time", "series", "step", "breaks", "center", "fill", "na_values", "dayfirst")
+_ARRANGING: tuple[str, ...] = (
+    "time",
+    "series",
+    "step",
+    "breaks",
+    "center",
+    "fill",
+    "na_values",
+    "dayfirst",
+)
+_ARRANGING += ("time_format", "timezone", "columns")
 _MODELLING = (
     "states",
     "covariates",
@@ -28,6 +40,7 @@ _MODELLING = (
 _LENGTHS = "draws|warmup|thin|ess|max_iterations"
 _OTHERS = "lags|jobs|transform|trend|season|varying"
 _KEYWORD = re.compile(rf"\b({'|'.join(_READING + _ARRANGING)}|{_OTHERS}|{_LENGTHS})=")
+_CHOICE = re.compile(r"Model\(measurement=CFA\((\{(?:('[^'\\]*'): \[\2](?:, )?)+})\)\)")
 
 
 def _columns(flag: str, name: str, text: str) -> click.Option:
@@ -69,6 +82,10 @@ _FIT_OPTIONS = [
     click.Option(["--fill"], help="For missing covariates: a number, previous, mean, interpolate."),
     click.Option(["--na-values"], multiple=True, metavar="CODE", help="Means missing. Repeatable."),
     click.Option(["--dayfirst/--monthfirst"], default=None, help="How to read 01/02/2024."),
+    click.Option(["--time-format"], help="age, number, unix, excel, matlab, yearweek or %d%m%y."),
+    click.Option(["--timezone"], help="The zone of local times, such as Europe/Berlin."),
+    click.Option(["--columns"], help="What the columns are: variables, series or times."),
+    click.Option(["--dry-run"], is_flag=True, help="Say what was read, and stop there."),
     click.Option(["--encoding"], help="Such as cp1250. Default: found from the file."),
     click.Option(["--separator"], help="One character, or 'tab'. Default: found from the file."),
     click.Option(["--decimal"], help="'.' or ','. Default: found from the file."),
@@ -106,7 +123,7 @@ def gpssm() -> None:
 # `gpssm --help` should not wait for.
 @gpssm.command("fit", params=[*_FIT_OPTIONS, *_RUN_OPTIONS])
 @click.argument("file")
-def fit_command(file: str, out: Path | None, overwrite: bool, **given: Any) -> None:
+def fit_command(file: str, out: Path | None, overwrite: bool, dry_run: bool, **given: Any) -> None:
     """Fit a model to the table in FILE, and print its summary."""
     from gpssm.cli.commands import fit_file
 
@@ -115,7 +132,9 @@ def fit_command(file: str, out: Path | None, overwrite: bool, **given: Any) -> N
     )
     if reading["header"] == 0:
         reading["header"] = False
-    fit_file(file, reading, arranging, modelling, given, out=out, overwrite=overwrite)
+    fit_file(
+        file, reading, arranging, modelling, given, out=out, overwrite=overwrite, dry_run=dry_run
+    )
 
 
 @gpssm.command("demo", params=[*_RUN_OPTIONS])
@@ -177,11 +196,16 @@ def _fail(status: int, message: str) -> NoReturn:
     sys.exit(status)
 
 
+def _as_states(choice: re.Match[str]) -> str:
+    return " ".join(f"--state {shlex.quote(name)}" for name in ast.literal_eval(choice[1]))
+
+
 def _with_flags(message: str) -> str:
     """Messages name Python's keywords, so add the options that stand for them."""
     message = re.sub(r"^(The run was interrupted.*? chains\.).*", r"\1", message)  # It resumes.
     again = "again with no fixed length and enough --max-iterations"
     message = re.sub(r"\bon with fit\.extend\(.*?\)", again, message)
+    message = _CHOICE.sub(_as_states, message)
     flags = [f"--{name.replace('_', '-')}" for name in dict.fromkeys(_KEYWORD.findall(message))]
     flags += ["--monthfirst"] if "--dayfirst" in flags else []
     return f"{message.removesuffix('.')} (here: {', '.join(flags)})." if flags else message

@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from gpssm.data import screening
-from gpssm.data.covariates import complete_covariate
 from gpssm.data.files import limits
 from gpssm.data.files.source import quoted, recorded
 from gpssm.data.files.table import Floats, InputTable
 from gpssm.data.options import DataOptions, as_names
-from gpssm.data.ordering import Order, order_rows
-from gpssm.data.panel import Panel
+from gpssm.data.panel import Panel, screening
+from gpssm.data.panel.codes import missing_code_notes
+from gpssm.data.panel.covariates import complete_covariate
+from gpssm.data.panel.ordering import Order, order_rows
 from gpssm.data.tabulating import as_table
+from gpssm.data.time.clock import Clock
 from gpssm.framework.errors import InputError
 
 
@@ -26,6 +27,7 @@ def arrange(
     counts: Sequence[str] = (),
     ordinals: Sequence[str] = (),
     new_data: bool = False,
+    like: Clock | None = None,
 ) -> Panel:
     """Check a table, and lay it out as evenly spaced series. `data` is left as it is.
 
@@ -37,14 +39,16 @@ def arrange(
         counts: Indicators that must be whole numbers from 0. They are never centred.
         ordinals: Indicators that must be whole numbers. They are never centred.
         new_data: The data are for a finished fit, so they may be constant, empty or one row.
+        like: That fit's clock, by which their times are read.
 
     Raises:
         InputError: The data cannot be used. What merely needs attention is in `Panel.notes`.
     """
-    table = as_table(data, options, new_data=new_data)
     indicators, covariates = as_names(indicators), as_names(covariates)
+    table = as_table(data, options, names=indicators + covariates, new_data=new_data)
+    keys = options.completed(table)
     notes = list(recorded(table.frame).get("notes", ()))
-    _refuse_double_use(indicators, covariates, options)
+    _refuse_double_use(indicators, covariates, keys)
     families = dict.fromkeys(as_names(ordinals), "rating") | dict.fromkeys(
         as_names(counts), "count"
     )
@@ -56,12 +60,12 @@ def arrange(
         )
 
     columns = {name: _numbers(table, name, families.get(name)) for name in indicators + covariates}
-    observed = ~np.all([np.isnan(columns[name]) for name in indicators], axis=0)
     for name, column in columns.items():
         if not new_data:
             screening.refuse_unusable(name, column)
-        notes += screening.missing_code_notes(table, name, column)
-    order = order_rows(table, options, observed, keep_empty=new_data)
+        notes += missing_code_notes(table, name, column)
+    measured = {name: columns[name] for name in indicators}
+    order = order_rows(table, keys, measured, keep_empty=new_data, like=like)
     notes += order.notes
     _refuse_too_many_cells(order, len(columns))
     on_grid = {name: np.append(each, np.nan)[order.table_rows] for name, each in columns.items()}
@@ -97,7 +101,13 @@ def arrange(
         clock=order.grid.clock,
         options=options,
         notes=tuple(notes),
+        left_out=_unused(table, (*columns, *keys.time, *keys.series, *keys.breaks)),
     )
+
+
+def _unused(table: InputTable, used: Sequence[str]) -> tuple[str, ...]:
+    places = {i for name in used for i in table.matches(name)}
+    return tuple(name for i, name in enumerate(table.names) if i not in places)
 
 
 def _refuse_double_use(
@@ -115,7 +125,11 @@ def _refuse_double_use(
 
 def _numbers(table: InputTable, name: str, family: str | None) -> Floats:
     column = table.column(name)
-    if family == "rating" and getattr(column.dtype, "ordered", False):
+    if (
+        family == "rating"
+        and name not in table.meanings
+        and getattr(column.dtype, "ordered", False)
+    ):
         values, is_text = table.parsed(column)
         if is_text.any():  # ordered labels, such as never < sometimes < often, count from 1
             return np.where(is_text | ~np.isnan(values), column.cat.codes + 1.0, np.nan)

@@ -2,17 +2,21 @@
 
 import math
 from datetime import timedelta
-from typing import Any
+from typing import Any, Self
+from zoneinfo import ZoneInfo
 
 import attrs
 import numpy as np
 import pandas as pd
 
 from gpssm.data.files.cells import as_missing_codes, as_tuple
+from gpssm.data.files.table import InputTable
 from gpssm.framework.arrays import plain
 from gpssm.framework.errors import InputError
 
 FILLS = ("previous", "mean", "interpolate")
+TIME_FORMATS = ("age", "number", "unix", "excel", "matlab", "yearweek")
+LAYOUTS = ("variables", "series", "times")
 
 
 def as_names(value: Any) -> tuple[str, ...]:
@@ -47,6 +51,33 @@ def _as_fill(value: Any) -> float | str | None:
     )
 
 
+def _as_time_format(value: Any) -> str | None:
+    if value is None or (isinstance(value, str) and ("%" in value or value in TIME_FORMATS)):
+        return value and str(value)
+    raise InputError(
+        f"time_format={value!r} is unknown. Pass {', '.join(map(repr, TIME_FORMATS))}, or a "
+        "pattern such as '%d.%m.%Y'."
+    )
+
+
+def _as_zone(value: Any) -> str | None:
+    try:
+        return None if value is None else ZoneInfo(str(value)).key
+    except (KeyError, ValueError, OSError):
+        raise InputError(
+            f"timezone={value!r} is unknown. Pass a name such as 'Europe/Berlin' or 'UTC'."
+        ) from None
+
+
+def _as_layout(value: Any) -> str | None:
+    if value is None or (isinstance(value, str) and value in LAYOUTS):
+        return value and str(value)
+    raise InputError(
+        f"columns={value!r} is unknown. It says what the columns are: 'variables', 'series' or "
+        "'times'. To choose among them, give the model a measurement."
+    )
+
+
 @attrs.frozen(kw_only=True)
 class DataOptions:
     """How the rows of a table become series. Columns are held as tuples of names.
@@ -60,6 +91,9 @@ class DataOptions:
         fill: For missing covariates: a number, "previous", "mean" or "interpolate".
         na_values: Further texts and numbers that mean missing.
         dayfirst: Whether 01/02/2024 is in February. Needed only where the dates do not tell.
+        time_format: What the first time column means: one of `TIME_FORMATS`, or a pattern.
+        timezone: The zone of local times, and the one to which others are converted.
+        columns: What the table has a column for each of: one of `LAYOUTS`.
     """
 
     time: tuple[str, ...] = attrs.field(default=(), converter=as_names)
@@ -70,7 +104,16 @@ class DataOptions:
     fill: float | str | None = attrs.field(default=None, converter=_as_fill)
     na_values: tuple[str | float, ...] = attrs.field(default=(), converter=as_missing_codes)
     dayfirst: bool | None = attrs.field(default=None, converter=attrs.converters.optional(bool))
+    time_format: str | None = attrs.field(default=None, converter=_as_time_format)
+    timezone: str | None = attrs.field(default=None, converter=_as_zone)
+    columns: str | None = attrs.field(default=None, converter=_as_layout)
+
+    def completed(self, table: InputTable) -> Self:
+        """These, with the columns that were made to hold the table's time and series."""
+        time, series = (*self.time, *table.time), (*self.series, *table.series)
+        return attrs.evolve(self, time=time, series=series)
 
     def __attrs_post_init__(self) -> None:
-        if self.step is not None and not self.time:
-            raise InputError("step= needs times to put on the grid. Name their column with time=.")
+        for name in ("step", "time_format", "timezone"):
+            if getattr(self, name) is not None and not self.time and self.columns != "times":
+                raise InputError(f"{name}= needs times to work on. Name their column with time=.")

@@ -4,7 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
+from gpssm.data.files.containers import Wanted, as_frame, has_columns, text_labels
 from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
 from gpssm.framework.state_space import StateSpaceModel
@@ -32,6 +35,8 @@ def transition_inputs(
             the model's scale, it has one entry for each of the dynamics' covariates.
     """
     names, lags = model.dynamics_covariates, model.dynamics.lags
+    points = by_name(points, (*model.layout.states, *model.input_names))
+    covariates = by_name(covariates, names)
     states = _state_columns(model, points)
     if covariates is None and _is_table(points):
         covariates = {name: points[name] for name in names if name in points} or None
@@ -62,8 +67,48 @@ def finite_array(value: Any, what: str) -> Array:
     return array
 
 
+def by_name(value: Any, names: Sequence[str]) -> Any:
+    """`value` as a mapping or DataFrame if it labels its columns, so that no label is passed over.
+
+    `names` are those that it may have. Labels of other things, such as of points, are left alone.
+    """
+    if isinstance(value, xr.DataArray):
+        labels = {dim: text_labels(value.indexes.get(dim)) for dim in value.dims}
+        named = [dim for dim in labels if set(labels[dim]) & set(names)]
+        named = named or [dim for dim in labels if labels[dim] and dim in ("state", "input")]
+        named = named or [dim for dim in value.dims[1:] if labels[dim]]
+        if not named:  # It may have been cut down to one state, whose name it keeps.
+            kept = (str(each.values) for each in value.coords.values() if not each.ndim)
+            name = next((name for name in (*kept, value.name) if name in names), None)
+            return value if name is None else {name: value.values}
+        return {label: value.sel({named[0]: label}).values for label in labels[named[0]]}
+    if isinstance(value, pd.Series):
+        labels_of_rows = text_labels(value.index)
+        is_one_row = set(labels_of_rows) & set(names) or (labels_of_rows and len(set(names)) > 1)
+        return dict(value) if is_one_row else {value.name: value} if value.name in names else value
+    if isinstance(value, xr.Dataset):
+        return dict(
+            zip(value, (each.values for each in xr.broadcast(*value.values())), strict=True)
+        )
+    if hasattr(value, "_asdict"):
+        return value._asdict()
+    return as_frame(value, Wanted()) if has_columns(value) else value
+
+
+def in_order(value: Any, names: Sequence[str], what: str) -> Any:
+    """A table's columns in the order of `names`, if it has any of them. Other values stay."""
+    table = by_name(value, names)
+    if not _is_table(table) or not any(name in table for name in names):
+        return value
+    if absent := [name for name in names if name not in table]:
+        raise InputError(
+            f"{what} have no column {absent[0]!r}. Give one for each of {list(names)}."
+        )
+    return _stacked([table[name] for name in names], what)
+
+
 def _is_table(value: Any) -> bool:
-    return isinstance(value, Mapping) or hasattr(value, "columns")
+    return isinstance(value, Mapping | pd.DataFrame)
 
 
 def _stacked(columns: Sequence[Any], what: str) -> Array:
@@ -76,9 +121,6 @@ def _stacked(columns: Sequence[Any], what: str) -> Array:
 def _state_columns(model: StateSpaceModel, points: Any) -> Array:
     states, lags = model.layout.states, model.dynamics.lags
     size = len(states)
-    if hasattr(points, "index") and hasattr(points, "to_dict") and not _is_table(points):
-        is_one_named_point = all(name in points.index for name in states)
-        points = points.to_dict() if is_one_named_point else points
     if _is_table(points):
         lagged = model.input_names[: size * lags]
         chosen = [name if name in points else states[i % size] for i, name in enumerate(lagged)]

@@ -20,8 +20,8 @@ _MOST_CATEGORIES = 12
 def read_predictors(table: InputTable, panel: Panel, names: Sequence[str]) -> dict[str, list[Any]]:
     """By name, each series' number or category. It may stand on just some of the series' rows."""
     series, labels = np.zeros(len(table.frame), dtype=np.int64), [None]
-    if panel.options.series:
-        series, labels = table.codes(panel.options.series)
+    if keys := panel.options.completed(table).series:
+        series, labels = table.codes(keys)
     numbers = {label: number for number, label in enumerate(panel.series_labels or [None])}
     series = np.array([*(numbers.get(label, -1) for label in labels), -1])[series]
     return {name: _read(table, name, series, list(numbers)) for name in names}

@@ -9,13 +9,15 @@ import numpy as np
 from gpssm.data.arranging import arrange
 from gpssm.data.options import DataOptions
 from gpssm.data.panel import Panel
-from gpssm.data.screening import series_means
-from gpssm.data.tabulating import as_table, numeric_columns
+from gpssm.data.panel.columns import counter_notes, numeric_columns
+from gpssm.data.panel.screening import series_means
+from gpssm.data.tabulating import as_table
 from gpssm.framework.arrays import as_names
 from gpssm.framework.errors import InputError
 from gpssm.framework.state_space import covariates_of
 from gpssm.framework.time_covariates import given_by_user
 from gpssm.modelling.censoring import bounds_of, censored_of, require_within_bounds, with_bounds
+from gpssm.modelling.declaring import declared, with_meanings
 from gpssm.modelling.model import Model
 from gpssm.modelling.predictors import read_predictors, require_informative
 from gpssm.modelling.scaling import Scaling, centred_on, centres_for
@@ -93,13 +95,13 @@ def _arranged(data: Any, model: Model, options: DataOptions, transform: Any) -> 
         use = "an indicator" if name in indicators else "a covariate"
         raise InputError(f"Column {name!r} is both a predictor and {use}. Give it one use.")
     table = as_table(data, options, names=(*indicators, *covariates, *predictors))
+    table = with_meanings(table, measurement)
     panel = arrange(
         table,
         indicators=indicators,
         covariates=covariates,
         options=options,
-        counts=[name for name, kind in measurement.discrete.items() if kind == "count"],
-        ordinals=[name for name, kind in measurement.discrete.items() if kind == "ordinal"],
+        **declared(measurement),
     )
     kinds = transforms_of(transform, indicators, measurement.discrete)
     require_table_transformable(table, indicators, kinds)
@@ -109,7 +111,7 @@ def _arranged(data: Any, model: Model, options: DataOptions, transform: Any) -> 
             f"center=True leaves {', '.join(map(repr, censored))} uncentred, as all series share "
             "the bounds of a censored column. To give each its own level, use varying=True."
         )
-    counters = _counter_notes(panel) if chooses_columns else []
+    counters = counter_notes(panel) if chooses_columns else []
     panel = attrs.evolve(panel, predictors=read_predictors(table, panel, predictors))
     unlike = unlike_series_notes(panel, model)
     notes += [note for note in panel.notes if not note.startswith("Differences between the series")]
@@ -152,14 +154,3 @@ def require_transitions(panel: Panel, lags: int) -> None:
             f"With lags={lags}, a series needs at least {lags + 1} rows in succession, but the "
             f"longest has {longest}. Use fewer lags or longer series."
         )
-
-
-def _counter_notes(panel: Panel) -> list[str]:
-    """A year or a row number that became a state only because nothing named it."""
-    steps = np.delete(np.diff(panel.values, axis=0), panel.starts[1:] - 1, axis=0)
-    return [
-        f"Column {name!r} rises by the same step on every row, but is modelled as a state. If it "
-        f"is the time, pass time={name!r}; otherwise leave it out."
-        for name, rises in zip(panel.indicators, steps.T, strict=True)
-        if len(rises) > 3 and rises[0] > 0 and np.allclose(rises, rises[0], atol=0)
-    ]

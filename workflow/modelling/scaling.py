@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from gpssm.data.panel import Panel
-from gpssm.data.screening import series_means
+from gpssm.data.panel.screening import series_means
 from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
 from gpssm.framework.observations import Observations

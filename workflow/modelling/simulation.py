@@ -15,7 +15,7 @@ from gpssm.framework.protocols import ExactDynamics
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.framework.time_covariates import given_by_user, with_time_columns
 from gpssm.modelling.model import Model
-from gpssm.modelling.points import finite_array, transition_inputs
+from gpssm.modelling.points import by_name, finite_array, transition_inputs
 from gpssm.modelling.predictors import coded, require_informative, split, splits
 
 
@@ -163,7 +163,7 @@ def _covariates(rng: Generator, given: Any, names: tuple[str, ...], lengths: lis
         return rng.standard_normal((rows, len(names)))
     if not names:
         raise InputError("The model reads no covariates. Leave covariates= out.")
-    if isinstance(given, Mapping | pd.DataFrame):
+    if isinstance(given := by_name(given, names), Mapping | pd.DataFrame):
         for name in names:
             if name not in given:
                 raise InputError(f"The covariates lack {name!r}, which the model reads. Add it.")

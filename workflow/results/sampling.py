@@ -5,6 +5,7 @@ import inspect
 import math
 import os
 import secrets
+import sys
 import traceback
 import warnings
 from collections.abc import Iterable, Sequence
@@ -19,6 +20,7 @@ from gpssm.framework.arrays import require_count
 from gpssm.framework.errors import FitWarning, InputError
 from gpssm.framework.filtering import ParticleFilter
 from gpssm.framework.state_space import StateSpaceModel
+from gpssm.modelling.declaring import summary_of
 from gpssm.modelling.model import Model
 from gpssm.modelling.preparing import require_transitions, require_varying_series, scaled
 from gpssm.results.diagnostics import check_draws, judged
@@ -148,6 +150,8 @@ def sample(panel: Panel, model: Model, options: SamplingOptions) -> Run:
         if options.checkpoint is not None:
             journal = _open_checkpoint(stack, options, run, untuned)
             run = attrs.evolve(run, settings=attrs.evolve(settings, seed=journal.seed))
+        if options.progress:
+            print(summary_of(model, panel), file=sys.stderr)
         warn([*panel.notes, *run.notes])
         pilots = 2 * tuning.pilot_iterations(stage.warmup) if untuned.dynamics.needs_tuning else 0
         runner = Runner(

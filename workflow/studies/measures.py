@@ -7,7 +7,7 @@ import numpy as np
 
 from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
-from gpssm.modelling.points import finite_array
+from gpssm.modelling.points import finite_array, in_order
 from gpssm.results.run import Run
 from gpssm.studies.cases import Case, spread_rows
 from gpssm.studies.fits import R_HAT_LIMIT, element, mixing, transition_draws, unknown_rows
@@ -29,8 +29,9 @@ class Measure(NamedTuple):
 def measures(run: Run, case: Case) -> Iterator[Measure]:
     """Mixing, cost and, where the truth is known, error."""
     units = _Units(run)
-    states = None if case.states is None else _matrix(case.states, "states", run.draws["states"])
-    points = case.points
+    states = in_order(case.states, run.states, "The true states")
+    states = None if states is None else _matrix(states, "states", run.draws["states"])
+    points = in_order(case.points, run.states, "The points")
     if points is None:
         points = spread_rows(units.guess if states is None else states, _POINTS)
     points = finite_array(points, "The points")
@@ -43,7 +44,7 @@ def measures(run: Run, case: Case) -> Iterator[Measure]:
         yield from _errors("states", units.states_to_data(run.draws["states"]), states)
     if case.transition is not None:
         truth = case.transition(points) if callable(case.transition) else case.transition
-        truth = _matrix(truth, "transition", transition)
+        truth = _matrix(in_order(truth, run.states, "The values of f"), "transition", transition)
         yield from _errors("f", units.states_to_data(transition), truth)
     for name, truth in case.parameters.items():
         variable = run.variables.get(name)

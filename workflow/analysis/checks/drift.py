@@ -117,6 +117,10 @@ def calendar_periods(panel: Panel) -> list[float]:
     clock, names = panel.clock, panel.options.time
     if clock.kind == "month":
         lengths = [12.0]
+    elif clock.kind == "workday":
+        lengths = [5.0, _YEAR * 5 / 7]
+    elif clock.kind == "slot":
+        lengths = [len(clock.slots) * (1.0 if clock.period == "Y" else 12.0)]
     elif clock.kind != "number":
         lengths = [days * DAY / clock.scale for days in (1, 7, _YEAR)]
     elif clock.scale != 1 or (clock.step < 1 and _is_in_years(panel)):

@@ -8,8 +8,11 @@ from typing import Any, Self
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from gpssm.framework.arrays import plain
+
+LONG = 2000  # cells in a column beyond which a sample says what kind it is
 
 _MISSING = frozenset({"", ".", "na", "n/a", "#n/a", "#na", "<na>", "nan", "nat", "null", "#null!"})
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
@@ -25,6 +28,11 @@ _NUMBER = {
     )
     for mark, point, group in ((".", r"\.", ","), (",", ",", r"\."))
 }
+
+
+def spread_sample(cells: NDArray[Any]) -> NDArray[Any]:
+    """All cells, or an even spread of a long column's."""
+    return cells if len(cells) <= LONG else cells[np.linspace(0, len(cells) - 1, 997, dtype=int)]
 
 
 def trimmed(text: str) -> str:

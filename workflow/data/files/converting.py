@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import attrs
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from gpssm.data.files.cells import Missing, parse_number
@@ -17,6 +18,28 @@ _GROUPED_BY_POINT = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
 _PERCENT = re.compile(r"\s*%$")
 
 
+@attrs.frozen(eq=False)
+class Column:
+    """A column's distinct cells, and the number of each row's.
+
+    Attributes:
+        values: A long column that has been converted already. The cells are then a sample.
+    """
+
+    texts: NDArray[Any]
+    codes: NDArray[Any]
+    values: Any = None
+
+    @classmethod
+    def of(cls, cells: Any) -> Self:
+        """From all its cells."""
+        codes, texts = pd.factorize(np.array(cells, dtype=object), use_na_sentinel=False)
+        return cls(texts, codes)
+
+    def __len__(self) -> int:
+        return len(self.codes if self.values is None else self.values)
+
+
 @attrs.frozen
 class _Readings:
     """What each distinct text of a column is worth with a decimal point, and with a comma."""
@@ -26,18 +49,18 @@ class _Readings:
 
     @property
     def marks(self) -> set[str]:
-        """The marks that some cell needs. Exponents do not vote: workbooks' numbers have them."""
+        """The marks that some cell needs. 1.5e3 does not vote: workbooks' numbers look so."""
         pairs = ((".", self.point, self.comma), (",", self.comma, self.point))
         return {
             mark
             for mark, own, other in pairs
-            if any(text not in other and "e" not in text for text in own)
+            if any(text not in other and (mark == "," or "e" not in text) for text in own)
         }
 
 
 def convert_columns(
     names: Sequence[str],
-    columns: Sequence[Sequence[str]],
+    columns: Sequence[Column],
     missing: Missing,
     *,
     decimal: str | None,
@@ -50,19 +73,43 @@ def convert_columns(
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal={decimal!r} is unknown. Pass '.' or ','.")
-    readings = [_read({cell for cell in set(cells) if cell not in missing}) for cells in columns]
+    readings = [_read({text for text in each.texts if text not in missing}) for each in columns]
     own_marks = [reading.marks for reading in readings]
     file_marks = set().union(*own_marks)
     arrays = []
-    for name, cells, reading, marks in zip(names, columns, readings, own_marks, strict=True):
+    for name, column, reading, marks in zip(names, columns, readings, own_marks, strict=True):
+        if column.values is not None:
+            arrays.append(column.values)
+            continue
         shown = {decimal} if decimal else marks or file_marks
         if len(shown) == 1:
             numbers = reading.point if shown == {"."} else reading.comma
             numbers = numbers | {text: x for text, x in reading.point.items() if "e" in text}
         else:
             numbers = _without_evidence(name, reading, separator)
-        arrays.append(_as_array(cells, numbers, missing))
+        arrays.append(_as_array(column.texts.tolist(), numbers, missing)[column.codes])
     return arrays
+
+
+def plain_mark(texts: NDArray[Any], missing: Missing, decimal: str | None) -> str | None:
+    """The decimal mark, if these cells settle it and no two are one number; "" for whole numbers.
+
+    "text" if none is a number, and None if they need a closer look.
+    """
+    present = {text for text in texts if text not in missing}
+    reading = _read(present)
+    if not reading.point and not reading.comma:
+        return "text"
+    marks = {mark for mark in ".," if any(mark in text for text in present)}
+    numbers = reading.comma if marks == {","} else reading.point
+    is_settled = len(marks) < 2 and marks <= ({decimal} if decimal else reading.marks)
+    return "".join(marks) if is_settled and len(set(numbers.values())) == len(present) else None
+
+
+def whole_if_possible(values: NDArray[np.float64]) -> NDArray[Any]:
+    """Floats as integers, if all are whole."""
+    is_whole = np.all((values == np.rint(values)) & (np.abs(values) <= 2**53))
+    return values.astype(np.int64) if is_whole else values
 
 
 def _read(texts: set[str]) -> _Readings:
@@ -108,11 +155,13 @@ def _without_evidence(name: str, reading: _Readings, separator: str) -> dict[str
 def _as_array(cells: Sequence[str], numbers: dict[str, float], missing: Missing) -> NDArray[Any]:
     texts = set(cells)
     absent = {text for text in texts if text in missing or numbers.get(text) in missing.numbers}
+    if "*" in texts and len(numbers) >= len(texts - absent - numbers.keys()):  # Mplus's missing
+        absent.add("*")
     meaning: dict[str, Any] = numbers | dict.fromkeys(absent, np.nan)
     present = texts - absent
     digits = [text for text in present if text.isascii() and text.isdigit()]
     # Identifiers stay text where numbers would merge them: 007 and 07, or twenty digits.
-    if len(digits) == len(present) and len({numbers[text] for text in digits}) < len(digits):
+    if len(digits) == len(present) and len({numbers.get(text) for text in digits}) < len(digits):
         meaning = dict.fromkeys(absent, np.nan)
     if not texts <= meaning.keys():
         if 2 * len(present & numbers.keys()) < len(present):
@@ -120,6 +169,4 @@ def _as_array(cells: Sequence[str], numbers: dict[str, float], missing: Missing)
                 text: x for text, x in numbers.items() if not text.isdigit() and text not in absent
             }
         return np.array([meaning.get(cell, cell) for cell in cells], dtype=object)
-    values = np.array([meaning[cell] for cell in cells], dtype=float)
-    is_whole = np.all((values == np.rint(values)) & (np.abs(values) <= 2**53))
-    return values.astype(np.int64) if is_whole else values
+    return whole_if_possible(np.array([meaning[cell] for cell in cells], dtype=float))

@@ -39,11 +39,10 @@ _CODE_PAGES = [
 
 
 def read_bytes(path: Path) -> bytes:
-    """A file's content, unpacked if it is compressed, and no larger than the limit."""
+    """A file's content, no larger than the limit."""
     try:
         with path.open("rb") as file:
-            if path.stat().st_size > limits.MAX_FILE_BYTES:
-                raise too_large()
+            limits.require_size(size=path.stat().st_size)
             content = file.read() if path.is_file() else file.read(limits.MAX_FILE_BYTES + 1)
     except FileNotFoundError:
         raise InputError(f"there is no such file.{_similar_file(path)} Check the path.") from None
@@ -51,24 +50,24 @@ def read_bytes(path: Path) -> bytes:
         raise InputError("it is a folder. Name a file in it.") from None
     except OSError as error:
         raise InputError(f"{error.strerror or error}. Check the path and its rights.") from error
-    for magic, unpack in _COMPRESSED.items():
-        if re.match(magic, content):
-            try:
-                content = unpack(io.BytesIO(content)).read(limits.MAX_FILE_BYTES + 1)
-            except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
-                raise InputError("it is damaged or cut off. Fetch or save it again.") from error
-    if len(content) > limits.MAX_FILE_BYTES:
-        raise too_large()
+    limits.require_size(size=len(content))
     return content
 
 
-def too_large() -> InputError:
-    """The refusal of a file beyond the limits."""
-    return InputError(
-        f"it is over the limit of {limits.MAX_FILE_BYTES / 2**20:,.0f} MB or "
-        f"{limits.MAX_TABLE_CELLS:,} cells. Save only the rows and columns in use, or read it "
-        "yourself and pass a DataFrame."
-    )
+def is_compressed(content: bytes) -> bool:
+    """Whether the bytes are packed with gzip, bzip2, xz or lzma."""
+    return any(re.match(magic, content) for magic in _COMPRESSED)
+
+
+def decompressed(content: bytes) -> bytes:
+    """What compressed bytes hold, no larger than the limit."""
+    unpack = next(unpack for magic, unpack in _COMPRESSED.items() if re.match(magic, content))
+    try:
+        content = bytes(unpack(io.BytesIO(content)).read(limits.MAX_FILE_BYTES + 1))
+    except (OSError, EOFError, MemoryError, lzma.LZMAError, zlib.error) as error:
+        raise InputError("it is damaged or cut off. Fetch or save it again.") from error
+    limits.require_size(size=len(content))
+    return content
 
 
 def _similar_file(path: Path) -> str:
@@ -101,9 +100,9 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, str | None]:
         if 2 * text.count("\ufffd") >= len(text) - len(text.encode("ascii", errors="ignore")):
             guess = _guess_code_page(content)
             text = content.decode(guess, errors="replace")
-    if re.search(r"[\x00-\x08]", text):
+    if any(chr(code) in text for code in range(9)):
         raise InputError(
-            "it is not a text table, or is damaged. Save it as CSV, Excel (.xlsx), SPSS or Stata."
+            "it is not a text table, or is damaged. Save it as CSV, Excel (.xlsx) or Parquet."
         )
     return text.lstrip("\ufeff"), guess
 

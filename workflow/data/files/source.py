@@ -2,29 +2,50 @@
 
 import base64
 import json
+import re
+import zlib
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from gpssm.framework.errors import InputError
+
+Typed: TypeAlias = tuple[NDArray[Any], NDArray[Any]] | None
+"""A column's distinct cells as the file has them, and the number of each row's."""
+
+_LONG = 50_000
 _KEY = "gpssm_source"
+_MOST_LABELS = 2**16
+_FULL_FLOAT = re.compile(r"-?\d\.\d{16}e[+-]\d+")
 
 
 def record_source(
     frame: pd.DataFrame,
-    lines: Sequence[int],
+    lines: ArrayLike,
     *,
     unit: str = "line",
     notes: Sequence[str] = (),
     empty_lines: Sequence[int] = (),
+    typed: Sequence[Typed] = (),
 ) -> None:
     """Keep each row's line in `frame.attrs`, with a byte for each cell to know the row again.
 
-    All is one string, as pandas copies, compares and serialises attrs at every operation.
+    `typed` is kept where reading may have merged or lost labels. All is one string, as pandas
+    copies, compares and serialises attrs at every operation.
     """
-    marks = {str(name): _packed(_marks(column)) for name, column in _unique_columns(frame)}
+    unique = {str(name): column for name, column in _unique_columns(frame)}
+    spellings = {
+        str(name): spelt
+        for (name, column), cells in zip(frame.items(), typed, strict=False)
+        if str(name) in unique and cells and (spelt := _spellings(column, *cells))
+    }
+    # Text is slow to mark, and in a long table the numbers are enough to know the rows.
+    quick = {n: c for n, c in unique.items() if c.dtype.kind != "O" or n in spellings}
+    marked = quick if quick and len(frame) > _LONG else unique
+    marks = {name: _packed(_marks(column)) for name, column in marked.items()}
     frame.attrs[_KEY] = json.dumps(
         {
             "unit": unit,
@@ -32,8 +53,25 @@ def record_source(
             "empty_lines": list(empty_lines),
             "lines": _packed(np.asarray(lines, dtype="<i4")),
             "marks": marks,
+            "spellings": spellings,
         }
     )
+
+
+def record_rows(
+    frame: pd.DataFrame, origin: pd.DataFrame, rows: NDArray[Any] | None, notes: Sequence[str]
+) -> None:
+    """For a frame whose rows were made from these `rows` of another, or from several each."""
+    source = recorded(origin)
+    if rows is not None and source and _labels_still_hold(origin, source):
+        record_source(frame, _lines(origin, source)[rows], unit=source["unit"], notes=notes)
+    else:
+        record_source(frame, np.arange(len(frame)), unit="reshaped row", notes=notes)
+
+
+def _lines(frame: pd.DataFrame, source: dict[str, Any]) -> NDArray[Any]:
+    lines = np.frombuffer(base64.b64decode(source["lines"]), dtype="<i4")
+    return np.asarray(lines[frame.index.to_numpy()])
 
 
 def recorded(frame: pd.DataFrame) -> dict[str, Any]:
@@ -46,9 +84,45 @@ def name_rows(frame: pd.DataFrame, positions: Iterable[int]) -> str:
     rows = list(positions)
     source = recorded(frame)
     if source and _labels_still_hold(frame, source):
-        lines = np.frombuffer(base64.b64decode(source["lines"]), dtype="<i4")
-        return counted(source["unit"], sorted(lines[frame.index.to_numpy()[rows]]))
+        return counted(source["unit"], np.unique(_lines(frame, source)[rows]).tolist())
     return counted("row", list(frame.index[rows]))
+
+
+def as_typed(frame: pd.DataFrame, column: pd.Series) -> pd.Series:
+    """A column of labels as its file spelt them, where reading made 1.10 into 1.1, or lost NA."""
+    source = recorded(frame)
+    spelt = source.get("spellings", {}).get(str(column.name))
+    if not spelt:
+        return column
+    if _labels_still_hold(column.to_frame(), source):
+        codes = np.frombuffer(base64.b64decode(spelt["codes"]), dtype="<u2")
+        return pd.Series(np.array(spelt["texts"], dtype=object)[codes[column.index.to_numpy()]])
+    if spelt["merged"] and column.dtype.kind in "if":
+        raise InputError(
+            f"The file has {listed(map(quoted, spelt['merged']))} in column {quoted(column.name)}, "
+            "which are one number, and the rows have been renumbered since. Keep the index that "
+            "read_table gave, or clear frame.attrs if they are one label."
+        )
+    return column
+
+
+def _spellings(
+    column: pd.Series, texts: NDArray[Any], codes: NDArray[Any]
+) -> dict[str, Any] | None:
+    if len(texts) > min(_MOST_LABELS, len(codes) / 2 + 1):
+        return None
+    rows = np.zeros(len(texts), dtype=np.int64)
+    rows[codes] = np.arange(len(codes))
+    values = column.iloc[rows].reset_index(drop=True)
+    twins = values[values.notna() & values.duplicated(keep=False)]
+    merged = [] if twins.empty else list(texts[twins.index[twins == twins.iloc[0]]])
+    is_word = np.array([column.dtype.kind == "O" and text.isalpha() for text in texts], dtype=bool)
+    if not merged and not np.any(is_word & values.isna()):
+        return None
+    # A workbook's numbers were written out with 17 digits.
+    shown = [repr(float(text)) if _FULL_FLOAT.fullmatch(text) else text for text in texts]
+    kept = np.where(is_word | values.notna(), np.array(shown, dtype=object), "").tolist()
+    return {"texts": kept, "codes": _packed(codes.astype("<u2")), "merged": merged}
 
 
 def counted(noun: str, items: Sequence[object]) -> str:
@@ -58,9 +132,10 @@ def counted(noun: str, items: Sequence[object]) -> str:
 
 def listed(items: Iterable[object], *, most: int = 5, last: str = "and") -> str:
     """Such as "a, b and c", cut short after `most`."""
-    words = [str(item) for item in items]
-    if len(words) > most:
-        words[most:] = [f"{len(words) - most:,} more"]
+    items = list(items)
+    words = [str(item) for item in items[:most]]
+    if len(items) > most:
+        words.append(f"{len(items) - most:,} more")
     return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
 
 
@@ -78,7 +153,7 @@ def _labels_still_hold(frame: pd.DataFrame, source: dict[str, Any]) -> bool:
         for name, column in _unique_columns(frame)
         if str(name) in source["marks"]
     ]
-    if not pairs or labels.dtype.kind != "i" or labels.min() < 0:
+    if not pairs or labels.dtype.kind != "i" or not labels.size or labels.min() < 0:
         return False
     return all(
         labels.max() < len(marks) and np.array_equal(marks[labels], _marks(column))
@@ -94,7 +169,10 @@ def _unique_columns(frame: pd.DataFrame) -> Iterable[tuple[object, pd.Series]]:
 def _marks(column: pd.Series) -> NDArray[np.uint8]:
     values = column.to_numpy()
     if values.dtype.kind not in "iufM":
-        values = np.array([str(value) for value in values], dtype=object)
+        cells = np.array([str(value) for value in values], dtype=object)
+        codes, texts = pd.factorize(cells)
+        hashes = np.array([zlib.crc32(text.encode(errors="replace")) for text in texts], np.uint32)
+        return np.asarray(hashes.astype(np.uint8)[codes])
     return np.asarray(pd.util.hash_array(values, categorize=False)).astype(np.uint8)
 
 

@@ -10,14 +10,14 @@ import attrs
 
 from gpssm.data.files import limits
 from gpssm.data.files.cells import is_number, parse_number, trimmed
-from gpssm.data.files.decoding import too_large
 from gpssm.framework.errors import InputError
 
 _ONE_COLUMN = "\x00"  # a separator that no text holds
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*(?:\r\n?|\n)', re.I)
 _LINE_END = re.compile(r"\r\n?|\n")
 _QUOTED = re.compile(r'"[^"]*"')
 _WORD = re.compile(r'"((?:[^"\\]|""|\\.)*)"|(\S+)')
-_UNSPLIT = re.compile(r"\d[,;\t|]|[,;\t|][-+]?\d|^[-+.\d]+ +[-+.\d]+(?: |$)")
+_UNSPLIT = re.compile(r"\d[,;\t|]|[,;\t|][-+]?\d|^[-+.\d]+ +(?!- [^\W\d])[-+.\d]+(?: |$)")
 
 
 @attrs.frozen
@@ -29,22 +29,27 @@ class Row:
     opens_with_quote: bool = False
 
 
-def split_rows(text: str, separator: str | None) -> tuple[list[Row], str]:
-    """All rows, and the separator. " " stands for any run of spaces and tabs."""
-    first_line = 1
-    if declared := re.match(r'"?sep=(.)"?[,;\t]*(?:\r\n?|\n)', text, re.I):
-        separator, text, first_line = separator or declared[1], text[declared.end() :], 2
+def separator_of(text: str, separator: str | None) -> str:
+    """The user's, the file's own, or the likeliest. " " stands for any run of spaces and tabs."""
+    if declared := _DECLARED.match(text):
+        separator = separator or declared[1]
     separator = {r"\t": "\t", "tab": "\t", "space": " "}.get(separator or "", separator)
     separator = separator or _find_separator(text)
     if len(separator) != 1 or separator in '"\r\n':
         raise InputError(f"separator={separator!r} cannot be used. Pass one character.")
+    return separator
+
+
+def split_rows(text: str, separator: str) -> list[Row]:
+    """All rows, but for a first line that declares the separator."""
+    limits.require_size(cells=max(text.count("\n"), text.count("\r")))
+    declared = _DECLARED.match(text)
     rows, cells = [], 0
-    for row in _rows(text, separator, first_line):
+    for row in _rows(text[declared.end() :] if declared else text, separator, 1 + bool(declared)):
         rows.append(row)
         cells += max(1, len(row.cells))
-        if cells > limits.MAX_TABLE_CELLS:
-            raise too_large()
-    return rows, separator
+        limits.require_size(cells=cells)
+    return rows
 
 
 def _rows(text: str, separator: str, first_line: int) -> Iterator[Row]:

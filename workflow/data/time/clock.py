@@ -1,5 +1,6 @@
 """Times as plain numbers ("ticks"), and the way back to dates and durations."""
 
+import datetime as dt
 from typing import Any, Literal
 
 import attrs
@@ -8,11 +9,13 @@ from numpy.typing import NDArray
 
 from gpssm.data.files.table import Floats
 
-Kind = Literal["number", "date", "month", "duration"]
+Kind = Literal["number", "date", "month", "workday", "slot", "duration"]
 
 SECOND = 1e6
-DAY = 86_400 * SECOND
-_UNITS = {"day": DAY, "hour": 3600 * SECOND, "minute": 60 * SECOND, "second": SECOND}
+HOUR = 3600 * SECOND
+DAY = 24 * HOUR
+EPOCH = dt.datetime(1970, 1, 1)
+_UNITS = {"day": DAY, "hour": HOUR, "minute": 60 * SECOND, "second": SECOND}
 # The years that NumPy's nanosecond dates cover, which is what xarray reads from netCDF.
 _FIRST_DATE, _LAST_DATE = np.datetime64("1678-01-01", "us"), np.datetime64("2262-01-01", "us")
 
@@ -23,21 +26,31 @@ class Clock:
 
     Attributes:
         kind: A tick is the column's own unit ("number"), a microsecond since 1970 ("date"),
-            a month since January 1970 ("month"), or a microsecond ("duration").
+            a month, working day or slot since then ("month", "workday", "slot"), or a microsecond
+            ("duration").
         step: Ticks from one row to the next.
         scale: For day and beep, the units of `kind` in one tick: beeps are fractions of a day.
         day: For months, the day of the month; 31 means its last.
+        slots: The days, from 0, of each year or month (`period`) on which a slot starts.
+        offset: For times with a zone that step in real time, how far the ticks are ahead of UTC.
+        written: How the column was written, for reading new data alike. Ages tick as their
+            negatives, so that ticks always rise.
     """
 
     kind: Kind = "number"
     step: float = 1.0
     scale: float = 1.0
     day: int = 1
+    slots: tuple[int, ...] = attrs.field(default=(), converter=tuple[int, ...])
+    period: str = "Y"
+    offset: float | None = None
+    written: str = ""
 
     def times(self, ticks: Floats) -> NDArray[Any]:
         """Ticks as numbers, dates or durations that netCDF holds. NaN stays missing."""
         scaled = ticks * self.scale
         if self.kind == "number":
+            scaled = 0 - scaled if self.written == "age" else scaled
             if np.all((scaled == np.rint(scaled)) & (np.abs(scaled) < 2**62)):
                 return scaled.astype(np.int64)
             # 3 * 0.1 must be found under the label 0.3.
@@ -55,7 +68,11 @@ class Clock:
         """A length of time in words, such as "90 minutes"."""
         if self.kind == "number" or self.scale != 1:
             return f"{ticks:.6g}"
-        units = {"year": 12.0, "month": 1.0} if self.kind == "month" else _UNITS
+        if self.kind == "slot":
+            days = ticks * int(np.median(np.diff(self.slots)))
+            return f"{days:.4g} days, afresh each {'year' if self.period == 'Y' else 'month'}"
+        own = {"month": {"year": 12.0, "month": 1.0}, "workday": {"working day": 1.0}}
+        units = own.get(self.kind, _UNITS)
         fitting = (name for name, size in units.items() if ticks % size == 0 or ticks >= 3 * size)
         unit = next(fitting, list(units)[-1])
         amount = ticks / units[unit]
@@ -64,6 +81,13 @@ class Clock:
     def _dates(self, scaled: Floats) -> NDArray[np.datetime64]:
         if self.kind == "date":
             return np.rint(scaled).astype("M8[us]")
+        if self.kind == "workday":
+            weeks, day = np.divmod(np.rint(scaled) + 3, 5)  # Day 0 was a Thursday.
+            return np.asarray((7 * weeks + day - 3).astype("M8[D]"), dtype="M8[us]")
+        if self.kind == "slot":
+            periods, slot = np.divmod(np.rint(scaled), len(self.slots))
+            days = np.take(self.slots, np.nan_to_num(slot).astype(int)).astype("m8[D]")
+            return np.asarray(periods.astype(f"M8[{self.period}]") + days, dtype="M8[us]")
         months = np.rint(scaled).astype("M8[M]")
         wanted = months.astype("M8[D]") + np.timedelta64(self.day - 1, "D")
         last = (months + np.timedelta64(1, "M")).astype("M8[D]") - np.timedelta64(1, "D")

@@ -8,8 +8,12 @@ import numpy as np
 from gpssm.data.files import limits
 from gpssm.data.files.source import listed, quoted
 from gpssm.data.files.table import Flags, Floats, InputTable, Integers
-from gpssm.data.time.clock import Clock
+from gpssm.data.time.clock import DAY, Clock
 from gpssm.framework.errors import InputError
+
+
+class DuplicateTimeError(InputError):
+    """Two rows of a series have one time. The mend depends on why, so the caller adds it."""
 
 
 @attrs.frozen(eq=False)
@@ -51,13 +55,11 @@ class SortedTimes:
     def on_grid(self, step: float | None) -> Grid:
         """Lay a grid of this step, or of the step that the times show, over each stretch."""
         self._refuse_duplicates()
-        stretch = np.cumsum(self.opens) - 1
         if step is None:
-            step, origins = self._find_step(stretch), self.ticks[self.opens]
+            step, origins = self._find_step(np.cumsum(self.opens) - 1), self.ticks[self.opens]
         else:
-            origins = _best_origins(self.ticks, stretch, self.opens, step)
-        steps = np.floor((self.ticks - origins[stretch]) / step + 0.5)
-        jumps = np.where(self.opens, 1, np.diff(steps, prepend=0))
+            origins = _best_origins(self.ticks, self.opens, step)
+        jumps = self._jumps(origins, step)
         self._refuse_collisions(jumps, step)
         self._refuse_huge_grid(jumps, step)
         places = np.cumsum(jumps).astype(np.int64) - 1
@@ -66,6 +68,19 @@ class SortedTimes:
         ticks = origins[owner] + step * (np.arange(len(owner)) - starts[owner])
         notes = (*self._moved(ticks[places], step), *self._skipped(jumps, step))
         return Grid(places, starts, ticks, attrs.evolve(self.clock, step=step), notes)
+
+    def spare(self, step: float | None, empty: Flags) -> Flags:
+        """The `empty` rows that share their time, or their point of the grid, with another."""
+        is_new = (np.diff(self.ticks, prepend=np.nan) != 0) | self.opens
+        if step is not None:
+            is_new = self._jumps(_best_origins(self.ticks, self.opens, step), step) != 0
+        point = np.cumsum(is_new) - 1
+        return np.asarray(empty & (~is_new | (np.bincount(point, ~empty) > 0)[point]))
+
+    def _jumps(self, origins: Floats, step: float) -> Floats:
+        """The grid's steps from the row before; 1 at the start of a stretch."""
+        steps = np.floor((self.ticks - origins[np.cumsum(self.opens) - 1]) / step + 0.5)
+        return np.where(self.opens, 1, np.diff(steps, prepend=0))
 
     @property
     def _subject(self) -> str:
@@ -85,18 +100,19 @@ class SortedTimes:
             i = int(same[0])
             twins = self.rows[(self.ticks == self.ticks[i]) & (self.series == self.series[i])]
             more = f", and {same.size:,} rows in all repeat a time" if same.size > 1 else ""
-            raise InputError(
+            raise DuplicateTimeError(
                 f"{self._subject} have a duplicate: {self._shown(i)} is on "
-                f"{self.table.rows(twins)}{more}. Correct or remove the repeats; or tell the rows "
-                "apart with series=, or with a further time column as in time=['day', 'beep']."
+                f"{self.table.rows(twins)}{more}."
             )
 
     def _find_step(self, stretch: Integers) -> float:
         """The shortest gap, if it is common and all the others are multiples of it."""
         later = np.flatnonzero(~self.opens)
         if not later.size:
-            return 1.0 if self.clock.kind in ("number", "month") else self._lone_step()
+            return 1.0 if self.clock.kind not in ("date", "duration") else self._lone_step()
         gaps = self.ticks[later] - self.ticks[later - 1]
+        if gaps.min() == gaps.max() and gaps[0].is_integer():
+            return float(gaps[0])
         multiples = np.rint(gaps / gaps[gaps < 1.25 * gaps.min()].mean())
         elapsed = self.ticks - self.ticks[self.opens][stretch]
         noise = 4 * float(np.spacing(np.abs(self.ticks).max()))
@@ -120,11 +136,13 @@ class SortedTimes:
         usual = float(np.sort(gaps)[len(gaps) // 2])
         misfit = np.abs(gaps / usual - np.maximum(1, np.rint(gaps / usual)))
         worst = int(np.argmax(misfit > 0.999 * misfit.max()))
+        is_monthly = self.clock.kind == "date" and 26 * DAY < usual < 35 * DAY
+        example = "'1M'" if is_monthly else ""
         raise InputError(
             f"{self._subject} fit no even grid: {self._pair(int(later[worst]))} are "
             f"{self.clock.length(gaps[worst])} apart, where the usual gap is "
-            f"{self.clock.length(usual)}.{self._backwards()} Correct them, or pass step= to move "
-            "each time to the nearest point of a grid."
+            f"{self.clock.length(usual)}.{self._backwards()} Correct them, or pass "
+            f"step={example} to move each time to the nearest point of a grid."
         )
 
     def _backwards(self) -> str:
@@ -199,14 +217,14 @@ def _is_common(multiples: Floats, series: Integers) -> bool:
     return bool(np.any(single[2:] & single[1:-1] & single[:-2]))
 
 
-def _best_origins(ticks: Floats, stretch: Integers, opens: Flags, step: float) -> Floats:
+def _best_origins(ticks: Floats, opens: Flags, step: float) -> Floats:
     """The grid point of each stretch's first row.
 
     Three grids are tried: whole multiples of the step, one through the first time, and one
     through the times' mean phase. Fewest collisions win, then least movement, with a
     preference for the earlier ones, whose times are rounder.
     """
-    first = ticks[opens]
+    first, stretch = ticks[opens], np.cumsum(opens) - 1
     angles = 2 * np.pi * ((ticks - first[stretch]) / step % 1)
     phase = np.arctan2(np.bincount(stretch, np.sin(angles)), np.bincount(stretch, np.cos(angles)))
     centred = np.rint((first / step + phase / (2 * np.pi)) * 120) * step / 120

@@ -1,172 +1,192 @@
 """One time for each row, from one column or from several."""
 
 import re
-from collections.abc import Sequence
 
 import attrs
 import numpy as np
-import pandas as pd
 
 from gpssm.data.files.source import listed, quoted
 from gpssm.data.files.table import Flags, Floats, InputTable, Integers
+from gpssm.data.files.vocabulary import calendar_part, month_number, words_of
 from gpssm.data.options import DataOptions
-from gpssm.data.time.clock import DAY, SECOND, Clock
-from gpssm.data.time.dates import Stamps, read_stamps
+from gpssm.data.time.calendar import dates, week_starts
+from gpssm.data.time.clock import DAY, HOUR, SECOND, Clock
+from gpssm.data.time.column import Stamps, TimeColumn
+from gpssm.data.time.cycles import past_midnight
+from gpssm.data.time.numbers import from_numbers, with_century
+from gpssm.data.time.stamps import read_stamps
+from gpssm.data.time.steps import Timeline, count_ticks, step_in_ticks
 from gpssm.framework.errors import InputError
 
-_CALENDAR_WORDS = {
-    "year": "year years yr yyyy jahr jaar année annee año ano anno år",
-    "quarter": "quarter qtr quartal trimestre",
-    "month": "month months mon mo mm monat maand mois mes mês mese",
-    "week": "week wk woche semaine semana",
-    "day": "day dd tag dag jour día dia giorno doy yday",
-    "hour": "hour hr hh stunde heure hora",
-    "minute": "minute min",
-    "second": "second sec",
-}
-_PART_OF = {word: part for part, words in _CALENDAR_WORDS.items() for word in words.split()}
-_CLOCK_PARTS = {"hour": 3600 * SECOND, "minute": 60 * SECOND, "second": SECOND}
-_MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_MONTH_STEP = re.compile(
-    r"(\d*)\s*(?:(M[SE]?|(?i:months?))|(Q[SE]?|(?i:quarters?))|(Y[SE]?|(?i:y|years?)))"
-)
-_WEEK_STEP = re.compile(r"(\d*)\s*(?:w|weeks?)", re.I)
+_CLOCK_PARTS = {"hour": HOUR, "minute": 60 * SECOND, "second": SECOND}
+_IN_A_YEAR = {"quarter": 4, "month": 12, "week": 52}
 
 
-@attrs.frozen(eq=False)
-class Timeline:
-    """Each row's time in ticks (NaN if unknown), and what the ticks mean.
+def read_timeline(
+    table: InputTable, options: DataOptions, series: Integers, like: Clock | None = None
+) -> Timeline:
+    """The times that `options.time` names. `series` numbers each row's series.
 
-    Attributes:
-        step: The step that the user gave, in ticks.
-        partial: Rows that have the first time column but lack a later one.
-        days: Each row's calendar day, where a single column holds dates.
+    `like` is the clock of the fit that these are new data for.
     """
-
-    ticks: Floats
-    clock: Clock
-    step: float | None = None
-    partial: Flags | None = None
-    days: Floats | None = None
-    notes: tuple[str, ...] = ()
-
-
-def read_timeline(table: InputTable, options: DataOptions, series: Integers) -> Timeline:
-    """The times that `options.time` names. `series` numbers each row's series."""
     # 99 may mean missing in the indicators, and also be a day.
     table = attrs.evolve(table, missing=attrs.evolve(table.missing, numbers=()))
+    first = TimeColumn(table, options.time[0], options, series, like)
     if len(options.time) == 1:
-        stamps = read_stamps(table, options.time[0], dayfirst=options.dayfirst)
-        stamps = _compact_dates(stamps) if not isinstance(options.step, float) else stamps
-        days = np.floor(stamps.local / DAY) if stamps.kind == "date" else None
-        return attrs.evolve(_from_stamps(stamps, options), days=days)
-    parts = [_calendar_part(name) for name in options.time]
-    columns = [
-        _read_part(table, name, part, options)
-        for name, part in zip(options.time, parts, strict=True)
-    ]
-    whole = _from_calendar(table, options.time, parts, columns) or _day_and_clock(parts, columns)
-    timeline = _from_stamps(whole, options) if whole else _nested(table, options, columns, series)
-    return attrs.evolve(timeline, partial=np.isnan(timeline.ticks) & ~np.isnan(columns[0].ticks))
+        return count_ticks(first, _through_midnight(first, _read_part(first), series))
+    plain = attrs.evolve(options, time_format=None)
+    later = [attrs.evolve(first, name=name, options=plain) for name in options.time[1:]]
+    parts = [calendar_part(name) for name in options.time]
+    columns = [_read_part(column) for column in (first, *later)]
+    parts[0] = "year" if columns[0].written == "split year" else parts[0]
+    if parts[1] == "month" and columns[0].kind == columns[1].kind == "number":
+        columns[:2] = _through_new_year(first, *columns[:2])
+    whole = _from_calendar(first, parts, columns) or _day_and_clock(first, parts, columns)
+    timeline = count_ticks(first, whole) if whole else _nested(first, parts, columns)
+    partial = np.isnan(timeline.ticks) & ~np.isnan(columns[0].ticks)
+    doubts = (*(doubt for column in columns for doubt in column.doubts), *timeline.doubts)
+    return attrs.evolve(timeline, partial=partial, days=None, doubts=tuple(dict.fromkeys(doubts)))
 
 
-def _calendar_part(name: str) -> str | None:
-    words = re.findall(r"[^\W\d_]+", name.lower())
-    return next((_PART_OF[word] for word in words if word in _PART_OF), None)
-
-
-def _read_part(table: InputTable, name: str, part: str | None, options: DataOptions) -> Stamps:
-    if part == "month" and table.column(name).dtype.kind == "O":
-        column = table.column(name)
-        numbers = {month: float(i + 1) for i, month in enumerate(_MONTH_NAMES)}
-        months = np.array([numbers.get(str(cell).strip().lower()[:3], np.nan) for cell in column])
-        if np.array_equal(np.isnan(months), column.isna()):
-            return Stamps("number", months, months)
-    return read_stamps(table, name, dayfirst=options.dayfirst)
-
-
-def _compact_dates(stamps: Stamps) -> Stamps:
-    """Read 20240131 and 202401 as dates; as numbers they would jump at each month's end."""
-    known = stamps.ticks[~np.isnan(stamps.ticks)]
-    if stamps.kind != "number" or not known.size or np.any(known % 1):
+def _read_part(column: TimeColumn) -> Stamps:
+    """A column, with what its name says about it."""
+    part, names = calendar_part(column.name), column.options.time
+    if len(names) > 1 and part in _IN_A_YEAR and column.cells.dtype.kind == "O":
+        codes, texts = column.table.texts(column.cells)
+        numbers = [_numbered(text, part) for text in texts]
+        if all(numbers):
+            return Stamps("number", np.array([*numbers, np.nan], dtype=float)[codes])
+    stamps = read_stamps(column)
+    if stamps.kind != "number" or stamps.written or column.options.time_format:
         return stamps
-    for first, last, scale in ((1700_01_01, 2200_00_00, 1), (1700_01, 2200_00, 100)):
-        if first <= known.min() and known.max() < last and np.ptp(known // 100) > 0:
-            digits = stamps.ticks * scale + (scale > 1)
-            ticks = _dates(digits // 10_000, digits // 100 % 100, digits % 100)
-            if np.count_nonzero(~np.isnan(ticks)) == known.size:
-                return Stamps("date", ticks, ticks)
+    if part == "year" and (years := with_century(stamps.ticks)) is not stamps.ticks:
+        return Stamps("number", years).doubted(
+            f"Column {quoted(column.name)} has two-digit years, which were read as "
+            f"{np.nanmin(years):.0f} to {np.nanmax(years):.0f}. Pass time_format='number' if they "
+            "are plain numbers."
+        )
+    if column.name == names[0]:
+        found = from_numbers(column, stamps.ticks)
+        is_day = found.written in ("", "yyyymmdd", "excel", "matlab")
+        return found if len(names) == 1 or is_day else stamps
+    known = stamps.ticks[~np.isnan(stamps.ticks)]
+    is_clock = part == "hour" or {"time", "clock", "hhmm", "hrmn"} & set(words_of(column.name))
+    if is_clock and 600 <= known.max(initial=0) <= 2400 and np.all(known % 100 < 60):  # as in 0930
+        hours, minutes = np.divmod(stamps.ticks, 100)
+        if np.unique(known % 100).size > 1 or part == "hour":
+            return Stamps("duration", hours * HOUR + minutes * 60 * SECOND)
     return stamps
 
 
-def _dates(year: Floats, month: Floats | float, day: Floats | float) -> Floats:
-    """Microseconds since 1970; NaN for a date that does not exist."""
-    valid = (year >= 1) & (year <= 9999) & (month >= 1) & (month <= 12) & (day >= 1)
-    valid &= (year % 1 == 0) & (month % 1 == 0) & (day % 1 == 0)
-    months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64)
-    start, end = ((months + i).astype("M8[M]").astype("M8[D]").astype(np.int64) for i in (0, 1))
-    return np.where(valid & (start + day <= end), (start + day - 1) * DAY, np.nan)
+def _numbered(text: str, part: str | None) -> int | None:
+    """The number in "Q3", "W05" or "M11", or that of a month's name."""
+    if found := re.fullmatch(r"(?:q|qtr|w|wk|week|m) ?(\d\d?)", text, re.I):
+        return int(found[1])
+    return month_number(text) or month_number(text[:3]) if part == "month" else None
+
+
+def _through_midnight(column: TimeColumn, stamps: Stamps, groups: Integers) -> Stamps:
+    is_hour = stamps.kind == "number" and calendar_part(column.name) == "hour"
+    if column.options.time_format == "number" or not (stamps.kind == "duration" or is_hour):
+        return stamps
+    ticks, is_open = past_midnight(stamps.ticks, groups, 24 if is_hour else DAY)
+    doubt = (
+        f"The times in {quoted(column.name)} seem to pass midnight, but were sorted as those of "
+        "one day. If they are not, add a column for the day, as in time=['day', 'clock']."
+    )
+    return attrs.evolve(stamps, ticks=ticks, local=ticks).doubted(*[doubt] * is_open)
+
+
+def _through_new_year(first: TimeColumn, years: Stamps, months: Stamps) -> list[Stamps]:
+    """Winters and water years run from one calendar year into the next under one label."""
+    groups = first.series * len(years.ticks) + np.unique(years.ticks, return_inverse=True)[1]
+    late = past_midnight(months.ticks, groups, 12)[0] > months.ticks
+    if years.written == "split year":
+        late = np.isin(months.ticks, months.ticks[late])
+        return [Stamps("number", years.ticks + late, written=years.written), months]
+    doubt = (
+        f"The months start again within one {quoted(first.name)}, as on "
+        f"{first.table.rows(np.flatnonzero(late)[:1])}, and were sorted with January first. If "
+        "such rows belong to the next calendar year, add 1 to their year."
+    )
+    return [years.doubted(*[doubt] * bool(late.any())), months]
 
 
 def _from_calendar(
-    table: InputTable, names: Sequence[str], parts: list[str | None], columns: list[Stamps]
+    first: TimeColumn, parts: list[str | None], columns: list[Stamps]
 ) -> Stamps | None:
     """Dates from columns named for the year, the month and so on."""
-    if any(column.kind != "number" for column in columns) or len(set(parts)) < len(parts):
-        return None
-    given = {part: column.ticks for part, column in zip(parts, columns, strict=True)}
-    calendar = set(given) - set(_CLOCK_PARTS)
+    clocks = [column.ticks for column in columns[-1:] if column.kind == "duration"]
+    named = list(zip(parts, columns, strict=True))[: len(columns) - len(clocks)]
+    given = {part: column.ticks for part, column in named if column.kind == "number"}
     year = given.get("year")
-    if year is None or np.count_nonzero(year < 1000) > np.count_nonzero(year >= 1000):
+    if len(given) < len(named) or year is None or np.sum(year < 1000) > np.sum(year >= 1000):
         return None  # years of a study are not years of the calendar
+    calendar = set(given) - set(_CLOCK_PARTS)
     if calendar in ({"year", "month"}, {"year", "month", "day"}):
-        ticks = _dates(year, given["month"], given.get("day", 1.0))
+        ticks = dates(year, given["month"], given.get("day", 1.0))
     elif calendar == {"year", "quarter"}:
-        ticks = _dates(year, 3 * given["quarter"] - 2, 1.0)
+        ticks = dates(year, 3 * given["quarter"] - 2, 1.0)
     elif calendar == {"year", "day"}:
-        ticks = _dates(year, 1.0, 1.0) + (given["day"] - 1) * DAY
-    elif calendar == {"year", "week"} and not _are_52_weeks(given["week"]):
-        fourth = _dates(year, 1.0, 4.0) / DAY  # always in ISO week 1; day 0 was a Thursday
-        ticks = (fourth - (fourth + 3) % 7 + 7 * (given["week"] - 1)) * DAY
+        ticks = dates(year, 1.0, 1.0) + (given["day"] - 1) * DAY
+    elif calendar == {"year", "week"} and not _are_52_weeks(given["week"], first.like):
+        ticks = week_starts(year, given["week"])
     else:
         return None
-    for part, length in _CLOCK_PARTS.items():
-        ticks = ticks + given.get(part, 0.0) * length
-    wrong = np.flatnonzero(np.isnan(ticks) & ~np.isnan(sum(given.values())))
-    if wrong.size:
-        cells = [f"{n} {c.ticks[wrong[0]]:.10g}" for n, c in zip(names, columns, strict=True)]
+    ticks = ticks + sum(given.get(part, 0.0) * size for part, size in _CLOCK_PARTS.items())
+    ticks = ticks + sum(clocks)
+    wrong = np.isnan(ticks) & ~np.isnan(sum(column.ticks for column in columns))
+    if (rows := np.flatnonzero(wrong | (np.abs(ticks) > 3e6 * DAY))[:1]).size:
+        names = first.options.time
+        cells = [f"{n} {c.ticks[rows[0]]:.10g}" for n, c in zip(names, columns, strict=True)]
         raise InputError(
-            f"There is no date with {listed(cells)}, as on {table.rows(wrong[:1])}. Correct it."
+            f"There is no date with {listed(cells)}, as on {first.table.rows(rows)}. Correct it."
         )
-    return Stamps("date", ticks, ticks)
+    return Stamps("date", ticks)
 
 
-def _are_52_weeks(weeks: Floats) -> bool:
+def _are_52_weeks(weeks: Floats, like: Clock | None) -> bool:
     """Whether every year is cut into weeks 1 to 52, which then simply follow one another."""
+    if like is not None:
+        return like.kind == "number"
     return bool(np.any(weeks == 1) and np.nanmax(weeks) == 52)
 
 
-def _day_and_clock(parts: list[str | None], columns: list[Stamps]) -> Stamps | None:
+def _day_and_clock(
+    first: TimeColumn, parts: list[str | None], columns: list[Stamps]
+) -> Stamps | None:
     """Times from a date or a day's number, and a time of day."""
-    ticks = columns[0].local if columns[0].kind == "date" else columns[0].ticks * DAY
+    day = columns[0].local if columns[0].kind == "date" else columns[0].ticks * DAY
     if columns[0].kind == "number" and parts[0] in _CLOCK_PARTS:
-        ticks = columns[0].ticks * _CLOCK_PARTS[str(parts[0])]
+        day = columns[0].ticks * _CLOCK_PARTS[str(parts[0])]
+    clock = np.zeros_like(day)
     for part, column in zip(parts[1:], columns[1:], strict=True):
         if column.kind == "duration":
-            ticks = ticks + column.ticks
+            clock += column.ticks
         elif column.kind == "number" and part in _CLOCK_PARTS:
-            ticks = ticks + column.ticks * _CLOCK_PARTS[part]
+            clock += column.ticks * _CLOCK_PARTS[part]
         else:
             return None
-    return Stamps("date" if columns[0].kind == "date" else "duration", ticks, ticks)
+    if (rows := np.flatnonzero(np.abs(day + clock) > 3e6 * DAY)).size:
+        raise InputError(f"The time on {first.table.rows(rows)} is too large. Correct it.")
+    stamps = Stamps("date" if columns[0].kind == "date" else "duration", day + clock)
+    # A night is often filed under the day on which it began.
+    nights = first.series * len(day) + np.unique(day, return_inverse=True)[1]
+    later = past_midnight(clock, nights, DAY)[0]
+    if not (rows := np.flatnonzero(later > clock)).size:
+        return attrs.evolve(stamps, written=columns[0].written)
+    return Stamps(stamps.kind, day + later, written=columns[0].written).doubted(
+        f"The time of day passes midnight on {first.table.rows(rows[:1])} while "
+        f"{quoted(first.name)} stays the same, so such rows were put on the next day. Sort the "
+        "rows by time if that is wrong."
+    )
 
 
-def _nested(
-    table: InputTable, options: DataOptions, columns: list[Stamps], series: Integers
-) -> Timeline:
+def _nested(first: TimeColumn, parts: list[str | None], columns: list[Stamps]) -> Timeline:
     """Counters such as day and beep: the last beep of a day is followed by the next day's first."""
+    options, last = first.options, attrs.evolve(first, name=first.options.time[-1])
     if columns[-1].kind == "date":  # it needs no help from the others
-        return _from_stamps(columns[-1], options)
+        return count_ticks(last, columns[-1])
     dated = columns[0].kind == "date"
     counters = [np.floor(columns[0].local / DAY) if dated else columns[0].ticks]
     counters += [column.ticks for column in columns[1:]]
@@ -174,29 +194,39 @@ def _nested(
         if np.any(counter % 1 > 0):
             raise InputError(
                 f"Column {quoted(name)} is no whole number on "
-                f"{table.rows(np.flatnonzero(counter % 1 > 0))}. Several time columns must be "
-                "counters, such as day and beep, or parts of a date. Join them into one column."
+                f"{first.table.rows(np.flatnonzero(counter % 1 > 0))}. Several time columns must "
+                "be counters, such as day and beep, or parts of a date. Join them into one column."
             )
     known = ~np.isnan(sum(counters))
     if not known.any():
-        return Timeline(np.full(len(series), np.nan), Clock())
-    if _counts_on(counters, series, known):
-        return _from_stamps(columns[-1], options)
-    ticks, size = counters[0], 1.0
-    for counter in counters[1:]:
-        present = np.unique(counter[known])
+        return Timeline(np.full(len(known), np.nan), Clock())
+    if _counts_on(counters, first.series, known):
+        return count_ticks(last, columns[-1])
+    ticks, size, is_whole = counters[0], 1.0, False
+    for outer, inner, column in zip(parts, parts[1:], columns[1:], strict=False):
+        present = np.unique(column.ticks[known])
         stride = np.gcd.reduce(np.diff(present).astype(np.int64)) if present.size > 1 else 1
         span = float(present[-1] - present[0] + stride)
-        ticks, size = ticks * span + counter - present[0], size * span
-    clock = Clock(kind="date" if dated else "number", scale=(DAY if dated else 1.0) / size)
-    outer, inner = options.time[-2:]
-    notes = []
-    if not options.breaks and _calendar_part(inner) not in ("week", "month", "quarter"):
-        notes.append(
-            f"The last {quoted(inner)} of each {quoted(outer)} is taken to lie one step before the "
-            f"first of the next. If a night or a pause lies between, pass breaks={quoted(outer)}."
-        )
-    return Timeline(ticks, clock, _step_in_ticks(options.step, "number"), notes=tuple(notes))
+        # A year has twelve months, however few of them were sampled.
+        cycle = column.cycle or (_IN_A_YEAR.get(str(inner), 0) if outer == "year" else 0)
+        span = span if options.breaks else max(span, cycle)
+        is_whole = bool(cycle) or span >= _IN_A_YEAR.get(str(inner), np.inf)
+        is_whole |= (outer, inner) == ("month", "week") and span >= 4
+        ticks, size = ticks * span + column.ticks - present[0], size * span
+    if not np.nanmax(np.abs(ticks)) < 2**53:
+        raise InputError(f"The counters {listed(map(quoted, options.time))} are too large to join.")
+    clock = Clock(
+        kind="date" if dated else "number",
+        scale=(DAY if dated else 1.0) / size,
+        written=columns[0].written,
+    )
+    outer, inner = map(quoted, options.time[-2:])
+    note = (
+        f"The last {inner} of each {outer} is taken to lie one step before the first of the next. "
+        f"If a night or a pause lies between, pass breaks={outer}."
+    )
+    notes = () if options.breaks or is_whole else (note,)
+    return Timeline(ticks, clock, step_in_ticks(options.step, "number"), notes=notes)
 
 
 def _counts_on(counters: list[Floats], series: Integers, known: Flags) -> bool:
@@ -205,58 +235,3 @@ def _counts_on(counters: list[Floats], series: Integers, known: Flags) -> bool:
     changes = np.diff(keys[:, np.lexsort(keys)])
     new_day = (changes[-1] == 0) & np.any(changes[1:-1] != 0, axis=0)
     return bool(new_day.any() and np.all(changes[0, new_day] > 0))
-
-
-def _from_stamps(stamps: Stamps, options: DataOptions) -> Timeline:
-    """Count dates in months where they are monthly, since months differ in length."""
-    if stamps.kind != "date":
-        step = _step_in_ticks(options.step, stamps.kind)
-        return Timeline(stamps.ticks, Clock(kind=stamps.kind), step)
-    dates = stamps.local.astype("M8[us]")
-    known = ~np.isnat(dates)
-    months = dates.astype("M8[M]")
-    ticks = np.where(known, months.astype(np.int64), np.nan)
-    day = (dates.astype("M8[D]") - months)[known].astype(np.int64) + 1
-    at_end = ((dates + np.timedelta64(1, "D")).astype("M8[M]") != months)[known]
-    usual_day = 31 if at_end.all() else int(day.max())
-    same_day = np.all((day == usual_day) | at_end)
-    same_hour = np.unique(stamps.local[known] % DAY).size <= 1
-    monthly = same_day and same_hour
-    if _MONTH_STEP.fullmatch(str(options.step)) or (monthly and not isinstance(options.step, str)):
-        clock = Clock(kind="month", day=usual_day if same_day else 1)
-        notes = () if same_day else ("Each date was moved to the first of its month.",)
-        return Timeline(ticks, clock, _step_in_ticks(options.step, "month"), notes=notes)
-    step = _step_in_ticks(options.step, "date")
-    # Days follow the wall clock through a change to summer time; hours follow real time.
-    by_wall_clock = same_hour if step is None else step % DAY == 0
-    one_offset = np.unique((stamps.local - stamps.ticks)[known]).size <= 1
-    ticks = stamps.local if by_wall_clock or one_offset else stamps.ticks
-    return Timeline(ticks, Clock(kind="date"), step)
-
-
-def _step_in_ticks(step: float | str | None, kind: str) -> float | None:
-    if step is None:
-        return None
-    if not isinstance(step, str):
-        if kind == "number" or (kind == "month" and step.is_integer()):
-            return step
-        raise InputError(f"step={step:g} has no unit. Pass text such as '90min', '1D' or '1M'.")
-    if kind == "number":
-        raise InputError(
-            f"step={step!r} has a unit, but the times are plain numbers. Pass a number."
-        )
-    if kind == "month" and (match := _MONTH_STEP.fullmatch(step)):
-        ticks = float(match[1] or 1) * (1 if match[2] else 3 if match[3] else 12)
-    elif match := _WEEK_STEP.fullmatch(step):
-        ticks = float(match[1] or 1) * 7 * DAY
-    else:
-        text = re.sub(r"d$", "D", step.lower() if step[:1].isdigit() else f"1{step.lower()}")
-        try:
-            ticks = 0.0 if "M" in step else pd.Timedelta(text) / pd.Timedelta(microseconds=1)
-        except (ValueError, OverflowError):
-            ticks = 0.0
-    if not ticks >= 1:
-        raise InputError(
-            f"step={step!r} is no length of time here. Pass text such as '90min', '1D' or '1M'."
-        )
-    return float(ticks)

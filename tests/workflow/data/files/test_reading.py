@@ -27,16 +27,6 @@ SEMICOLONS = CLEAN.replace(",", ";")
 HEADER, BODY = CLEAN.split("\n", 1)
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(content):
-        path = tmp_path / "table.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return save
-
-
 FORMS = {
     "clean": CLEAN,
     "bom": CLEAN.encode("utf-8-sig"),
@@ -278,9 +268,10 @@ def test_stata_is_read(tmp_path, version):
 
 
 def test_a_missing_extra_is_named(saved, monkeypatch):
+    openpyxl.Workbook().save(path := saved(""))
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(InputError, match=r"gpssm\[io\]"):
-        read_table(saved(b"PK\x03\x04"))
+        read_table(path)
 
 
 @pytest.mark.parametrize("name", ["BZh1", "BZh9"])

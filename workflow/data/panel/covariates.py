@@ -4,7 +4,7 @@ import numpy as np
 
 from gpssm.data.files.source import quoted
 from gpssm.data.files.table import Floats, InputTable, Integers
-from gpssm.data.ordering import Order
+from gpssm.data.panel.ordering import Order
 from gpssm.framework.errors import InputError
 
 

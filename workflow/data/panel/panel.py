@@ -38,6 +38,7 @@ class Panel:
         ticks: (rows,), each row's time on the grid, in the units of `clock`.
         notes: What the user should know, in sentences that give the mend.
         predictors: By name, a number or a category for each series.
+        left_out: The table's columns that have no use.
     """
 
     values: Floats
@@ -54,6 +55,7 @@ class Panel:
     options: DataOptions
     notes: tuple[str, ...] = ()
     predictors: dict[str, list[Any]] = attrs.field(factory=dict)
+    left_out: tuple[str, ...] = ()
 
     @property
     def lengths(self) -> Integers:
@@ -76,8 +78,12 @@ class Panel:
 
     def future_coords(self, steps: int) -> dict[str, Any]:
         """As `coords`, for the steps after each series' end, which count from 1."""
+        return self._coords(self.future_ticks(steps), first_step=1)
+
+    def future_ticks(self, steps: int) -> Floats:
+        """(series, steps), the times after each series' end."""
         last = self.ticks[np.cumsum(self.lengths) - 1]
-        return self._coords(last[:, None] + self.clock.step * np.arange(1, steps + 1), first_step=1)
+        return np.asarray(last[:, None] + self.clock.step * np.arange(1, steps + 1))
 
     def padded(self, array: NDArray[Any]) -> NDArray[Any]:
         """(..., rows, k) as (..., *dims, k). A view, unless short series need NaN at the end."""

@@ -1,6 +1,5 @@
 """Checks of the values in use: what cannot be fitted, and what would mislead."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,8 +9,6 @@ from gpssm.data.files.source import listed, quoted
 from gpssm.data.files.table import Flags, Floats, InputTable, Integers
 from gpssm.framework.errors import InputError
 
-# 99, -999.9, 998, -88, 7777 and the like.
-_MISSING_CODE = re.compile(r"-[789]|-?(?:9+[6-9](?:\.9+)?|88+|77+|666+)|-32768")
 _LARGEST_VALUE = 1e100  # sums of squares must stay finite
 
 
@@ -45,30 +42,6 @@ def refuse_impossible(table: InputTable, name: str, values: Floats, *, family: s
                 f"Column {quoted(name)} has {value} on {table.rows([row])}, which {cause}. "
                 f"Correct it, or pass na_values=[{value}] if it means missing."
             )
-
-
-def missing_code_notes(table: InputTable, name: str, values: Floats) -> list[str]:
-    """Point out values such as 9999 or -99 that lie far outside the rest of their column."""
-    distinct = np.unique(values[~np.isnan(values)])
-    low, high = 0, len(distinct) - 1
-    while low < high and _MISSING_CODE.fullmatch(f"{distinct[high]:.7g}") and distinct[high] > 0:
-        high -= 1
-    while low < high and _MISSING_CODE.fullmatch(f"{distinct[low]:.7g}") and distinct[low] < 0:
-        low += 1
-    if low >= high:
-        return []
-    least, most = distinct[low], distinct[high]
-    spread = most - least
-    codes = [code for code in distinct[:low] if least >= 0 or least - code > spread]
-    codes += [code for code in distinct[high + 1 :] if code - most > spread]
-    if not codes:
-        return []
-    shown = [f"{code:.15g}" for code in codes]
-    return [
-        f"Column {quoted(name)} has {listed(shown)} on "
-        f"{table.rows(np.flatnonzero(np.isin(values, codes)))}, far outside its other values "
-        f"({least:g} to {most:g}). Pass na_values=[{', '.join(shown)}] if that means missing."
-    ]
 
 
 def series_means(values: Floats, series: Integers) -> Floats:
