@@ -2,9 +2,10 @@
 
     python benchmarks/calibrate_defaults.py --states 1 [--plain]
 
-Data come from the exact GP under the default priors at unit scale. Each fit tunes its basis and
-runs until converged. The plain call also standardises, which sees the data, so its ranks need not
-be uniform and only coverage is given. Fits that do not converge count. The script resumes.
+Data come from the exact GP under the default priors at unit scale, and are kept if each column's SD
+is near 1, as that of standardised data is. Each fit tunes its basis and runs until converged, with
+an ESS of 100 for each chain. The plain call also standardises, which sees the data, so its ranks
+need not be uniform and only coverage is given. Fits that do not converge count. The script resumes.
 """
 
 import argparse
@@ -17,7 +18,7 @@ from common import ROOT, kept
 import gpssm
 
 LENGTHS = {1: 50, 2: 30}
-MAX_ITERATIONS = 20_000
+MAX_ITERATIONS = 12_000
 ROWS = [2, 8, 15, 22, 28]
 
 
@@ -25,17 +26,22 @@ def default_model(states):
     return gpssm.Model(measurement=gpssm.CFA({name: [name] for name in "ab"[:states]}))
 
 
-def calibration(states, replicates, jobs, folder):
+def has_unit_scale(data):
+    return data.std().between(0.5, 2).all()
+
+
+def calibration(states, replicates, chains, jobs, folder):
     study = gpssm.studies.calibrate(
         default_model(states),
         replicates=replicates,
         length=LENGTHS[states],
         until_converged=True,
         max_iterations=MAX_ITERATIONS,
-        chains=4,
-        ess=400,
+        keep=has_unit_scale,
+        chains=chains,
+        ess=100 * chains,
         jobs=jobs,
-        path=folder / f"ranks-{states}",
+        path=folder / f"ranks-{states}-{chains}",
     )
     print(study, study.tests.round(3).to_string(), sep="\n")
     print(study.fits[["iterations", "cpu_seconds"]].describe().round(1).to_string())
@@ -44,7 +50,9 @@ def calibration(states, replicates, jobs, folder):
 
 def plain_call(states, seed):
     """Whether 95% intervals hold the truth, in the data's units. f is taken at observed rows."""
-    truth = gpssm.simulate(default_model(states), LENGTHS[states], seed=[states, seed])
+    rng, model = np.random.default_rng([states, seed]), default_model(states)
+    draws = (gpssm.simulate(model, LENGTHS[states], seed=rng) for _ in range(1000))
+    truth = next(each for each in draws if has_unit_scale(each.data))
     data = truth.data
     fit = gpssm.fit(data, seed=seed, max_iterations=MAX_ITERATIONS, jobs=1, progress=False)
     mean, sd, points = data.mean().to_numpy(), data.std().to_numpy(), data.to_numpy()[ROWS]
@@ -75,12 +83,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--states", type=int, choices=(1, 2), default=1)
     parser.add_argument("--replicates", type=int, default=100)
+    parser.add_argument("--chains", type=int, default=4, help="the plain call always has four")
     parser.add_argument("--plain", action="store_true")
     parser.add_argument("--jobs", type=int, help="by default all cores")
     given, folder = parser.parse_args(), ROOT / "results" / "calibrate-defaults"
     if given.plain:
         return coverage(given.states, given.replicates, folder)
-    return calibration(given.states, given.replicates, given.jobs, folder)
+    return calibration(given.states, given.replicates, given.chains, given.jobs, folder)
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ from typing import Any
 
 import attrs
 import numpy as np
+import pandas as pd
 from numpy.random import Generator
 
 from gpssm.api.simulating import simulate
@@ -29,6 +30,7 @@ from gpssm.studies.workers import require_jobs, run_all, seeds
 
 _FEWEST_RANKED = 10
 _KEPT_DRAWS = 50
+_MOST_TRIES = 200
 
 
 def calibrate(
@@ -42,6 +44,7 @@ def calibrate(
     covariates: Any = None,
     exact: bool = False,
     adapt: Callable[[Model, Simulation], Model] | None = None,
+    keep: Callable[[pd.DataFrame], bool] | None = None,
     points: Any = None,
     chains: int = 2,
     draws: int = 500,
@@ -74,6 +77,8 @@ def calibrate(
             always do if the basis is left to be tuned.
         adapt: `adapt(model, simulation)` gives the model to fit to one simulation, for example
             with a basis that suits its true states.
+        keep: `keep(data)` says whether to fit a data set, or to draw another in its place. Ranks
+            stay uniform under any rule that reads only the data.
         points: Where f is ranked, besides three points that the data choose. By default three
             around the initial mean, or none where each fit tunes its own basis.
         chains: At least 2. With `draws`, `warmup` and `thin`, as in `gpssm.fit`.
@@ -109,6 +114,8 @@ def calibrate(
     require_level(level)
     if not (adapt is None or callable(adapt)):
         raise InputError(f"adapt is {adapt!r}. Give a function of the model and the simulation.")
+    if not (keep is None or callable(keep)):
+        raise InputError(f"keep is {keep!r}. Give a function of the simulated table.")
 
     bound = model.bind()
     # A fit scales open priors to its data, but calibration needs those that made the data.
@@ -126,8 +133,10 @@ def calibrate(
         "points": _points(bound, points, is_tuned_by_fit=bound.dynamics.needs_tuning and not adapt),
         **counts(length=length, series=series, ess=ess, max_draws=max_draws, seed=seed),
     }
-    plan = _CalibrationPlan(options=options, **settings)
+    plan = _CalibrationPlan(options=options, keep=keep, **settings)
     settings |= {"sampler": sampler, KIND: "calibration", **lengths}
+    if keep is not None:  # As for `draws` below: a folder that lacks a setting would match any.
+        settings["missing"] = (missing, keep)
     if stopping := options.stopping:  # Every folder has `draws`, so none can mix the two ways.
         settings["draws"] = f"until converged by rule {REVISION} within {stopping.max_iterations}"
     folder = None
@@ -178,24 +187,32 @@ class _CalibrationPlan:
     covariates: Any
     exact: bool
     adapt: Callable[[Model, Simulation], Model] | None
+    keep: Callable[[pd.DataFrame], bool] | None
     points: Array
     ess: int
     max_draws: int
     seed: int
 
+    def _simulated(self, rng: Generator) -> tuple[Simulation, pd.DataFrame]:
+        for _ in range(_MOST_TRIES):
+            simulation = simulate(
+                self.model,
+                self.length,
+                series=self.series,
+                covariates=self.covariates,
+                exact=self.exact,
+                seed=rng,
+            )
+            data = simulation.data.copy()
+            for name in simulation.model.layout.indicators if self.missing else ():
+                data[name] = data[name].mask(rng.random(len(data)) < self.missing)
+            if self.keep is None or self.keep(data.copy()):
+                return simulation, data
+        raise InputError(f"keep refused {_MOST_TRIES} data sets in a row. Loosen its rule.")
+
     def replicate(self, number: int) -> Record:
         rng = np.random.default_rng(seeds(self.seed, number, 0))
-        simulation = simulate(
-            self.model,
-            self.length,
-            series=self.series,
-            covariates=self.covariates,
-            exact=self.exact,
-            seed=rng,
-        )
-        data = simulation.data.copy()
-        for name in simulation.model.layout.indicators if self.missing else ():
-            data[name] = data[name].mask(rng.random(len(data)) < self.missing)
+        simulation, data = self._simulated(rng)
         model = self.adapt(self.model, simulation) if self.adapt else self.model
         require_model(model)
         case = attrs.evolve(as_case(simulation), data=data)

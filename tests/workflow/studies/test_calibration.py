@@ -99,6 +99,26 @@ def test_failed_fits_are_counted_and_block_a_pass(model):
     assert "Planted." in study.verdict
 
 
+def test_keep_chooses_the_data_sets_and_belongs_to_the_folder(model, tmp_path):
+    firsts = []
+
+    def adapt(model, simulation):
+        firsts.append(simulation.data.iloc[0, 0])
+        return model
+
+    def starts_high(data):
+        return data.iloc[0, 0] > 0
+
+    settings = {"replicates": 6, "max_draws": 80, **QUICK}
+    calibrate(model, adapt=adapt, keep=starts_high, **settings)
+    assert len(firsts) == 6
+    assert min(firsts) > 0
+    settings |= {"replicates": 1, "path": tmp_path}
+    assert "keep refused 200" in calibrate(model, keep=lambda data: False, **settings).verdict
+    with pytest.raises(gpssm.InputError, match="other settings"):
+        calibrate(model, **settings)
+
+
 def test_a_study_whose_fits_all_fail_says_so(model):
     def adapt(model, simulation):
         raise np.linalg.LinAlgError("Planted.")
