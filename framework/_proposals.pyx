@@ -15,6 +15,7 @@ include "small_matrices.pxi"
 
 cdef double DF = 5
 cdef double WIDENING = 1.2
+cdef double SHORT_SHARE = 0.45, SHORTEST = 0.12
 cdef double SHRINKAGE = 10  # About the calls that it takes for one independent draw of a follower.
 
 
@@ -36,7 +37,8 @@ cdef class FittedProposal:
     """Several tries at once, each a Crank-Nicolson step (Glatt-Holtz et al. 2024).
 
     The step leaves the Student-t invariant. It is a random walk when short, and an independent
-    draw at its longest, which warm-up reaches where the fit is good.
+    draw at its longest, which warm-up reaches where the fit is good. Some steps are shortened at
+    random, since in the tails the target is narrower and full steps would all be rejected.
 
     Args:
         size: The length of the vector.
@@ -53,6 +55,7 @@ cdef class FittedProposal:
     cdef double *centre
     cdef double *weights
     cdef double chance
+    cdef bint was_short
 
     def __cinit__(self, Py_ssize_t size, moving, Py_ssize_t points):
         if not (0 <= moving.start < moving.stop <= size and points > 1):
@@ -111,7 +114,7 @@ cdef class FittedProposal:
         cdef const double *here = numbers_of(point, k)
         cdef double *points = start_of(self.points)
         cdef double *change = self.scores + k
-        cdef double square = 0, step = fmin(exp(known[1]), 1), kept = sqrt(1 - step * step), score
+        cdef double square = 0, step = fmin(exp(known[1]), 1), kept, score, lot
         cdef bitgen_t *bits = bits_of(rng)
         for i in range(n):
             score = here[i] - known[2 + i]
@@ -122,6 +125,10 @@ cdef class FittedProposal:
         memcpy(points, here, 8 * k)
         self.weights[0] = 0.5 * (DF + n - first) * log1p(square / DF)
         with rng.bit_generator.lock:
+            lot = random_standard_uniform(bits) / SHORT_SHARE
+            self.was_short = lot < 1
+            step *= pow(SHORTEST, 1 - 0.75 * lot) if self.was_short else 1
+            kept = sqrt(1 - step * step)
             step *= sqrt((DF + square) / random_chisquare(bits, DF + n - first))
             for i in range(first, n):
                 self.centre[i] = kept * self.scores[i] + step * random_standard_normal(bits)
@@ -178,7 +185,9 @@ cdef class FittedProposal:
         cdef double *cov = mean + k
         cdef double rate = 3 / (known[0] + 30)
         known[0] += 1
-        known[1] = fmax(fmin(known[1] + pow(known[0] + 3, -0.6) * (self.chance - goal), 0.3), -7)
+        if not self.was_short:
+            known[1] += 1.5 * pow(known[0] + 3, -0.6) * (self.chance - goal)
+            known[1] = fmax(fmin(known[1], 0.3), -7)
         for i in range(k):
             for j in range(k):
                 cov[i * k + j] += rate * (here[i] - mean[i]) * (here[j] - mean[j])
