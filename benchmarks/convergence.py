@@ -2,8 +2,8 @@
 
     python benchmarks/convergence.py --released PATH/TO/ITS/python [--cases ...] [--seeds 1 2 3]
 
-This release runs until converged. 0.1.0 runs 2 chains of 6,000 iterations, a sixth of them warm-up
-as in its defaults. Time is that of the whole call on one core, pilots and warm-up included. ESS is
+This release runs until converged, within 12,000 iterations a chain. 0.1.0 runs 2 chains of 6,000,
+a sixth of them warm-up as in its defaults. Time is that of the whole call on one core, pilots and warm-up included. ESS is
 ArviZ's bulk ESS: the worst of all parameters, all states, and f at 20 fitted transitions.
 Finished fits are kept in results/convergence, so the script resumes.
 """
@@ -25,6 +25,7 @@ import gpssm
 
 FOLDER = ROOT / "results" / "convergence"
 RELEASED_LENGTH = {"chains": 2, "warmup": 1000, "draws": 1000, "thin": 5}
+LIMIT = {"max_iterations": 12_000}
 
 
 def worst_ess(fit):
@@ -46,7 +47,7 @@ def worst_ess(fit):
 
 def measure(name, seed, is_released):
     data, model, options = (SUITE | STRETCH)[name]()
-    fit, options = gpssm.fit, options | (RELEASED_LENGTH if is_released else {})
+    fit, options = gpssm.fit, options | (RELEASED_LENGTH if is_released else LIMIT)
     began = time.process_time()
     fit = fit(data, model, seed=seed, jobs=1, progress=False, **options)
     seconds, ess, settings = time.process_time() - began, worst_ess(fit), fit._run.settings

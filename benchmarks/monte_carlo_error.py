@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
 from common import ROOT, kept
+from convergence import LIMIT
 from scipy import stats
 
 import gpssm
@@ -25,7 +26,7 @@ POINTS = np.array([[-1, -1], [-0.5, 1], [0, 0], [0.5, -0.5], [1, 1]])
 
 def one_fit(demo, seed):
     fit, began = gpssm.fit, time.process_time()
-    fit = fit(DEMOS[demo](), time="time", seed=seed, jobs=1, progress=False)
+    fit = fit(DEMOS[demo](), time="time", seed=seed, jobs=1, progress=False, **LIMIT)
     seconds, summary = time.process_time() - began, fit.summary()
     means, errors = summary["mean"].to_dict(), dict(summary["sd"] / summary["ess_bulk"] ** 0.5)
     states = fit.posterior["states"].values[:, :, ::20]

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
+from gpssm.framework import work
 from gpssm.framework.arrays import Array, Indices, Values
 from gpssm.framework.block import GibbsBlock, Info
 from gpssm.framework.chain_state import ChainState
@@ -20,6 +21,7 @@ from gpssm.measurement.local_move import latents_pin_states, moved_states
 from gpssm.measurement.thresholds import LogGaps
 
 _NO_THRESHOLDS = np.empty(0)
+_WORK_FOR_EACH_ROUND, _MOST_ROUNDS = 30, 5
 
 
 class Answers(NamedTuple):
@@ -152,7 +154,8 @@ class DiscreteItemsBlock(GibbsBlock):
     """For each indicator with a family, a random walk on its parameters, and a fresh y*.
 
     Given y*, thresholds can barely move, and the other parameters only slowly. Where y* pins
-    the states too, those move first.
+    the states too, those move first. Beside costly blocks the walk takes several rounds of its
+    `steps`, or the thresholds would be what a fit waits for.
     """
 
     steps: int = 2
@@ -176,6 +179,7 @@ class DiscreteItemsBlock(GibbsBlock):
         if latents_pin_states(state.values, columns):
             state = state.updated(states=moved_states(rng, model, data, state.values))
         matrix, rates = equations.coefficients, []
+        rounds = min(1 + int(work.of_blocks(state.tuning) / _WORK_FOR_EACH_ROUND), _MOST_ROUNDS)
         regressors = np.hstack([state["states"], equations.design(data).constants])
         latents = np.zeros((len(data), len(items)))
         free = matrix.joined(state.values).take(matrix.free)
@@ -193,7 +197,7 @@ class DiscreteItemsBlock(GibbsBlock):
                 size = len(target.point)
                 walk = RandomWalk(state, f"item {position}", size, first_step=2 / math.sqrt(size))
                 current = target(target.point)[0], last
-                _, last, rate = walk.run(rng, target.point, current, target, self.steps)
+                _, last, rate = walk.run(rng, target.point, current, target, rounds * self.steps)
                 state = walk.stored(state)
                 rates.append(rate)
             # Nothing reads y* where y is missing, but it too must follow its conditional.

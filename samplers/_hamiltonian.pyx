@@ -72,6 +72,7 @@ cdef class Trajectory:
     cdef double *sds
     cdef double *free
     cdef double *noise_precision
+    cdef double *noise_variances
     cdef double *mixing          # C
     cdef double *initial_precision
     cdef double *initial_mean
@@ -103,7 +104,7 @@ cdef class Trajectory:
         self.standard, self.weight_momentum = self.room(size), self.room(size)
         self.velocity, self.sds = self.room(size), self.room(size)
         self.noise_precision, self.mixing = self.room(d * d), self.room(d * d)
-        self.square = self.room(d * d)
+        self.square, self.noise_variances = self.room(d * d), self.room(d)
         self.leads_in = self.copy_of(np.append(leads_in, np.zeros(n - self.rows)), n)
         self.free, self.initial_mean = self.copy_of(free, size), self.copy_of(initial[0], d)
         self.variances = self.copy_of(variances, d)
@@ -135,6 +136,8 @@ cdef class Trajectory:
         weights, sds, dynamic_cov = as_doubles(weights), as_doubles(sds), as_doubles(dynamic_cov)
         memcpy(self.sds, numbers_of(sds, size), 8 * size)
         memcpy(self.mixing, numbers_of(dynamic_cov, d * d), 8 * d * d)
+        for k in range(d):
+            self.noise_variances[k] = self.mixing[k * d + k]
         if not factor_in_place(self.mixing, d):
             raise np.linalg.LinAlgError("The dynamic noise is not positive definite.")
         memcpy(self.square, self.mixing, 8 * d * d)
@@ -255,14 +258,16 @@ cdef class Trajectory:
         cdef const double *mean = numbers_of(slopes, d * width * rows)
         cdef const double *spread = numbers_of(slope_covariances, d * d * width * rows)
         cdef double *own
-        cdef double slowest = 1, seen
+        cdef double slowest = 1, seen, pull
         memcpy(self.blocks, self.precision, 8 * d * d * n)
         for k in range(0 if curvature is None else d * d):
             add_multiple(self.level, self.blocks + k * n, 1, numbers_of(curvature, d * d * rows) + k * rows, rows)
         for a in range(d):
             own = self.blocks + (a * d + a) * n
             seen = inner_product(self.level, own, self.leads_in, n) / rows + 1 / self.variances[a]
-            slowest = max(slowest, 1 + self.noise_precision[a * d + a] / seen)
+            # Highly correlated noises slow only a thin direction, which is not worth following.
+            pull = min(self.noise_precision[a * d + a], 3 / self.noise_variances[a])
+            slowest = max(slowest, 1 + pull / seen)
             for lag in range(1, self.lags + 1):
                 for k in range(d * d):
                     add_products(

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
+from gpssm.framework import work
 from gpssm.framework._proposals import FittedProposal, first_record, with_followers
 from gpssm.framework.arrays import Array, Values, plain
 from gpssm.framework.block import GibbsBlock, Info
@@ -16,7 +17,6 @@ from gpssm.framework.covariance import ErrorCovariance
 from gpssm.framework.observations import Observations
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.framework.surfaces import GaussianResponses
-from gpssm.samplers import work
 from gpssm.samplers._guided import LANES, GuidedMap, NoiseWalk, WeightSplit
 from gpssm.samplers.dynamics_blocks import check_steps_or_auto
 from gpssm.samplers.reference import Reference, need_of_dynamics

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
+from gpssm.framework import work
 from gpssm.framework.arrays import plain
 from gpssm.framework.block import GibbsBlock, Info
 from gpssm.framework.chain_state import ChainState
@@ -15,7 +16,6 @@ from gpssm.framework.observations import Observations
 from gpssm.framework.protocols import GaussianInformation
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.framework.surfaces import GaussianResponses, SmoothLikelihood
-from gpssm.samplers import work
 from gpssm.samplers._hamiltonian import Trajectory
 from gpssm.samplers.dynamics_blocks import check_steps_or_auto
 from gpssm.samplers.reference import Reference, need_of_dynamics

@@ -52,7 +52,7 @@ def _svensson(model: StateSpaceModel, filter: ParticleFilter | None) -> list[Gib
 
 def _auto(model: StateSpaceModel, filter: ParticleFilter | None) -> list[GibbsBlock]:
     best = AdaptedFilter if model.measurement.offers(GaussianInformation) else BootstrapFilter
-    steps = max(2, Collapsed(model).hyperparameters.size) if model.conjugate else 1
+    steps = max(3, Collapsed(model).hyperparameters.size) if model.conjugate else 1
     is_guided = _GUIDED.unmet_need(model) is None
     # Where f is known, a sweep draws the states better than a trajectory does.
     is_hamiltonian = _HAMILTONIAN.unmet_need(model) is None and "weights" in model.parameters

@@ -91,10 +91,11 @@ class Reference:
         self._first = self._unlearned(model.guess_states(data))
         self._tuning: Values | None = None
         self._learned = self._first
-        self._surface.points[: self._width], self._surface.pulls[:, : self._rows] = 0.3, 1.0
-        self._surface.evaluate()
-        self._surface.pull_back()
-        self.basis = float(np.abs(self._surface.gradient).sum())
+        surface = self._surface
+        surface.pulls[:, : self._rows] = 1.0
+        self._at(self._first.moments.centres, surface.weights)
+        surface.pull_back()
+        self.basis = float(np.abs(surface.gradient).sum()) + surface.weights.size
 
     @classmethod
     def of(cls, model: StateSpaceModel, data: Observations, state: ChainState) -> "Reference":

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
+from gpssm.framework import work
 from gpssm.framework.arrays import plain
 from gpssm.framework.block import GibbsBlock, Info
 from gpssm.framework.chain_state import ChainState
@@ -15,7 +16,6 @@ from gpssm.framework.filtering import ParticleFilter
 from gpssm.framework.observations import Observations
 from gpssm.framework.protocols import ExactObservations
 from gpssm.framework.state_space import StateSpaceModel
-from gpssm.samplers import work
 from gpssm.samplers.filters import AdaptedFilter
 from gpssm.samplers.sweeping import sweep
 
