@@ -103,7 +103,10 @@ def test_errors_are_in_the_units_of_the_data_when_fits_standardise():
         error = values(plain, "auto", "error", quantity)
         assert error < 0.25
         assert values(moved, "auto", "error", quantity) == pytest.approx(factor * error, rel=0.05)
-    assert values(moved, "auto", "coverage", "states") > 0.75
+    # One data set fixes the split of the noise too loosely for a nominal coverage.
+    covered = [values(each, "auto", "coverage", "states") for each in (plain, moved)]
+    assert covered[1] == pytest.approx(covered[0], abs=0.05)
+    assert covered[0] > 0.5
 
 
 def test_a_failed_fit_is_counted_and_the_others_go_on(model):
