@@ -8,11 +8,13 @@ import numpy as np
 from gpssm.framework.arrays import Array
 from gpssm.results.run import Run
 from gpssm.results.watching import Watched
+from gpssm.running.convergence import bulk_ess
 from gpssm.running.stopping import LARGEST_R_HAT, MAX_ITERATIONS
 
 STUCK_R_HAT = 1.1
 _ITERATIONS_THAT_TELL = 1000
 """In a shorter run all is slow, and the draws say nothing of why."""
+_ESS_OF_A_FREE_CHAIN = 30
 _WIDE_RATIO = 5
 _TRADE_OFF = -0.4
 
@@ -65,6 +67,12 @@ def _cause(run: Run, watched: Watched) -> str:
     kept = run.settings.iterations - run.settings.warmup
     if kept < _ITERATIONS_THAT_TELL:
         return ""
+    if _sit_in_modes(watched):
+        return (
+            "Each chain moves freely, but they stay apart, so the posterior has several modes and "
+            "running on may not help. Mend any failed check, simplify the model, or use tighter "
+            "priors. Another seed may hide a mode, but does not rule it out."
+        )
     if indicator := _confounded_indicator(run, watched):
         return (
             f"The data can hardly tell the measurement noise of {indicator!r} from the dynamic "
@@ -74,6 +82,14 @@ def _cause(run: Run, watched: Watched) -> str:
     if kept >= 10 * _ITERATIONS_THAT_TELL and watched.worst["r_hat"] > STUCK_R_HAT:
         return "The posterior may have several modes. Simplify the model, or use tighter priors."
     return ""
+
+
+def _sit_in_modes(watched: Watched) -> bool:
+    """Whether the quantity on which the chains differ most mixes well within each of them."""
+    if not watched.worst["r_hat"] > STUCK_R_HAT:
+        return False
+    worst = watched.draws[..., [np.nanargmax(watched.figures["r_hat"])]]
+    return all(bulk_ess(chain[None])[0] > _ESS_OF_A_FREE_CHAIN for chain in worst)
 
 
 def _confounded_indicator(run: Run, watched: Watched) -> str | None:

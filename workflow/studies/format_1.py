@@ -12,9 +12,12 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from gpssm.modelling.simulation import Simulation
 from gpssm.running.digests import is_users
 from gpssm.running.registry import as_saved, saved_name
 from gpssm.running.writes import instructions
+
+_SIMULATION_FIELDS = "data", "states", "parameters", "model", "_function"
 
 
 def fingerprint(value: Any) -> str:
@@ -65,6 +68,8 @@ def _parts(value: Any) -> list[Any]:
         return [name]
     if attrs.has(type(value)):
         fields = {f.name: getattr(value, f.name) for f in attrs.fields(type(value)) if f.init}
+        if isinstance(value, Simulation):  # Its later fields follow from these.
+            fields = {name: fields[name] for name in _SIMULATION_FIELDS}
         return [type(value), as_saved(type(value), fields)]
     return [type(value), _state(value)]
 

@@ -64,6 +64,14 @@ def test_one_state_on_which_chains_disagree_is_named(ideal):
     )
 
 
+@pytest.mark.parametrize("is_slow", [False, True])
+def test_chains_that_mix_well_but_stay_apart_are_said_to_sit_in_modes(ideal, is_slow):
+    state = ideal.draws["states"][..., 20, 1]
+    state[:] = slowed(state, 100) if is_slow else state
+    state[0] += 10
+    assert ("stay apart, so the posterior has several modes" in advice(ideal)) is not is_slow
+
+
 def test_f_is_watched_though_its_weights_are_not(ideal):
     ideal.draws["weights"][0] += 3
     assert "for f (" in advice(ideal)
