@@ -3,9 +3,9 @@
     python benchmarks/convergence.py --released PATH/TO/ITS/python [--cases ...] [--seeds 1 2 3]
 
 This release runs until converged, within 12,000 iterations a chain. 0.1.0 runs 2 chains of 6,000,
-a sixth of them warm-up as in its defaults. Time is that of the whole call on one core, pilots and warm-up included. ESS is
-ArviZ's bulk ESS: the worst of all parameters, all states, and f at 20 fitted transitions.
-Finished fits are kept in results/convergence, so the script resumes.
+a sixth of them warm-up as in its defaults. Time is that of the whole call on one core, pilots and
+warm-up included. ESS is ArviZ's bulk ESS: the worst of all parameters, all states, and f at 20
+fitted transitions. Finished fits are kept in results/convergence, so the script resumes.
 """
 
 import argparse

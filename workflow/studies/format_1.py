@@ -12,6 +12,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from gpssm.modelling.model import Model
 from gpssm.modelling.simulation import Simulation
 from gpssm.running.digests import is_users
 from gpssm.running.registry import as_saved, saved_name
@@ -70,6 +71,8 @@ def _parts(value: Any) -> list[Any]:
         fields = {f.name: getattr(value, f.name) for f in attrs.fields(type(value)) if f.init}
         if isinstance(value, Simulation):  # Its later fields follow from these.
             fields = {name: fields[name] for name in _SIMULATION_FIELDS}
+        if isinstance(value, Model) and value.varying is None:
+            del fields["varying"]
         return [type(value), as_saved(type(value), fields)]
     return [type(value), _state(value)]
 
