@@ -124,12 +124,13 @@ def where_it_settles(system: Behaviour) -> list[str]:
             *details,
         ]
     if not rows:
-        return [
-            "It is open where the system settles, if it does: the probability of a stable "
-            f"equilibrium within the range of the data is {chance(some)}, and none has a place "
-            "that most draws agree on.",
-            *details,
-        ]
+        headline = (
+            "It is open whether the system settles: the probability of a stable equilibrium within "
+            f"the range of the data is {chance(some)}."
+        )
+        if some >= LIKELY:
+            headline += " The draws do not agree on its place."
+        return [headline, *details]
     sure = float(found.is_stable[:, rows[0]].mean())
     headline = (
         f"The system {'settles' if sure >= SURE else 'may settle'} at "
@@ -185,6 +186,8 @@ def _equilibria(system: Behaviour) -> list[str]:
         place, modulus = _place(system, earned, row), about["modulus"]
         if about["stable"] < LIKELY:
             kind = "A saddle" if about["kind"] == "saddle" else "An unstable equilibrium"
+            if about["stable"] > UNLIKELY:
+                kind = f"An equilibrium that is probably unstable ({chance(1 - about['stable'])})"
             sentences.append(
                 f"{kind} lies at {place}, in {chance(about['probability'])} of the draws."
             )
@@ -193,7 +196,7 @@ def _equilibria(system: Behaviour) -> list[str]:
             half = np.log(0.5) / np.log(modulus)
             time = system.units.time
             length = (
-                f"about {duration(time, half)}" if half > 1 else f"less than {duration(time, 1)}"
+                f"about {duration(time, half)}" if half > 1.05 else f"{duration(time, 1)} or less"
             )
             sentences.append(f"Near {where}, a small deviation halves in {length}.")
     return sentences
@@ -233,7 +236,10 @@ def whether_it_cycles(system: Behaviour) -> list[str]:
     if cycles.sustained >= SURE:
         kind = "The cycle would go on without noise"
     elif cycles.sustained > UNLIKELY:
-        kind = f"It is open whether it would go on without noise ({chance(cycles.sustained)})"
+        kind = (
+            "It is open whether it would go on without noise "
+            f"(probability {chance(cycles.sustained)})"
+        )
     elif system.is_linear:
         kind = "Noise may be all that keeps it going, as in any linear system"
     else:

@@ -1,4 +1,5 @@
 import warnings
+from types import SimpleNamespace
 
 import attrs
 import misfit_cases as cases
@@ -10,6 +11,7 @@ from small_fits import interrupting, linear, quietly, short_fit
 
 import gpssm
 from gpssm.analysis.checks import checking
+from gpssm.analysis.checks.residuals import autocorrelation_test
 from gpssm.analysis.checks.scores import one_step_scores
 from gpssm.modelling.recipe import changed, recipe_of
 from gpssm.running import runner
@@ -42,6 +44,8 @@ def before_sampling(monkeypatch, data, model=None, **options):
 @pytest.mark.parametrize(
     ("case", "check", "words"),
     [
+        (cases.slider, "floor or ceiling", "gpssm.Censored(low=0, high=100)"),
+        (cases.skewed, "skew", 'transform={"y": "log"}'),
         (cases.seasonal, "season", "season=12"),
         (cases.trending, "trend", "trend=True"),
         (cases.weekends, "zeros", "na_values=[0]"),
@@ -85,6 +89,12 @@ def test_slow_swings_seldom_pass_for_a_trend_or_a_season(monkeypatch):
     assert sum(bool(before_sampling(monkeypatch, cases.frame(x))) for x in series) <= 3
     naive = [stats.linregress(np.arange(60), x).pvalue < 0.01 for x in series]
     assert sum(naive) > 10
+
+
+def test_heavy_tails_do_not_hide_an_autocorrelation():
+    column = SimpleNamespace(positions=np.arange(90))
+    p, lag, _ = autocorrelation_test(column, np.sinh(1.5 * cases.autoregression(90, 0.55)))
+    assert (p < 0.005, lag) == (True, 1)
 
 
 def test_a_covariate_that_explains_a_trend_is_allowed_for(monkeypatch):

@@ -205,7 +205,7 @@ class Checker:
     ) -> Iterator[_Outcome]:
         name, tame = quoted(column.name), residuals.tamed(scores)
         errors = f"The one-step errors of {name}"
-        p, lag, r = residuals.autocorrelation_test(column, tame)
+        p, lag, r = residuals.autocorrelation_test(column, scores)
         detail = f"{errors} have an autocorrelation of {r:z.2f} at lag {lag}"
         more = Mend(
             "Let the dynamics look further back", "lags", self.dynamics.lags + 1, "dynamics"

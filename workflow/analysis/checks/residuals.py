@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import chdtrc, fdtrc
+from scipy.special import chdtrc, fdtrc, ndtri
 
 from gpssm.analysis.checks.series import Column, skewness, two_sided
 from gpssm.framework.arrays import Array
@@ -19,14 +19,16 @@ def tamed(scores: Array) -> Array:
 def autocorrelation_test(column: Column, scores: Array) -> tuple[float, int, float]:
     """Portmanteau tests of the first 2 and the first 12 lags; the clearest lag; its correlation."""
     seen = ~np.isnan(scores)
-    centred = np.where(seen, scores - np.nanmean(scores), 0) / np.nanstd(scores)
+    # Ranks keep a few large errors from making a correlation, or from hiding one.
+    centred = np.zeros(len(scores))
+    centred[seen] = ndtri((scores[seen].argsort().argsort() + 0.5) / seen.sum())
+    centred /= centred[seen].std()
     found = []
     for lag in range(1, min(12, int(seen.sum()) // 4) + 1):
         pairs = seen[lag:] & seen[:-lag] & (column.positions[lag:] >= lag)
         if pairs.sum() >= 10:
             products = (centred[lag:] * centred[:-lag])[pairs]
-            # Their own variance keeps a changing spread from passing for autocorrelation.
-            found.append((products.sum() ** 2 / (products @ products), lag, products.mean()))
+            found.append((len(products) * products.mean() ** 2, lag, products.mean()))
     if not found:
         return math.nan, 1, math.nan
     squares = np.array(found)[:, 0]
