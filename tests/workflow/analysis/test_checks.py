@@ -11,7 +11,7 @@ from small_fits import interrupting, linear, quietly, short_fit
 
 import gpssm
 from gpssm.analysis.checks import checking
-from gpssm.analysis.checks.residuals import autocorrelation_test
+from gpssm.analysis.checks.residuals import autocorrelation_test, skewness_test
 from gpssm.analysis.checks.scores import one_step_scores
 from gpssm.modelling.recipe import changed, recipe_of
 from gpssm.running import runner
@@ -95,6 +95,11 @@ def test_heavy_tails_do_not_hide_an_autocorrelation():
     column = SimpleNamespace(positions=np.arange(90))
     p, lag, _ = autocorrelation_test(column, np.sinh(1.5 * cases.autoregression(90, 0.55)))
     assert (p < 0.005, lag) == (True, 1)
+
+
+def test_the_test_of_skewness_is_scipys():
+    values = np.random.default_rng(0).gamma(9, size=60)
+    assert skewness_test(values)[0] == pytest.approx(stats.skewtest(values).pvalue)
 
 
 def test_a_covariate_that_explains_a_trend_is_allowed_for(monkeypatch):

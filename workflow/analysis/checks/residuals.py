@@ -46,11 +46,16 @@ def slope_test(along: Array, values: Array) -> tuple[float, float]:
 
 
 def skewness_test(scores: Array) -> tuple[float, float]:
-    """D'Agostino's test, and the skewness."""
-    from scipy.stats import skewtest  # slow to load
-
+    """D'Agostino's test, and the skewness. scipy.stats would add a second to a first fit."""
     seen = scores[~np.isnan(scores)]
-    return float(skewtest(seen).pvalue), skewness(seen)
+    n, skew = float(len(seen)), skewness(seen)
+    standard = skew * math.sqrt((n + 1) * (n + 3) / (6 * (n - 2)))
+    kurtosis = (
+        3 * (n**2 + 27 * n - 70) * (n + 1) * (n + 3) / ((n - 2) * (n + 5) * (n + 7) * (n + 9))
+    )
+    w2 = math.sqrt(2 * (kurtosis - 1)) - 1
+    z = math.asinh(standard * math.sqrt((w2 - 1) / 2)) / math.sqrt(math.log(w2) / 2)
+    return two_sided(z), skew
 
 
 def spread_test(along: Array, scores: Array) -> tuple[float, float]:
