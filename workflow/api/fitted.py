@@ -2,12 +2,13 @@
 
 import html
 import os
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import pandas as pd
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from gpssm.analysis.basins import basin_shares
 from gpssm.analysis.checks.checking import NOT_CONVERGED, checks_of, checks_table, with_checks
@@ -27,6 +28,8 @@ from gpssm.analysis.terms import term_contributions
 from gpssm.analysis.transition import transition
 from gpssm.analysis.units import UnitsName, units_of
 from gpssm.modelling.model import Model
+from gpssm.reporting.answers import sentences
+from gpssm.reporting.findings import Findings
 from gpssm.results.diagnostics import judged, summary_table
 from gpssm.results.posterior import posterior_dataset, stats_dataset
 from gpssm.results.run import Run
@@ -408,19 +411,42 @@ class Fit:
         """
         return prior_sensitivity(self._run, draws=draws)
 
+    def findings(self, *, nonlinearity: bool = True) -> list[str]:
+        """Plain sentences on whether f is nonlinear, where it settles, its cycle and its drivers.
+
+        They are in the data's units, and print as paragraphs. A fit that has not converged claims
+        nothing, and a failed check adds its caveat.
+
+        Args:
+            nonlinearity: Whether to run `nonlinearity` if it has not run yet. Without it, bends
+                of f are taken at face value.
+        """
+        with threadpool_limits(1):
+            return sentences(Findings(self._run, test=self._test(nonlinearity)))
+
+    def _test(self, is_wanted: bool) -> Callable[[], Nonlinearity] | None:
+        return partial(nonlinearity, self._run) if is_wanted else None
+
     def report(
-        self, path: str | os.PathLike[str], *, comparison: ModelComparison[Any] | None = None
+        self,
+        path: str | os.PathLike[str],
+        *,
+        comparison: ModelComparison[Any] | None = None,
+        nonlinearity: bool = True,
+        export: str | os.PathLike[str] | None = None,
     ) -> None:
-        """Write one self-contained HTML page: warnings, findings, figures, tables and methods.
+        """Write one self-contained HTML page: findings, warnings, figures, tables and methods.
 
         Args:
             path: The file. An earlier one is replaced only once the new page is whole.
-            comparison: What `gpssm.compare_models` returned for a GP and a linear model. Without
-                it, the page says that it has not tested whether the system is nonlinear.
+            comparison: What `gpssm.compare_models` returned, to be shown too.
+            nonlinearity: As in `findings`.
+            export: A folder in which to put the page's `tables` as CSV and `figures` as PDF.
         """
         from gpssm.reporting.page import write_report  # late, as Matplotlib and Jinja load slowly
 
-        write_report(self._run, path, comparison=comparison)
+        test = self._test(nonlinearity)
+        write_report(self._run, path, comparison=comparison, test=test, export=export)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `gpssm.load`, ArviZ and xarray open."""

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from gpssm.analysis.comparison import ModelComparison
+from gpssm.analysis.nonlinearity import Nonlinearity
 from gpssm.framework.errors import InputError, SamplingError
 from gpssm.reporting.settling import LIKELY, SURE
 from gpssm.reporting.wording import chance, counted, listed, ranged
@@ -27,12 +28,12 @@ class Linearity(NamedTuple):
     probability: float
     headline: str
     details: list[str]
-    result: Any = None
+    result: Nonlinearity | None = None
     is_claim: bool = False
 
 
 def linearity(
-    run: Run, test: Callable[[], Any] | None, comparison: ModelComparison[Any] | None
+    run: Run, test: Callable[[], Nonlinearity] | None, comparison: ModelComparison[Any] | None
 ) -> Linearity:
     """Run the test. The comparison decides only where the test cannot."""
     is_linear = run.has_model and getattr(run.model.dynamics, "is_linear", False)
@@ -40,19 +41,19 @@ def linearity(
     compared = _compared(comparison, assumed) if comparison is not None else None
     try:
         if test is None:
-            raise InputError("So any bends of f are taken at face value.")
+            raise InputError("It was switched off, and fit.nonlinearity() runs it.")
         found = _tested(test(), is_linear)
     except (InputError, SamplingError) as error:
         if compared and compared.is_claim:
             return compared
-        details = ["This model is linear by assumption."] * is_linear
-        found = Linearity(assumed, f"Nonlinearity was not tested. {error}", details)
+        stance = "This model assumes none." if is_linear else "Bends of f are taken at face value."
+        found = Linearity(assumed, f"Nonlinearity was not tested. {error} {stance}", [])
     return found._replace(
         details=[*found.details, *([compared.headline, *compared.details] if compared else [])]
     )
 
 
-def _tested(result: Any, is_linear: bool) -> Linearity:
+def _tested(result: Nonlinearity, is_linear: bool) -> Linearity:
     p = float(result.probability)
     figure = f"the probability that they are nonlinear is {chance(p)}"
     method = (

@@ -9,6 +9,7 @@ import jinja2
 from threadpoolctl import threadpool_limits
 
 from gpssm.analysis.comparison import ModelComparison
+from gpssm.analysis.nonlinearity import Nonlinearity
 from gpssm.data.files.writing import atomic_path
 from gpssm.framework.errors import InputError
 from gpssm.plots.canvas import batch
@@ -29,7 +30,7 @@ def write_report(
     path: str | os.PathLike[str],
     *,
     comparison: ModelComparison[Any] | None = None,
-    test: Callable[[], Any] | None = None,
+    test: Callable[[], Nonlinearity] | None = None,
     export: str | os.PathLike[str] | None = None,
 ) -> None:
     """Write the page as `Fit.report` describes. An earlier file stays until this one is whole."""

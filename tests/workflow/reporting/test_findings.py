@@ -142,3 +142,10 @@ def test_what_an_equilibrium_holds_fixed_is_said():
     model = gpssm.Model(dynamics=gpssm.LinearDynamics())
     fit = quick_fit(wells_frame(1), model, time="year", trend=True)
     assert "With the trend taken out, " in said(fit, 0.1)
+
+
+def test_where_the_test_cannot_run_the_findings_say_why():
+    fit = quick_fit(pd.DataFrame({"x": [1.0, 3.0, 2.0, 5.0]}))
+    assert "Nonlinearity was not tested. The data have 3 steps" in " ".join(fit.findings())
+    assert "switched off" in " ".join(fit.findings(nonlinearity=False))
+    assert str(fit.findings()).startswith("The fit has not converged")
