@@ -60,7 +60,7 @@ def what_drives_what(run: Run, maps: LinearMaps, units: Units) -> list[str]:
     )
     held = " with all else held" * (len(inputs) > 1)
     inertia = (
-        f"on average{held}, the part of a deviation that carries over "
+        f"on average{held}, the part of a deviation that is left after "
         f"{duration(units.time, 1)} is {shares}."
     )
     if not links:
