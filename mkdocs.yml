@@ -27,6 +27,7 @@ nav:
   - Using it:
       - data.md
       - fitting.md
+      - findings.md
       - analysis.md
       - plots.md
       - saving.md

@@ -1,6 +1,7 @@
 """The questions that a user brings to a fit, each answered only as far as the fit allows."""
 
 import html
+import re
 import textwrap
 from collections.abc import Callable
 from typing import NamedTuple
@@ -38,23 +39,32 @@ class Sentences(list[str]):
     """A list of texts that prints as paragraphs."""
 
     def __repr__(self) -> str:
-        return "\n\n".join(textwrap.fill(each, 96, break_on_hyphens=False) for each in self)
+        return "\n\n".join(_wrapped(each) for each in self)
 
     def _repr_html_(self) -> str:
         return "".join(f"<p>{html.escape(each)}</p>" for each in self)
 
 
+def _wrapped(text: str) -> str:
+    """A mend stays whole, on a line of its own, so that it can be pasted."""
+    prose, *mend = re.split(r"(?<=:) (?=\w+=)", text, maxsplit=1)
+    return "\n    ".join([textwrap.fill(prose, 96, break_on_hyphens=False), *mend])
+
+
 def sentences(findings: Findings) -> Sentences:
     """What `Fit.findings` returns."""
     found = [each for each in _trust(findings) if each.is_alarm] + _claims(findings)
-    return Sentences(f"{each.headline} {each.caveat}".strip() for each in found)
+    said = Sentences(f"{each.headline} {each.caveat}".strip() for each in found)
+    if any(re.search(r"\d to [−\d]", each.headline) for each in found if not each.is_alarm):
+        said.append("Ranges in brackets are 90% posterior intervals.")
+    return said
 
 
 def answers(findings: Findings) -> list[Answer]:
     """Those of the report: any alarm, the findings, the forecast, and then what went well."""
     trust, claims = _trust(findings), _claims(findings)
     if findings.converged:
-        claims.append(_claim(findings, "What comes next?", _comes_next, spared=()))
+        claims.append(_claim(findings, "What comes next?", _comes_next))
     return [*(a for a in trust if a.is_alarm), *claims, *(a for a in trust if not a.is_alarm)]
 
 
@@ -64,41 +74,36 @@ def _trust(findings: Findings) -> list[Answer]:
 
 def _claims(findings: Findings) -> list[Answer]:
     linearity = findings.linearity
-    caveat = _caveat(findings, spared=()) * linearity.is_claim
+    caveat = _caveat(findings) * linearity.is_claim
     found = [Answer("Is the system nonlinear?", linearity.headline, linearity.details, caveat)]
     if not findings.converged:
         return found
     return [
         *found,
-        _claim(findings, "Where does it settle?", _settles, spared=()),
-        _claim(findings, "Does it cycle?", _cycles, spared=("skew", "spread")),
-        _claim(findings, "What drives what?", _drives, spared=()),
-        *([_claim(findings, "How do the series differ?", _differs, ())] if findings.varies else []),
+        _claim(findings, "Where does it settle?", _settles),
+        _claim(findings, "Does it cycle?", _cycles),
+        _claim(findings, "What drives what?", _drives),
+        *([_claim(findings, "How do the series differ?", _differs)] if findings.varies else []),
     ]
 
 
-def _claim(
-    findings: Findings,
-    question: str,
-    answer: Callable[[Findings], list[str]],
-    spared: tuple[str, ...],
-) -> Answer:
-    """`spared` are the checks whose failure does not threaten this claim."""
+def _claim(findings: Findings, question: str, answer: Callable[[Findings], list[str]]) -> Answer:
     try:
         headline, *details = answer(findings)
     except SETBACKS as error:
         return Answer(
             question, f"{question} Not computed. {str(error) or type(error).__name__}", []
         )
-    return Answer(question, headline, details, _caveat(findings, spared))
+    return Answer(question, headline, details, _caveat(findings))
 
 
-def _caveat(findings: Findings, spared: tuple[str, ...]) -> str:
-    if not (failed := [name for name in findings.failed if name not in spared]):
+def _caveat(findings: Findings) -> str:
+    """Any fault can bend the fitted f, so each threatens every claim."""
+    if not (failed := findings.failed):
         return ""
     return (
-        "Caution: this may be an artefact, as the model fails the "
-        f"check{'s' * (len(failed) > 1)} of {listed(failed)}."
+        f"Caution: the check{'s' * (len(failed) > 1)} of {listed(failed)} "
+        "failed, so this may mislead."
     )
 
 
@@ -146,11 +151,14 @@ def _suits(findings: Findings) -> Answer:
             details.append("Some could not run, for lack of values: see the table.")
         return Answer(question, f"No check failed. They look at {names}.", details)
     failed = [each for each in checks if not each.passed]
+    advice = failed[0].advice
+    if len({each.mend for each in failed}) > 1:
+        advice = f"The warnings give each mend. To begin with, {advice[0].lower()}{advice[1:]}"
     whose = {name: [c.indicator for c in failed if c.check == name] for name in findings.failed}
     parts = [f"{name} ({listed(each, most=_MOST_NAMED)})" for name, each in whose.items()]
     headline = (
         f"The model fails the check{'s' * (len(parts) > 1)} of {listed(parts)}. "
-        f"{failed[0].advice}: {failed[0].mend}"
+        f"{advice}: {failed[0].mend}"
     )
     return Answer(question, headline, [], is_alarm=True)
 

@@ -133,7 +133,7 @@ def _dynamics(findings: Findings) -> Iterator[Plan]:
     if len(run.model.input_names) > 1:
         caption = (
             "How much each state changes a step later, for each unit of a small rise in an input. "
-            f"A loop is a state's effect on itself.{_doubt(findings)}"
+            f"These are means. A loop is a state's effect on itself.{_doubt(findings)}"
         )
         yield Plan("Local effects", caption, partial(plots.network, **at))
     reads = {term: inputs for term, inputs in term_inputs(run).items() if inputs}
@@ -243,7 +243,7 @@ def _one_series(findings: Findings) -> tuple[list[object] | None, str]:
 def _states(findings: Findings) -> Plan:
     series, whose = _one_series(findings)
     shown, rest = _first(findings.run.states, 4, "states")
-    caption = f"The latent states{whose} given all the data, free of measurement error.{rest}"
+    caption = f"The latent states{whose}, as estimated from all the data.{rest}"
     return Plan(
         "States",
         caption,
@@ -260,7 +260,7 @@ def _checks(findings: Findings) -> Iterator[Plan]:
         failing = [each.indicator for each in findings.checks if not each.passed]
         shown, rest = _first(list(dict.fromkeys([*failing, *run.panel.indicators])), 4, "checks")
         caption = (
-            "Each value's error, as predicted from the earlier rows, in standard normal scores. If "
+            "The errors of predictions from the earlier rows alone, as standard normal scores. If "
             "the model suits the data, they show no pattern in time, their autocorrelations stay "
             f"mostly within the band, and their quantiles follow the line.{rest}"
         )

@@ -14,6 +14,7 @@ from gpssm.analysis.comparison import ModelComparison
 from gpssm.analysis.dynamics_view import DynamicsView
 from gpssm.analysis.forecasting import forecast
 from gpssm.analysis.heterogeneity import by_series, heterogeneity
+from gpssm.analysis.nonlinearity import Nonlinearity
 from gpssm.analysis.units import Units, units_of
 from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
@@ -37,7 +38,7 @@ class Findings:
 
     run: Run = attrs.field(converter=judged)
     comparison: ModelComparison[Any] | None = None
-    test: Callable[[], Any] | None = None
+    test: Callable[[], Nonlinearity] | None = None
 
     @property
     def converged(self) -> bool:

@@ -102,6 +102,17 @@ def test_the_test_of_skewness_is_scipys():
     assert skewness_test(values)[0] == pytest.approx(stats.skewtest(values).pvalue)
 
 
+def test_series_of_unlike_spread_are_let_differ_and_then_pass():
+    who = np.repeat(np.arange(6), 40)
+    data = cases.frame(cases.autoregression(240, 0.4) * (1 + 2 * (who % 2)), who=who)
+    assert failures(fitted(data, series="who")).loc["spread", "mend"] == "varying=True"
+    assert failures(fitted(data, series="who", varying=True)).empty
+
+
+def test_a_censored_gp_gets_a_linear_mean(monkeypatch):
+    assert before_sampling(monkeypatch, cases.slider()).endswith("GPDynamics(mean='linear'))")
+
+
 def test_a_covariate_that_explains_a_trend_is_allowed_for(monkeypatch):
     data = cases.trending().assign(dose=lambda table: table["t"] ** 1.1)
     model = gpssm.Model(dynamics=gpssm.GPDynamics(covariates=["dose"]))

@@ -105,9 +105,9 @@ def test_where_the_evidence_favours_linear_dynamics_wiggles_are_not_listed():
 
 
 def test_a_failed_check_is_a_caveat_on_each_claim_and_a_floor_bars_two_wells():
-    first, *claims = sentences(findings_of(wells(1), failing="floor or ceiling"))
+    first, *claims, _ = sentences(findings_of(wells(1), failing="floor or ceiling"))
     assert first == "The model fails the check of floor or ceiling (x). Mend it: mend=True"
-    assert all(each.endswith("fails the check of floor or ceiling.") for each in claims)
+    assert all(each.endswith("of floor or ceiling failed, so this may mislead.") for each in claims)
     assert "the floor or ceiling can produce them" in claims[1]
     assert "has two stable states" in said(wells(1), failing="autocorrelation")
 

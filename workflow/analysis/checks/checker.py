@@ -73,6 +73,9 @@ class Checker:
     def _level(self) -> float:
         return LEVEL / len(self.panel.indicators)
 
+    def _has_mean(self, name: str) -> bool:
+        return isinstance(mean := getattr(self.dynamics, "mean", ""), str) and mean == name
+
     def require_distinct_columns(self) -> None:
         """Refuse collinear columns, unless given measurement variances tell them apart."""
         if isinstance(getattr(self.measurement, "noise", 0), Prior | None):
@@ -166,7 +169,7 @@ class Checker:
         p, period, share = drift.season_test(column)
         yield self._season(mender, p, period, share)
         # A random walk with drift is a model of the trend.
-        if not (isinstance(mean := getattr(self.dynamics, "mean", ""), str) and mean == "identity"):
+        if not self._has_mean("identity"):
             p, slope, share = drift.trend_test(column)
             detail = f"{name} has a trend: it {'rises' if slope > 0 else 'falls'} over time, which"
             detail = detail if p < self._level else f"For {name}, a straight line in time"
@@ -189,7 +192,7 @@ class Checker:
             min(end.p for end in ends),
             is_large,
             detail,
-            mender.bounds(low, high),
+            mender.bounds(low, high, has_zero_mean=self._has_mean("zero")),
         )
 
     def _season(self, mender: Mender, p: float, period: float, share: float) -> _Outcome:
@@ -263,6 +266,9 @@ class Checker:
             ),
             (by_time, ("late as early", "early as late"), mender.steadier_stretch()),
         ]
+        if len(column.panel.lengths) > 1:
+            by_series = residuals.spread_between_series(column, scores)
+            tests.append((by_series, ("in some series as in others",) * 2, mender.own_noises()))
         for (p, ratio), words, mend in tests:
             size = max(ratio, 1 / ratio)
             detail = (

@@ -18,12 +18,14 @@ class Mend(NamedTuple):
     """Words that lead up to an `option` of `fit`, or of a `part` of its model, and its `value`.
 
     A dict's values are code. Mends of the same option are joined, so that one paste serves all.
+    `mean` is a mean function that the dynamics get as well.
     """
 
     advice: str
     option: str
     value: Any
     part: str = ""
+    mean: str = ""
 
 
 def as_code(mend: Mend, everyone: Sequence[Mend], recipe: str) -> str:
@@ -36,6 +38,9 @@ def as_code(mend: Mend, everyone: Sequence[Mend], recipe: str) -> str:
     elif isinstance(mend.value, list):
         items = list(dict.fromkeys(item for value in values for item in value))
         code = items[0] if mend.option == "season" and len(items) == 1 else f"[{', '.join(items)}]"
+    for each in everyone:
+        if each.option == mend.option and each.mean:
+            recipe = changed(recipe, "dynamics", "mean", recipe_of(each.mean))
     if mend.part:
         return f"model={changed(recipe, mend.part, mend.option, code)}"
     return f"{mend.option}={code}"
@@ -49,19 +54,22 @@ class Mender:
     transforms: Mapping[str, str]
     is_discrete: bool
 
-    def bounds(self, low: float | None, high: float | None) -> Mend:
+    def bounds(self, low: float | None, high: float | None, *, has_zero_mean: bool) -> Mend:
         """For values that pile up at these ends."""
         seen = self.column.recorded[self.column.seen]
         is_whole = np.allclose(seen, np.rint(seen), rtol=0, atol=1e-9)
+        mean = ""
         if is_whole and len(np.unique(np.rint(seen))) <= _MOST_CATEGORIES:
             advice, family = "Fit them as ordered categories", "gpssm.Ordinal()"
         else:
             ends = {"low": low, "high": high}
             given = (f"{end}={value:.12g}" for end, value in ends.items() if value is not None)
             advice, family = "Fit them as censored", f"gpssm.Censored({', '.join(given)})"
+            # Past a bound the data hardly show f, and a return to 0 there makes false equilibria.
+            mean = "linear" * has_zero_mean
         if is_whole and low == 0 and high is None:
             advice += " (or, if they are counts, with gpssm.Count())"
-        return Mend(advice, "families", {self.column.name: family}, "measurement")
+        return Mend(advice, "families", {self.column.name: family}, "measurement", mean)
 
     def scale(self, *, stretches_upwards: bool) -> Mend:
         """For errors that are skewed, or whose spread follows the level."""
@@ -95,6 +103,11 @@ class Mender:
         if TREND in self.column.panel.covariate_names:
             return self.steadier_stretch()
         return Mend("Fit the trend apart from the dynamics", "trend", True)
+
+    def own_noises(self) -> Mend:
+        """For series whose errors differ in size."""
+        value = "gpssm.Varying(level=False)" if self.column.panel.options.center else True
+        return Mend("Let the series differ", "varying", value)
 
     def steadier_stretch(self) -> Mend:
         """For a change that no part of the model can follow."""
