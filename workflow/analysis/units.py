@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 import xarray as xr
 
-from gpssm.analysis.checks.drift import calendar_part
 from gpssm.analysis.draws import chosen
+from gpssm.data.files.vocabulary import calendar_part
 from gpssm.data.panel import Panel
 from gpssm.data.time.clock import DAY, SECOND
 from gpssm.framework.arrays import Array

@@ -21,7 +21,7 @@ from gpssm.data.panel.columns import numeric_columns
 from gpssm.data.tabulating import as_table
 from gpssm.dynamics.gp import GPDynamics
 from gpssm.dynamics.linear import LinearDynamics
-from gpssm.framework.errors import InputError
+from gpssm.framework.errors import InputError, SamplingError
 from gpssm.framework.time_covariates import time_names
 from gpssm.measurement.cfa import CFA
 from gpssm.measurement.families import Count, Ordinal
@@ -70,7 +70,7 @@ def fit_demo(name: str, settings: Mapping[str, Any], *, out: Path | None, overwr
     """`gpssm demo`."""
     _require_free(out, overwrite=overwrite)
     table = bistable() if name == "bistable" else lynx_hare()
-    _fit_and_write(table, Model(), {"time": "time", **settings}, out, overwrite)
+    _fit_and_write(table, Model(), {"time": table.columns[0], **settings}, out, overwrite)
 
 
 def _model_from(
@@ -110,11 +110,13 @@ def _model_from(
 def _fit_and_write(
     table: Any, model: Model, arguments: Mapping[str, Any], out: Path | None, overwrite: bool
 ) -> None:
-    """Fit, print the summary, and fill the folder `out`.
+    """Fit, fill the folder `out`, and print the summary and the findings.
 
     Raises:
         KeyboardInterrupt: After Ctrl-C, once the draws so far are printed and written.
     """
+    arguments = dict(arguments)
+    is_tested = arguments.pop("nonlinearity")
     if out is None:
         result = fit(table, model, **arguments)
         _print(result)
@@ -129,9 +131,16 @@ def _fit_and_write(
             _print(result)
     if run_of(result).interrupted:
         raise KeyboardInterrupt("The same command resumes the run." if out else "")
+    if is_tested:
+        with contextlib.suppress(InputError, SamplingError):  # The findings give the reason.
+            result.nonlinearity(jobs=arguments["jobs"], progress=arguments["progress"])
+    if out is not None:
+        result.report(out / REPORT, nonlinearity=is_tested, export=out)
+        click.echo(f"Wrote {FIT}, {SUMMARY}, {REPORT}, tables and figures to {out}.", err=True)
+    click.echo(f"\nFindings\n\n{result.findings(nonlinearity=is_tested)}")
 
 
-def report(path: Path, out: Path | None) -> None:
+def report(path: Path, out: Path | None, *, nonlinearity: bool) -> None:
     """Write the page of a saved fit."""
     path = path / FIT if os.path.isdir(path) else path
     result, page = load(path), path.parent if out is None else out
@@ -140,7 +149,7 @@ def report(path: Path, out: Path | None) -> None:
             page /= REPORT
     if os.path.exists(page) and page.samefile(path):
         raise InputError(f"--out names the fit itself, so name a page such as {REPORT}.")
-    result.report(page)
+    result.report(page, nonlinearity=nonlinearity)
     click.echo(f"Wrote {page}.", err=True)
 
 
@@ -203,8 +212,6 @@ def _write(result: Fit, out: Path) -> None:
         return
     (out / CHECKPOINT).unlink(missing_ok=True)
     (out / REPORT).unlink(missing_ok=True)  # An old page must not stand beside new draws.
-    result.report(out / REPORT)
-    click.echo(f"Wrote {FIT}, {SUMMARY} and {REPORT} to {out}.", err=True)
 
 
 def _print(result: Fit) -> None:

@@ -32,4 +32,4 @@ def lynx_hare() -> pd.DataFrame:
         name.lower(): pd.read_csv(folder / f"{name}.csv", index_col="index")["value"]
         for name in ("Lynx", "Hare")
     }
-    return pd.DataFrame(columns).rename_axis("time").reset_index()
+    return pd.DataFrame(columns).rename_axis("year").reset_index()

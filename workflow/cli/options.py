@@ -92,6 +92,9 @@ _FIT_OPTIONS = [
     click.Option(["--header"], type=click.IntRange(0), help="The names' line, or 0 for none."),
     click.Option(["--sheet"], help="A workbook's sheet, by name or by number from 1."),
 ]
+_NONLINEARITY = click.Option(
+    ["--nonlinearity/--no-nonlinearity"], default=True, help="Test it, in a second run of chains."
+)
 _RUN_OPTIONS = [
     _count("--chains", 4, "The number of chains."),
     click.Option(["--ess"], type=int, help="The effective sample size to reach. Default: 400."),
@@ -103,11 +106,12 @@ _RUN_OPTIONS = [
     click.Option(["--jobs"], type=int, help="Processes. Default: one a chain, as cores allow."),
     click.Option(["--sampler"], default="auto", help="auto, failenschmid or svensson."),
     click.Option(["--progress/--no-progress"], default=True, help="The bar, in a terminal."),
+    _NONLINEARITY,
     click.Option(
         ["--out"],
         type=click.Path(path_type=Path),
         metavar="DIR",
-        help="Write fit.nc, summary.csv and report.html here. A stopped run resumes.",
+        help="Write the fit, its report, tables and figures here. A stopped run resumes.",
     ),
     click.Option(["--overwrite"], is_flag=True, help="Replace an earlier result in --out."),
 ]
@@ -124,7 +128,7 @@ def gpssm() -> None:
 @gpssm.command("fit", params=[*_FIT_OPTIONS, *_RUN_OPTIONS])
 @click.argument("file")
 def fit_command(file: str, out: Path | None, overwrite: bool, dry_run: bool, **given: Any) -> None:
-    """Fit a model to the table in FILE, and print its summary."""
+    """Fit a model to the table in FILE, and print its summary and findings."""
     from gpssm.cli.commands import fit_file
 
     reading, arranging, modelling = (
@@ -146,18 +150,18 @@ def demo_command(name: str, out: Path | None, overwrite: bool, **settings: Any) 
     fit_demo(name, settings, out=out, overwrite=overwrite)
 
 
-@gpssm.command("report")
+@gpssm.command("report", params=[_NONLINEARITY])
 @click.argument("fit", type=click.Path(path_type=Path))
 @click.option(
     "--out",
     type=click.Path(path_type=Path),
     help="The page, or its folder. Default: report.html beside FIT.",
 )
-def report_command(fit: Path, out: Path | None) -> None:
+def report_command(fit: Path, out: Path | None, nonlinearity: bool) -> None:
     """Rebuild the report from FIT: a saved fit, or the folder of --out."""
     from gpssm.cli.commands import report
 
-    report(fit, out)
+    report(fit, out, nonlinearity=nonlinearity)
 
 
 def main(args: Sequence[str] | None = None) -> None:

@@ -8,7 +8,8 @@ from gpssm import cli
 from gpssm.cli import demos
 from gpssm.running import runner
 
-TINY = ["--chains=2", "--draws=8", "--warmup=10", "--thin=2", "--seed=1", "--jobs=1"]
+TESTED = ["--chains=2", "--draws=8", "--warmup=10", "--thin=2", "--seed=1", "--jobs=1"]
+TINY = [*TESTED, "--no-nonlinearity"]
 
 
 @pytest.fixture
@@ -29,7 +30,7 @@ def run(capsys, tmp_path, monkeypatch):
 @pytest.fixture
 def no_report(monkeypatch):
     """The page takes seconds, and has its own tests."""
-    monkeypatch.setattr(gpssm.Fit, "report", lambda fit, path: path.write_text("page"))
+    monkeypatch.setattr(gpssm.Fit, "report", lambda fit, path, **_: path.write_text("page"))
 
 
 def test_fit_prints_the_summary_and_writes_the_result(run, tmp_path, no_report):
@@ -118,9 +119,15 @@ def test_a_mistake_is_one_line_and_status_2(run, tmp_path, args, words):
 
 
 def test_the_demo_writes_a_page_that_report_rebuilds(run, tmp_path):
-    assert run("demo", *TINY, "--out=demo")[0] == 0
+    status, out, _ = run("demo", *TESTED, "--out=demo")
+    assert status == 0
+    findings = " ".join(out.split("\nFindings\n")[1].split())
+    assert findings.startswith("The fit has not converged")
+    assert "It is open whether the dynamics are nonlinear" in findings
+    assert len(pd.read_csv(tmp_path / "demo" / "tables" / "checks.csv")) == 8
+    assert (tmp_path / "demo" / "figures" / "the-dynamics.pdf").read_bytes().startswith(b"%PDF")
     (tmp_path / "demo" / "report.html").unlink()
-    assert run("report", "demo/fit.nc")[0] == 0
+    assert run("report", "demo/fit.nc", "--no-nonlinearity")[0] == 0
     assert "</html>" in (tmp_path / "demo" / "report.html").read_text(encoding="utf-8")
 
 

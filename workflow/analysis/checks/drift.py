@@ -1,13 +1,13 @@
 """Trends and seasons, told apart from the slow swings and cycles of the dynamics themselves."""
 
 import math
-import re
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import fdtrc, softmax, stdtr
 
 from gpssm.analysis.checks.series import FEWEST_VALUES, Column, left_over
+from gpssm.data.files.vocabulary import calendar_part
 from gpssm.data.panel import Panel
 from gpssm.data.time.clock import DAY
 from gpssm.framework.arrays import Array
@@ -106,12 +106,6 @@ def _whitened_moments(column: Column, table: Array) -> tuple[Array, Array, int]:
     return moments, log_determinants, int(has_value.sum())
 
 
-def calendar_part(name: str) -> str | None:
-    """The unit of the calendar that a column is named for, if any."""
-    found = re.search(r"(?<![a-z])(year|quarter|month|week|day|hour)s?(?![a-z])", name.lower())
-    return found[1] if found else None
-
-
 def calendar_periods(panel: Panel) -> list[float]:
     """The lengths in steps of the days, weeks and years that the time column shows."""
     clock, names = panel.clock, panel.options.time
@@ -134,7 +128,7 @@ def calendar_periods(panel: Panel) -> list[float]:
 
 
 def _is_in_years(panel: Panel) -> bool:
-    is_named = any(re.search("year|yr", name, re.I) for name in panel.options.time)
+    is_named = "year" in map(calendar_part, panel.options.time)
     return is_named or bool(panel.ticks.min() > 1500 and panel.ticks.max() < 2200)
 
 
