@@ -23,7 +23,6 @@ FORMS = {
     "ISO 8601": ("%Y-%m-%d %H:%M:%S", {}),
     "quoted, as R writes": ("%Y-%m-%d %H:%M:%S", {"quoting": 2}),
     "day first, decimal comma": ("%d.%m.%Y %H:%M", {"sep": ";", "decimal": ","}),
-    "twelve hours": ("%m/%d/%Y %I:%M %p", {}),
 }
 
 

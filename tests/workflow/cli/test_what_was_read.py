@@ -73,13 +73,13 @@ def test_a_wide_file_is_told_how_to_choose_its_states(dry_run):
 
 def test_the_options_that_messages_name_are_flags(dry_run):
     frame = pd.DataFrame(
-        {"age_BP": range(50, 1050, 50), **{f"P{i}": wave(20, i) for i in range(3)}}
+        {"age_BP": range(50, 1050, 50), **{f"P{i}": wave(20, i) for i in range(4)}}
     )
     err = dry_run(frame, "--time age_BP")[2]
     assert "(here: --time-format)" in err
     assert "--columns" in err
     _, out, err = dry_run(frame, "--time age_BP --time-format age --columns series")
-    assert ("1000 to 50" in out, "3 (P0, P1 and P2)" in out, err) == (True, True, "")
+    assert ("1000 to 50" in out, "4 (P0, P1, P2 and P3)" in out, err) == (True, True, "")
 
 
 @pytest.mark.filterwarnings("ignore::gpssm.FitWarning")

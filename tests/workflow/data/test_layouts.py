@@ -4,6 +4,7 @@ import calendar
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from panels import default_panel, mend_in, message_for, times_of, wave
 
@@ -19,6 +20,11 @@ GAPPY = YEARS.where(~YEARS["year"].between(1995, 1999))
 ROWS = {
     "newest first": (DATED[::-1].astype({"date": str}), "backwards", DATED),
     "day first, newest first": (DATED.assign(date=DAYS.strftime("%d/%m/%Y"))[::-1], "fall", DATED),
+    "Arrow's text": (
+        DATED[::-1].astype({"date": str}).astype({"date": pd.ArrowDtype(pa.string())}),
+        "backwards",
+        DATED,
+    ),
     "years falling": (YEARS[::-1], "backwards", YEARS),
     "ages rising": (YEARS.rename(columns={"year": "cal_BP"}), "backwards", YEARS[::-1]),
     "an index, newest first": (DATED.set_index("date")[::-1], "run backwards", DATED),
@@ -60,6 +66,8 @@ def test_identifiers_that_became_states_are_named():
     assert mend_in(message_for(LONG, time="day")) == {"series": "id"}
     beeps = LONG.set_axis(["day", "beep", "y"], axis=1)
     assert mend_in(message_for(beeps)) == {"time": ["day", "beep"]}
+    assert "add it to time=" in message_for(beeps, time="day")
+    assert default_panel(beeps, time=["day", "beep"]).values[:, 0].tolist() == LONG["y"].tolist()
 
 
 @pytest.mark.parametrize(
@@ -128,6 +136,8 @@ def test_a_column_for_each_person_becomes_series(saved, form):
     assert (panel.series_labels, panel.notes) == (tuple(names), ())
     assert panel.values[:, 0].tolist() == values.T.ravel().tolist()
     assert not message_for(path, time="day", **mend_in(message, 1))
+    melted = default_panel(frame.melt("day"), time="day", series="variable")
+    assert melted.values.tolist() == panel.values.tolist()
 
 
 @pytest.mark.parametrize("form", ["item{}", "y{}", "x{}", "Q{}", "V{:02}", "roi_{}"])
@@ -182,6 +192,7 @@ def test_a_row_of_units_is_not_taken_for_the_names(saved, units):
     )
     path = saved(f"time,wind,temperature\n{units}\n{rows}")
     if units[0] == "T":
+        assert not message_for(gpssm.read_table(path, header=2), "Avg")
         path = gpssm.read_table(path, **mend_in(message_for(path, "Avg")))
     frame = path if isinstance(path, pd.DataFrame) else gpssm.read_table(path)
     assert (list(frame), len(frame)) == (["time", "wind", "temperature"], 60)

@@ -50,6 +50,13 @@ def test_a_code_is_named_with_its_lines_and_its_mend_removes_it(saved, values, c
     assert (np.flatnonzero(np.isnan(panel.values)).tolist(), panel.notes) == (ROWS, ())
 
 
+def test_a_code_among_declared_ratings_is_named_too():
+    values = np.where(np.isin(range(60), ROWS), 9, ratings(1, 5))
+    model = gpssm.Model(measurement=gpssm.CFA({"x": ["y1"]}, families={"y1": gpssm.Ordinal()}))
+    (note,) = panel_for(values, model, DataOptions())[1].notes
+    assert not panel_for(values, model, DataOptions(**mend_in(note)))[1].notes
+
+
 def test_a_family_of_codes_is_named_at_once():
     values = np.concatenate([ratings(1, 5), [8, 8, 9, -1]])
     assert mend_in(message_for(values)) == {"na_values": [-1, 8, 9]}

@@ -112,19 +112,21 @@ class Advice:
     words: Callable[[str, list[str]], str]
 
 
-def _replacing(name: str, numbers: dict[str, object]) -> str:
-    pairs = ", ".join(f"{text!r}: {number}" for text, number in list(numbers.items())[:8])
-    return f"data[{name}] = data[{name}].astype(object).replace({{{pairs}}})"
+def _replacing(name: str, numbers: Mapping[str, str]) -> str:
+    """A line of pandas. Text replaces text, which suits a column of any type."""
+    shown = {text: f"str({x})" if x.isalpha() else repr(x) for text, x in numbers.items()}
+    pairs = ", ".join(f"{text!r}: {number}" for text, number in list(shown.items())[:8])
+    return f"data[{name}] = data[{name}].replace({{{pairs}}})"
 
 
 def _about_limits(name: str, texts: list[str]) -> str:
-    limits: dict[str, object] = {}
+    limits: dict[str, str] = {}
     sides: dict[str, list[float]] = {}
     for text in texts:
         found = _LIMIT.fullmatch(text[:_LONGEST])
         limits[text] = found[1].replace(",", ".") if found else "limit"
         side = sides.setdefault("high" if _ABOVE.match(text) else "low", [])
-        side += [float(str(limits[text]))] if found else []
+        side += [float(limits[text])] if found else []
     bounds = ", ".join(
         f"{side}={(max if side == 'low' else min)(seen) if seen else 'limit'}"
         for side, seen in sides.items()

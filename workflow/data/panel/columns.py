@@ -86,7 +86,7 @@ def _how_to_choose(names: Sequence[str]) -> str:
 def _is_numeric(table: InputTable, column: pd.Series) -> bool:
     if column.dtype.kind in "bmM":
         return False
-    if column.dtype.kind == "O" and column.count() > LONG:
+    if column.dtype.kind in "OU" and column.count() > LONG:
         sample = pd.Series(spread_sample(column.dropna().array))
         if sample.nunique() > 100 and not _is_numeric(table, sample):  # such as time stamps
             return False

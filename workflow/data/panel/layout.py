@@ -63,6 +63,11 @@ def _numbered(names: Sequence[str], form: re.Pattern[str] = _NUMBERED) -> tuple[
     return stem, [name for name, own in stems.items() if own == stem]
 
 
+def _are_enough(stem: str, names: Sequence[str]) -> bool:
+    """T1 to T3 may well be temperatures, and P1 to P3 pressures."""
+    return len(names) >= (4 if len(stem) < 2 else 3)
+
+
 def _months_across(names: Sequence[str], _: int, options: DataOptions) -> Iterator[str]:
     if len(months := list(_months(names))) >= 4:
         year = next((name for name in names if calendar_part(name) == "year"), "year")
@@ -103,7 +108,7 @@ def _times_across(names: Sequence[str], rows: int, options: DataOptions) -> Iter
             f"{len(names):,} states and {rows:,} time points. {mend}, with series= if each row is "
             f"a series rather than a variable. {_OTHERWISE}"
         )
-    is_timed = names_time(stem) and len(numbered) >= 3
+    is_timed = names_time(stem) and _are_enough(stem, numbered)
     if len(dated) >= 4 or is_timed:
         yield (
             f"Time seems to run across the columns, from {_span(numbered if is_timed else dated)}, "
@@ -116,7 +121,7 @@ def _series_across(names: Sequence[str], _: int, options: DataOptions) -> Iterat
     for form in (_NUMBERED, _LETTERED):
         stem, found = _numbered(names, form)
         are_ids = not stem and bool(found) and len(found[0]) > 1 and bool(options.time)
-        if len(found) >= 3 and (names_series(stem) or are_ids) and not options.series:
+        if _are_enough(stem, found) and (names_series(stem) or are_ids) and not options.series:
             yield (
                 f"The columns {_span(found)} may be {len(found)} series of one variable, but each "
                 "is modelled as a state. Pass columns='series' to fit them as series, or melt the "

@@ -170,7 +170,7 @@ def _refuse_unplaced(
             f", though only in {listed(filled)}{mend} If that is no state, choose the states, as "
             f"in Model(measurement=CFA({dict(list(others.items())[:3])}))."
         )
-    if what == "series" and not recorded(table.frame) and table.column(names[0]).dtype.kind == "O":
+    if what == "series" and not recorded(table.frame) and table.column(names[0]).dtype.kind in "OU":
         mend += " If the label is NA, pandas took it for missing: pass the file's path instead."
     raise InputError(
         f"The {what} ({listed(map(quoted, names))}) is missing on {rows}, where there are values"

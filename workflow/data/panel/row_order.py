@@ -97,7 +97,7 @@ def _ticks(rows: Unplaced, name: str) -> tuple[Floats, bool] | None:
     column = rows.table.column(name)
     first = next(iter(column.iloc[:50].dropna()), "")
     is_dated = column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype)
-    is_dated |= column.dtype.kind == "O" and _LOOKS_DATED.search(str(first)[:60]) is not None
+    is_dated |= column.dtype.kind in "OU" and _LOOKS_DATED.search(str(first)[:60]) is not None
     if not is_dated:
         if column.dtype.kind not in "iuf" or column.isna().all():
             return None

@@ -4,6 +4,7 @@ import re
 
 import attrs
 import numpy as np
+import pandas as pd
 
 from gpssm.data.files.source import listed, quoted
 from gpssm.data.files.table import Flags, Floats, InputTable, Integers
@@ -51,7 +52,7 @@ def read_timeline(
 def _read_part(column: TimeColumn) -> Stamps:
     """A column, with what its name says about it."""
     part, names = calendar_part(column.name), column.options.time
-    if len(names) > 1 and part in _IN_A_YEAR and column.cells.dtype.kind == "O":
+    if len(names) > 1 and part in _IN_A_YEAR and column.cells.dtype.kind in "OU":
         codes, texts = column.table.texts(column.cells)
         numbers = [_numbered(text, part) for text in texts]
         if all(numbers):
@@ -89,12 +90,24 @@ def _through_midnight(column: TimeColumn, stamps: Stamps, groups: Integers) -> S
     is_hour = stamps.kind == "number" and calendar_part(column.name) == "hour"
     if column.options.time_format == "number" or not (stamps.kind == "duration" or is_hour):
         return stamps
-    ticks, is_open = past_midnight(stamps.ticks, groups, 24 if is_hour else DAY)
-    doubt = (
-        f"The times in {quoted(column.name)} seem to pass midnight, but were sorted as those of "
-        "one day. If they are not, add a column for the day, as in time=['day', 'clock']."
-    )
-    return attrs.evolve(stamps, ticks=ticks, local=ticks).doubted(*[doubt] * is_open)
+    day = 24 if is_hour else DAY
+    ticks, is_open = past_midnight(stamps.ticks, groups, day)
+    if ticks is stamps.ticks and not is_open:
+        return stamps
+    start = f"The times in {quoted(column.name)}"
+    stamps = attrs.evolve(stamps, ticks=ticks, local=ticks)
+    mend = "add a column for the day, as in time=['day', 'clock']"
+    if is_open:
+        return stamps.doubted(
+            f"{start} seem to pass midnight, but were sorted as those of one day. If they are not, "
+            f"{mend}."
+        )
+    if pd.DataFrame({"series": groups, "clock": ticks % day}).dropna().duplicated().any():
+        return stamps.doubted(
+            f"{start} come round again, and were taken to pass midnight into the very next day. "
+            f"Pass series= if each round is a series of its own, or {mend}."
+        )
+    return stamps
 
 
 def _through_new_year(first: TimeColumn, years: Stamps, months: Stamps) -> list[Stamps]:

@@ -179,6 +179,11 @@ DOUBTS = {
     "Unix nanoseconds": (10**9 * seconds(HOURS), "Unix", HOURS),
     "yymmdd": (DAYS.strftime("%y%m%d"), "look like dates", DAYS),
     "ddmmyyyy": (DAYS.strftime("%d%m%Y"), "look like dates", DAYS),
+    "no year": (
+        DAYS[31:].strftime("%b %d"),
+        "days of the month",
+        pd.date_range("1900", periods=29),
+    ),
     "yy/mm/dd": (DAYS.strftime("%y/%m/%d"), "year stands first", DAYS),
     "a form of its own": (DAYS.strftime("%Y day %j"), "not a number, a date", DAYS),
 }
@@ -344,6 +349,12 @@ def test_a_night_that_is_filed_under_its_evening_keeps_its_order():
     panel = default_panel(frame, time=["night", "clock"], breaks="night")
     assert panel.values[:, 0].tolist() == frame["y"].tolist()
     assert "midnight" in panel.notes[0]
+
+
+def test_hours_that_come_round_again_may_be_several_series():
+    frame = table({"id": np.repeat([1, 2], 24), "hour": [*range(24)] * 2})
+    assert "Pass series= if each round" in message_for(frame, "y", time="hour")
+    assert not message_for(frame, time="hour", series="id")
 
 
 def test_a_clock_that_wraps_after_a_long_pause_is_not_guessed_at():
