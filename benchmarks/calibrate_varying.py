@@ -1,6 +1,6 @@
 """Simulation-based calibration on small panels whose levels, dynamics and noise all vary.
 
-python benchmarks/calibrate_varying.py FOLDER [--replicates N] [--ess N] [--jobs N]
+python benchmarks/calibrate_varying.py FOLDER [--replicates N] [--ess N] [--draws N] [--max-draws N]
 """
 
 import argparse
@@ -27,8 +27,9 @@ if __name__ == "__main__":
     parser.add_argument("--replicates", type=int, default=100)
     parser.add_argument("--ess", type=int, default=100)
     parser.add_argument("--draws", type=int, default=500)
+    parser.add_argument("--max-draws", type=int)
     parser.add_argument("--jobs", type=int)
     given = vars(parser.parse_args())
-    lengths = {"chains": 1, "warmup": 60, "thin": 1}
+    lengths = {"chains": 2, "warmup": 40, "thin": 1}
     result = calibrate(MODEL, length=10, series=6, missing=0.1, seed=0, **lengths, **given)
     print(result, result.tests.to_string(), sep="\n")

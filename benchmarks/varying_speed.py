@@ -1,8 +1,9 @@
 """The cost of an iteration where series differ, beside a pooled one, and its growth with series.
 
-python benchmarks/varying_speed.py
+python benchmarks/varying_speed.py [WARMUP]
 """
 
+import sys
 import time
 import tracemalloc
 
@@ -59,11 +60,11 @@ class Chain:
         return peak / 1e6
 
 
-def main():
-    chains = {name: Chain(varying, 130, 120) for name, varying in CASES.items()}
-    chains["the same, 13 series"] = Chain(gpssm.Varying(), 13, 120)
+def main(warmup):
+    chains = {name: Chain(varying, 130, warmup) for name, varying in CASES.items()}
+    chains["the same, 13 series"] = Chain(gpssm.Varying(), 13, warmup)
     # Turns are taken, so that a busy machine slows all alike.
-    turns = [[chain.seconds(10) for chain in chains.values()] for _ in range(6)]
+    turns = [[chain.seconds(3) for chain in chains.values()] for _ in range(4)]
     times = dict(zip(chains, np.mean(turns, axis=0), strict=True))
     for name, seconds in times.items():
         print(f"{name:24}{1000 * seconds:7.1f} ms{seconds / times['pooled']:7.2f} × pooled")
@@ -74,4 +75,4 @@ def main():
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        main()
+        main(int(sys.argv[1]) if sys.argv[1:] else 200)
