@@ -83,10 +83,6 @@ def arrange(
         values -= means[order.series]
         if not new_data:
             _refuse_flat_series(indicators, values, means)
-    if len(means) > 1 and not new_data:
-        notes += screening.unequal_means_notes(
-            indicators, values, order.series, centrable=centrable
-        )
     return Panel(
         values=values,
         series_means=means,

@@ -114,8 +114,7 @@ def _arranged(data: Any, model: Model, options: DataOptions, transform: Any) -> 
     counters = counter_notes(panel) if chooses_columns else []
     panel = attrs.evolve(panel, predictors=read_predictors(table, panel, predictors))
     unlike = unlike_series_notes(panel, model)
-    notes += [note for note in panel.notes if not note.startswith("Differences between the series")]
-    return model, attrs.evolve(panel, notes=(*notes, *unlike, *counters))
+    return model, attrs.evolve(panel, notes=(*notes, *panel.notes, *unlike, *counters))
 
 
 def require_varying_series(panel: Panel, model: Model) -> None:

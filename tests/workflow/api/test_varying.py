@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from scipy.signal import lfilter
 
 import gpssm
 from gpssm import CFA, InputError, LinearDynamics, Model, Varying, plots
@@ -194,7 +195,9 @@ def test_the_warning_needs_differences_that_slow_dynamics_do_not_explain():
         ].notes
 
     shifted, scaled = slow + rng.normal(0, 4, 20), slow * rng.lognormal(0, 0.6, 20)
+    alike = lfilter([1], [1, -0.9], rng.normal(size=(20, 160, 20)), axis=1)[:, 100:]
     assert not notes(slow)
+    assert sum(len(notes(each)) for each in alike) <= 2
     assert "inertia and extra equilibria. Pass varying=True" in notes(shifted)[0]
     assert "vary much more than others in 'y'" in notes(scaled)[-1]
     assert "Varying(noise=True)" in notes(scaled, Varying(noise=False))[0]

@@ -2,7 +2,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from panels import default_panel
-from scipy.signal import lfilter
 
 from gpssm.data.arranging import arrange
 from gpssm.data.options import DataOptions
@@ -146,19 +145,6 @@ def test_labels_that_differ_only_in_case_are_noted():
 def test_unusable_series_are_refused(ids, options, message):
     with pytest.raises(InputError, match=message):
         arranged({"id": ids, "y": [0.1, 0.1, 0.7, 0.7]}, series="id", **options)
-
-
-def test_unequal_means_are_noted_but_slow_dynamics_are_not_taken_for_them():
-    rng = np.random.default_rng(0)
-    ids = np.repeat(np.arange(20), 60)
-    alarms = 0
-    for _ in range(20):
-        y = lfilter([1], [1, -0.9], rng.normal(size=(20, 160)))[:, 100:].ravel()
-        alarms += len(arranged({"id": ids, "y": y}, series="id").notes)
-    assert alarms <= 2
-    shifted = {"id": ids, "y": y + 5 * (ids % 2)}
-    assert "center=True" in arranged(shifted, series="id").notes[0]
-    assert not arranged(shifted, series="id", center=True).notes
 
 
 @pytest.mark.parametrize("code", [9999, -99, 99, -9, -999.9])
