@@ -101,8 +101,8 @@ class ShiftableEffects(Protocol):
     def shifted_effects(self, values: Values, shift: Array) -> dict[str, Array]:
         """The effects that keep the likelihood, for C as (states, covariates)."""
 
-    def effects_prior(self, values: Values) -> tuple[float, Array, Array]:
-        """Their log prior, with its gradient and minus its Hessian in the flattened C."""
+    def effects_prior(self, values: Values) -> tuple[Array, Array]:
+        """The gradient and the precision of their normal log prior, in the flattened C at 0."""
 
 
 class CompiledTransition(Protocol):

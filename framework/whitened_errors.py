@@ -7,6 +7,8 @@ from gpssm.framework.arrays import Array, Values
 from gpssm.framework.observations import Observations
 from gpssm.framework.state_space import StateSpaceModel
 
+_STEP = 1e-5  # In standard deviations of each state.
+
 
 class WhitenedErrors:
     """Each transition's error under its series' own f, scaled to be standard normal."""
@@ -24,6 +26,20 @@ class WhitenedErrors:
         inputs, targets = self._model.own_transitions(self._data, states)
         return np.asarray((targets - self._transition(inputs)) / self._scales @ self._whitening.T)
 
-    def whitened(self, changes: Array) -> Array:
-        """Changes of the errors (n or 1, states, k), scaled alike."""
-        return np.asarray(self._whitening @ (changes / self._scales[..., None]))
+    def with_slopes(self, states: Array) -> tuple[Array, Array]:
+        """Also their rough slopes (n, errors, states, lags + 1) in the states, newest first."""
+        inputs, targets = self._model.own_transitions(self._data, states)
+        (count, size), lags = targets.shape, self._model.dynamics.lags
+        steps = _STEP * np.array(self._model.layout.state_spread.scales * lags)
+        nudges = np.zeros((size * lags + 1, 1, inputs.shape[1]))
+        nudges[range(1, len(nudges)), 0, range(len(steps))] = steps
+        means = self._transition((inputs + nudges).reshape(-1, inputs.shape[1]))
+        means = means.reshape(len(nudges), count, size)
+        slopes = np.empty((size * (lags + 1), count, size))
+        slopes[:size], slopes[size:] = (
+            np.eye(size)[:, None],
+            (means[0] - means[1:]) / steps[:, None, None],
+        )
+        slopes = (slopes / self._scales @ self._whitening.T).reshape(lags + 1, size, count, size)
+        errors = (targets - means[0]) / self._scales @ self._whitening.T
+        return errors, slopes.transpose(2, 3, 1, 0)

@@ -255,11 +255,12 @@ class CFA(FactorOptions):
     def shifted_effects(self, values: Values, shift: Array) -> dict[str, Array]:
         return {"indicator_effects": values["indicator_effects"] + values["loadings"] @ shift}
 
-    def effects_prior(self, values: Values) -> tuple[float, Array, Array]:
-        prior, spread = self._effects, np.kron(values["loadings"], np.eye(len(self.covariates)))
+    def effects_prior(self, values: Values) -> tuple[Array, Array]:
+        prior, count = self._effects, len(self.covariates)
+        spread = values["loadings"][:, None, :, None] * np.eye(count)[:, None]
+        spread = spread.reshape(len(prior.mean), -1)
         pulls = spread.T @ prior.precision
-        gradient = pulls @ (prior.mean - values["indicator_effects"].ravel())
-        return prior.log_prior(values), gradient, pulls @ spread
+        return pulls @ (prior.mean - values["indicator_effects"].ravel()), pulls @ spread
 
     def marginal(self, rng: Generator, data: Observations, values: Values) -> MeasurementMarginal:
         return self._bound.equations.completed(rng, data, values)

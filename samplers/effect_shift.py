@@ -42,16 +42,16 @@ class EffectShiftBlock(GibbsBlock):
     ) -> tuple[ChainState, Info]:
         line = _Line(model, data, state.values)
         try:
-            here = line.at(state.values)
+            here = line.at(np.zeros(line.size))
             shift = here.mean + cholesky(here.cov) @ rng.standard_normal(len(here.mean))
-            changes = line.shifted(state.values, shift)
-            there = line.at({**state.values, **changes})
+            there = line.at(shift)
             log_ratio = there.log_density + there.log_proposal(-shift)
             log_ratio -= here.log_density + here.log_proposal(shift)
         except NUMERICAL_FAILURES:
             return state, {"acceptance": 0.0}
-        is_accepted = bool(-rng.standard_exponential() < log_ratio)
-        return state.updated(changes) if is_accepted else state, {"acceptance": float(is_accepted)}
+        if -rng.standard_exponential() < log_ratio:
+            return state.updated(line.shifted(shift)), {"acceptance": 1.0}
+        return state, {"acceptance": 0.0}
 
 
 class _Point(NamedTuple):
@@ -68,42 +68,41 @@ class _Point(NamedTuple):
 
 
 class _Line:
-    """C is (states, covariates), flattened."""
+    """C is (states, covariates), flattened. Points are told by their C from the chain's values."""
 
     def __init__(self, model: StateSpaceModel, data: Observations, values: Values) -> None:
-        self._model, self._data = model, data
+        self._values, self._errors = values, WhitenedErrors(model, data, values)
         self._measurement = cast(ShiftableEffects, model.measurement)
-        self._errors = WhitenedErrors(model, data, values)
         columns = model.layout.covariate_columns(model.measurement.covariates)
         self._covariates = covariates = data.covariates[:, columns]
-        rows, lags = model.target_rows(data), model.dynamics.lags
-        self._lagged = [covariates[rows - lag] for lag in range(lags + 1)]
-        self._first = np.flatnonzero(data.positions < lags)
+        lags, rows = model.dynamics.lags, model.target_rows(data)
+        self._lagged = covariates[rows[:, None] - np.arange(lags + 1)]
+        # The priors of the effects and of the first states are both quadratic in C.
+        gradient, precision = self._measurement.effects_prior(values)
+        (mean, cov), first = model.initial_moments, data.positions < lags
+        initial, given = inverse(cov), covariates[first]
+        self._gradient = gradient + (initial @ (values["states"][first] - mean).T @ given).ravel()
+        own = initial[:, None, :, None] * (given.T @ given)[:, None]
+        self._precision = precision + own.reshape(precision.shape)
+        self.size = len(gradient)
 
-    def shifted(self, values: Values, shift: Array) -> dict[str, Array]:
+    def _states(self, shift: Array) -> Array:
         matrix = shift.reshape(-1, self._covariates.shape[1])
-        states = values["states"] - self._covariates @ matrix.T
-        return self._measurement.shifted_effects(values, matrix) | {"states": states}
+        return np.asarray(self._values["states"] - self._covariates @ matrix.T)
 
-    def at(self, values: Values) -> _Point:
-        model, states = self._model, values["states"]
-        size, errors = states.shape[1], self._errors(states)
-        slopes = model.dynamics.jacobian(model.transitions(self._data, states)[0], values)
-        # How far each whitened error falls with each entry of C: (n, states, states, covariates).
-        falls = (
-            self._errors.whitened(np.eye(size)[None])[..., None] * self._lagged[0][:, None, None]
+    def shifted(self, shift: Array) -> dict[str, Array]:
+        matrix = shift.reshape(-1, self._covariates.shape[1])
+        effects = self._measurement.shifted_effects(self._values, matrix)
+        return effects | {"states": self._states(shift)}
+
+    def at(self, shift: Array) -> _Point:
+        errors, slopes = self._errors.with_slopes(self._states(shift))
+        # How far each whitened error falls with each entry of C.
+        falls = (slopes.reshape(len(errors), -1, slopes.shape[3]) @ self._lagged).reshape(
+            -1, self.size
         )
-        for lag, covariates in enumerate(self._lagged[1:]):
-            own = self._errors.whitened(slopes[:, :, lag * size : (lag + 1) * size])
-            falls -= own[..., None] * covariates[:, None, None]
-        design = falls.reshape(errors.size, size * self._covariates.shape[1])
-        log_prior, gradient, precision = self._measurement.effects_prior(values)
-        (mean, cov), first = model.initial_moments, self._covariates[self._first]
-        pulls = (states[self._first] - mean) @ inverse(cov)
-        gradient = gradient + design.T @ errors.ravel() + (pulls.T @ first).ravel()
-        precision = precision + design.T @ design + np.kron(inverse(cov), first.T @ first)
-        log_density = (
-            log_prior + model.log_initial(self._data, states) - np.vdot(errors, errors) / 2
-        )
+        pulls, precision = self._precision @ shift, self._precision + falls.T @ falls
+        log_density = (self._gradient - pulls / 2) @ shift - np.vdot(errors, errors) / 2
         cov = inverse(precision)
-        return _Point(float(log_density), cov @ gradient, cov, precision)
+        mean = cov @ (self._gradient - pulls + errors.ravel() @ falls)
+        return _Point(float(log_density), mean, cov, precision)
