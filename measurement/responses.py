@@ -49,7 +49,7 @@ class _Intervals(NamedTuple):
 class FactorResponses:
     """The y* of a count moves with the states and the errors.
 
-    That of a rating or a censored value is integrated out of the `smooth` likelihood, and otherwise held.
+    That of a rating or at a bound is integrated out of the `smooth` likelihood, and otherwise held.
     """
 
     def __init__(self, equations: Equations, items: Sequence[Item], data: Observations) -> None:

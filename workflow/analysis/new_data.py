@@ -93,7 +93,7 @@ def _twins(fitted: Panel, panel: Panel) -> dict[int, int]:
 def _like_fitted(run: Run, panel: Panel, follows: Follows) -> Panel:
     """The panel with the fit's centres, and with its trends and seasons carried on."""
     fitted, twins = run.panel, _twins(run.panel, panel)
-    centres = centres_for(panel, run.scaling.transforms)
+    centres = centres_for(panel, run.scaling.transforms, run.scaling.bounds)
     centres[list(twins)] = fitted.series_means[list(twins.values())]
     steps, ends = steps_of(panel, fitted), steps_of(fitted)[np.cumsum(fitted.lengths) - 1]
     for new, (old, gap) in follows.items():

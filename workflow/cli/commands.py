@@ -23,8 +23,10 @@ from gpssm.dynamics.gp import GPDynamics
 from gpssm.dynamics.linear import LinearDynamics
 from gpssm.framework.errors import InputError, SamplingError
 from gpssm.framework.time_covariates import time_names
+from gpssm.measurement.censored import Censored
 from gpssm.measurement.cfa import CFA
 from gpssm.measurement.families import Count, Ordinal
+from gpssm.measurement.family import Family
 from gpssm.measurement.structure import as_structure
 from gpssm.modelling.declaring import summary_of
 from gpssm.modelling.model import Model
@@ -81,6 +83,7 @@ def _model_from(
     covariates: Sequence[str],
     ordinals: Sequence[str],
     counts: Sequence[str],
+    censored: Mapping[str, Mapping[str, float | None]],
     lags: int,
     linear: bool,
     varying: bool,
@@ -91,7 +94,7 @@ def _model_from(
     model = Model(
         dynamics=dynamics, varying=Varying(predictors=predictors) if varying or predictors else None
     )
-    if not (states or ordinals or counts):
+    if not (states or ordinals or counts or censored):
         return model
     others = (*covariates, *predictors)
     columns = states or numeric_columns(as_table(table, options), options, others)[0]
@@ -103,7 +106,11 @@ def _model_from(
     ]
     for name in set(ordinals) & set(counts):
         raise InputError(f"Column {name!r} is under both --ordinal and --count, so drop one.")
-    families = dict.fromkeys(ordinals, Ordinal()) | dict.fromkeys(counts, Count())
+    families: dict[str, Family] = {}
+    families |= dict.fromkeys(ordinals, Ordinal()) | dict.fromkeys(counts, Count())
+    for name in censored.keys() & families.keys():
+        raise InputError(f"Column {name!r} is under --censored and another family, so drop one.")
+    families |= {name: Censored(**bounds) for name, bounds in censored.items()}
     return attrs.evolve(model, measurement=CFA(structure, families=families or None))
 
 

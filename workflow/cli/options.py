@@ -32,6 +32,7 @@ _MODELLING = (
     "covariates",
     "ordinals",
     "counts",
+    "censored",
     "lags",
     "linear",
     "varying",
@@ -51,6 +52,26 @@ def _count(flag: str, default: int, text: str) -> click.Option:
     return click.Option([flag], type=int, default=default, show_default=True, help=text)
 
 
+def _as_transform(context: object, option: object, texts: Sequence[str]) -> Any:
+    if len(texts) == 1 and "=" not in texts[0]:
+        return texts[0]
+    if not all("=" in text for text in texts):
+        raise click.BadParameter("Give one name for all columns, or COL=NAME for each.")
+    return dict(text.rsplit("=", 1) for text in texts) or None
+
+
+def _as_bounds(context: object, option: object, texts: Sequence[str]) -> dict[str, Any]:
+    bounds = {}
+    for text in texts:
+        try:
+            name, ends = text.rsplit("=", 1)
+            low, high = (float(end) if end.strip() else None for end in ends.split(":"))
+        except ValueError:
+            raise click.BadParameter(f"Write {text!r} as in stress=0:100 or lead=0.5:") from None
+        bounds[name] = {"low": low, "high": high}
+    return bounds
+
+
 _FIT_OPTIONS = [
     click.Option(
         ["--state", "states"],
@@ -63,11 +84,25 @@ _FIT_OPTIONS = [
     _columns("--covariate", "covariates", "An outside input to the dynamics."),
     _columns("--ordinal", "ordinals", "An indicator of ordered categories."),
     _columns("--count", "counts", "An indicator of counts."),
+    click.Option(
+        ["--censored"],
+        multiple=True,
+        metavar="COL=LOW:HIGH",
+        callback=_as_bounds,
+        help="An indicator with a floor or a ceiling. Either may be empty. Repeatable.",
+    ),
     _count("--lags", 1, "The earlier states that the next depends on."),
     click.Option(["--linear"], is_flag=True, help="Linear dynamics, in place of the GP."),
     click.Option(["--varying"], is_flag=True, help="Each series' own level, dynamics and noise."),
     _columns("--predictor", "predictors", "Explains how the series differ. Implies --varying."),
     click.Option(["--standardize/--no-standardize"], default=True, help="Scale to mean 0, SD 1."),
+    click.Option(
+        ["--transform"],
+        multiple=True,
+        metavar="[COL=]NAME",
+        callback=_as_transform,
+        help="log, log1p or sqrt, of all continuous indicators or of one. Repeatable.",
+    ),
     click.Option(["--trend"], is_flag=True, help="Take a linear trend out of the indicators."),
     click.Option(
         ["--season"],
