@@ -14,7 +14,7 @@ from gpssm.framework.errors import InputError
 from gpssm.framework.observations import Observations
 from gpssm.framework.time_covariates import given_by_user, with_time_columns
 from gpssm.modelling.declaring import declared, with_meanings
-from gpssm.modelling.scaling import centred_on, centres_for
+from gpssm.modelling.scaling import centred_on, centres_for, twins_of
 from gpssm.modelling.timing import steps_of, with_covariates
 from gpssm.modelling.transforms import require_table_transformable
 from gpssm.results.run import Run
@@ -83,16 +83,9 @@ def join(run: Run, panel: Panel, follows: Follows) -> NewData:
     )
 
 
-def _twins(fitted: Panel, panel: Panel) -> dict[int, int]:
-    """By a new series' number, the fitted series with its label."""
-    numbers = {label: number for number, label in enumerate(fitted.series_labels or [None])}
-    labels = panel.series_labels or [None]
-    return {new: numbers[label] for new, label in enumerate(labels) if label in numbers}
-
-
 def _like_fitted(run: Run, panel: Panel, follows: Follows) -> Panel:
     """The panel with the fit's centres, and with its trends and seasons carried on."""
-    fitted, twins = run.panel, _twins(run.panel, panel)
+    fitted, twins = run.panel, twins_of(run.panel, panel)
     centres = centres_for(panel, run.scaling.transforms, run.scaling.bounds)
     centres[list(twins)] = fitted.series_means[list(twins.values())]
     steps, ends = steps_of(panel, fitted), steps_of(fitted)[np.cumsum(fitted.lengths) - 1]
@@ -119,7 +112,7 @@ def read_new_data(run: Run, data: Any, continues: bool | None) -> NewData:
         **declared(run.model.measurement),
     )
     require_table_transformable(table, fitted.indicators, run.scaling.transforms.tolist())
-    twins = _twins(fitted, panel)
+    twins = twins_of(fitted, panel)
     # Counters such as day and beep are numbered within each table, so they cannot be compared.
     has_clock = bool(fitted.options.time) and fitted.clock.scale == panel.clock.scale == 1
     if continues is None and (fitted.options.breaks or not has_clock):
