@@ -136,6 +136,17 @@ def visits(run: Run, locations: Array) -> Visits:
     return Visits(counts / len(states), counts, int(switches))
 
 
+def lies_between_modes(run: Run, location: Array) -> bool:
+    """Whether some state is found far more often on either side of a point than near it."""
+    states = picked_states(run, 50).mean(axis=0)[run.data.observed.any(axis=1)]
+    for gaps in ((states - location) / spread_of(states)).T:
+        counts = np.histogram(gaps, np.arange(-2.25, 2.5, 0.5))[0]
+        middle, sides = counts[4], min(counts[:4].max(), counts[5:].max())
+        if sides > 1.5 * middle + 2 * np.sqrt(middle + 1):
+            return True
+    return False
+
+
 def share_with_all(found: Equilibria, rows: Sequence[int]) -> float:
     """The share of the draws in which each of these equilibria exists and is stable."""
     return float(found.is_stable[:, list(rows)].all(axis=1).mean())

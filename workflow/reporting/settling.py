@@ -133,10 +133,12 @@ def where_it_settles(system: Behaviour) -> list[str]:
         return [headline, *details]
     sure = float(found.is_stable[:, rows[0]].mean())
     headline = (
-        f"The system {'settles' if sure >= SURE else 'may settle'} at "
+        f"Without noise the system {'settles' if sure >= SURE else 'may settle'} at "
         f"{_place(system, found, rows[0])}: a stable equilibrium there has a probability of "
         f"{chance(sure)}."
     )
+    if behaviour.lies_between_modes(system.view.run, found.locations[rows[0]]):
+        headline += " But the data gather on both sides of it, so it is no usual level."
     if more > UNLIKELY:
         headline += f" A second one is not ruled out ({chance(more)})."
     return [headline, *details]
@@ -221,7 +223,7 @@ def whether_it_cycles(system: Behaviour) -> list[str]:
             return [
                 "There is no sign of a cycle, but one state with one lag can show only fast and "
                 "jagged ones.",
-                "Slower cycles need a second state, or lags=2. They would fail the check of "
+                "Slower cycles need a second state, or lags=2. They tend to fail the check of "
                 "autocorrelation.",
             ]
         return [f"There is no sign of a lasting cycle (probability {chance(share)}).", method]

@@ -99,6 +99,7 @@ def test_where_the_evidence_favours_linear_dynamics_wiggles_are_not_listed():
     text = " ".join(sentences(findings))
     assert "The evidence favours linear dynamics" in text
     assert "stable states" not in text
+    assert "the data gather on both sides of it" in text
     assert len(tables(findings)[0].rows) == 1
     assert len(wells(1).equilibria()) == 3
     assert "their probability is only 70%" in said(wells(1), 0.7)
@@ -128,6 +129,7 @@ def test_a_linear_spiral_has_its_place_and_links_in_the_units_of_the_data():
     ).groups()
     assert float(change) == pytest.approx(0.5 * float(rise) * a / b, rel=0.01)
     assert "When c" not in text
+    assert "both sides" not in text
 
 
 @pytest.mark.parametrize(("modulus", "words"), [(0.9, "once in 8.00 steps"), (0.5, "no sign")])

@@ -249,7 +249,10 @@ class Checker:
                 f"{'' if is_one else 'up to '}{farthest} from the one-step prediction"
             )
         mend = mender.missing(
-            "Look these values up, and if they are mistakes, fit them as missing", values
+            "Look these values up. If they are real, keep them, and "
+            "expect more such jumps than the "
+            "model does. If they are mistakes, fit them as missing",
+            values,
         )
         yield _Outcome("outliers", float(chances.min()), True, detail, mend)
 
