@@ -2,8 +2,8 @@
 
     python benchmarks/paper_tables.py
 
-Gaps are in the paper's posterior SDs, after allowing 0.005 for its rounding. The fits keep the
-default 4 × 1,000 draws, which decide the memory, from chains of half the default length.
+Gaps are in the paper's posterior SDs, after allowing 0.005 for its rounding. The fits run until
+they have converged.
 """
 
 import resource
@@ -30,9 +30,9 @@ def main():
     for name, published in tables.groupby("example", sort=False):
         data, model = paper_case(name)
         for variant in (model, with_basis(model, None)):
-            fit, _ = timed_fit(data, variant, warmup=1000, thin=5)
+            fit, _ = timed_fit(data, variant)
             print(f"{name}, {fit.model.dynamics.basis}: {largest_gap(fit, published)}")
-            print(f"  warnings: {fit.warnings}", flush=True)
+            print(f"  converged: {fit.converged}", flush=True)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**10
     print(f"The process that ran all these chains peaked at {peak:.0f} MB")
 

@@ -16,6 +16,11 @@ def cost(series, length, missing=0.0, iterations=200):
     return seconds_per_iteration(data, PANEL_MODEL, iterations, series="person", thin=10)
 
 
+def seconds_to_converge(series, length):
+    fit, seconds = timed_fit(panel(series, length), PANEL_MODEL, series="person")
+    return f"{seconds:.0f} s" + " without converging" * (not fit.converged)
+
+
 def peak_bytes(series, length):
     """What the fit allocates, which leaves out the interpreter and its libraries."""
     data = panel(series, length)
@@ -34,6 +39,7 @@ def main():
     ]:
         time, memory = cost(*large) / cost(*small), peak_bytes(*large) / peak_bytes(*small)
         print(f"Ten times the {name}: {time:.1f}× the time, {memory:.1f}× the memory")
+        print(f"  Until converged: {seconds_to_converge(*small)}, {seconds_to_converge(*large)}")
 
     many, one = cost(130, 220, 0.4) / (130 * 220), cost(1, 2000, iterations=800) / 2000
     print(
