@@ -86,6 +86,15 @@ def crowd():
 
 
 @cache
+def unlike_crowd():
+    """Two states with awkward names, in 130 series that may differ."""
+    frame = pd.DataFrame(np.random.default_rng(4).normal(size=(130 * 4, 2)), columns=AWKWARD[::3])
+    frame["who"] = np.repeat([f"<p{n}>" for n in range(130)], 4)
+    model = gpssm.Model(dynamics=gpssm.LinearDynamics(), varying=True)
+    return quick_fit(frame, model, series="who", draws=4, warmup=6)
+
+
+@cache
 def survey():
     """One state with two lags, a count and a rating, dates, and a switch as a covariate."""
     rng = np.random.default_rng(5)

@@ -3,14 +3,16 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
-from plot_cases import crowd, layout_faults, legend_of, survey, tiny, wells
+from plot_cases import crowd, layout_faults, legend_of, survey, tiny, unlike_crowd, wells
 
 import gpssm
 from gpssm import plots
 from gpssm.plots.canvas import Canvas, label
 from gpssm.plots.labels import WholeLabels, short_names
 
-PLOTS = sorted(set(plots.__all__) - {"comparison"})
+SERIES_PLOTS = ["each_series", "forest", "one_series"]
+PLOTS = sorted(set(plots.__all__) - {"comparison", *SERIES_PLOTS})
+MANY_PANELS = {"checks", "predictive_check", "prior_draws"}
 
 
 def fewest_panels(name, fit):
@@ -40,6 +42,15 @@ def fewest_panels(name, fit):
 def test_no_text_overlaps_or_is_clipped_and_no_panel_is_empty(name, case, offscreen):
     fit = case()
     assert layout_faults(getattr(plots, name)(fit, **fewest_panels(name, fit))) == []
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", SERIES_PLOTS)
+def test_plots_of_series_that_differ_stay_readable_with_130(name, offscreen):
+    needed = {"series": "<p7>"} if name == "one_series" else {}
+    assert layout_faults(getattr(plots, name)(unlike_crowd(), **needed)) == []
+    with pytest.raises(gpssm.InputError, match="varying"):
+        getattr(plots, name)(crowd(), **needed)
 
 
 def test_the_layout_check_sees_each_kind_of_fault():
@@ -95,7 +106,7 @@ def test_a_plot_joins_pyplot_and_neither_shows_nor_changes_settings(monkeypatch)
     assert dict(matplotlib.rcParams) == before
 
 
-@pytest.mark.parametrize("name", sorted(set(PLOTS) - {"predictive_check", "prior_draws"}))
+@pytest.mark.parametrize("name", sorted(set(PLOTS) - MANY_PANELS))
 def test_a_plot_with_one_panel_draws_into_the_given_one(name):
     figure, opened = Figure(), pyplot.get_fignums()
     other, ax = figure.subfigures(1, 2)[0].subplots(1, 2)

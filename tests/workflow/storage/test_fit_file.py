@@ -69,8 +69,8 @@ def test_a_cut_off_file_is_a_clear_error(path, share):
 
 def test_other_files_are_clear_errors(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["gpssm_format"] = 2
-    with pytest.raises(gpssm.InputError, match=r"format version 2.*newer gpssm"):
+        file.attrs["gpssm_format"] = 99
+    with pytest.raises(gpssm.InputError, match=r"format version 99.*newer gpssm"):
         gpssm.load(path)
     xr.Dataset({"a": 1}).to_netcdf(path, engine="h5netcdf")
     with pytest.raises(gpssm.InputError, match="no gpssm fit"):
