@@ -21,6 +21,8 @@ cdef extern from "sines.h" nogil:
         double *boundaries
         Py_ssize_t *rows
         double *weights
+        const double *means
+        Py_ssize_t mean_width
     ctypedef struct sine_series:
         int level
         Py_ssize_t inputs, outputs, term_count
@@ -67,7 +69,8 @@ cdef class SineSeries:
     Args:
         linear: (outputs, inputs + 1), holding A and then b.
         terms: For each term its input columns, sizes, centres, boundaries, the outputs that it
-            feeds, and its weights (those outputs, functions).
+            feeds, and its weights (those outputs, functions). Then it may have the means
+            (inputs, sines) that are taken from its sines.
     """
 
     cdef sine_series series
@@ -88,8 +91,10 @@ cdef class SineSeries:
         self.series.terms = <sine_term *> allocate(len(terms) * sizeof(sine_term) // 8)
         self.series.term_count = len(terms)
         for k in range(self.series.term_count):
-            columns, sizes, centres, boundaries, fed, weights = terms[k]
+            columns, sizes, centres, boundaries, fed, weights, *means = terms[k]
             self.read_box(&self.series.terms[k], columns, sizes, centres, boundaries)
+            if means and means[0] is not None:
+                self.read_means(&self.series.terms[k], means[0], max(sizes))
             most = max(most, self.read_weights(&self.series.terms[k], fed, weights))
         self.scratch = allocate((most + 1) * GROUP * 8 + 8)
         self.series.tables = <double *> ((<size_t> self.scratch + 63) // 64 * 64)
@@ -120,6 +125,12 @@ cdef class SineSeries:
             term.centres[axis], term.boundaries[axis] = centres[axis], boundaries[axis]
             if not 0 <= term.columns[axis] < self.series.inputs or term.sizes[axis] < 1:
                 raise ValueError("A term reads an input that does not exist, or has no function.")
+        return 0
+
+    cdef int read_means(self, sine_term *term, const double[:, ::1] means, Py_ssize_t width) except -1:
+        if means.shape[0] != term.dimension or means.shape[1] != width:
+            raise ValueError("The means do not have the shape of the basis.")
+        term.means, term.mean_width = &means[0, 0], width
         return 0
 
     cdef Py_ssize_t read_weights(

@@ -18,6 +18,8 @@ cdef extern from "surface.h" nogil:
         const double *boundaries
         double scale
         double *kept
+        const double *means
+        Py_ssize_t mean_width
     ctypedef struct surface:
         Py_ssize_t inputs, outputs, functions, stride
         const double *points
@@ -52,7 +54,8 @@ cdef class SineSurface:
         fixed: (outputs, inputs + 1): the slopes and intercepts that no weight changes.
         linear: For each weight of a linear term its output, its input and its position.
         terms: For each Hilbert-space term its input columns, sizes, centres and boundaries, the
-            range of outputs that it feeds, and the position of its first weight.
+            range of outputs that it feeds, the position of its first weight, and None or the means
+            (inputs, sines) that are taken from its sines.
     """
 
     cdef readonly object points, weights, means, slopes, pulls, gradient, lane_weights
@@ -103,7 +106,7 @@ cdef class SineSurface:
 
     cdef Py_ssize_t read_term(self, surface_term *term, description) except -1:
         """Fill in `term`, and return the pairs of vectors of scratch that it needs."""
-        columns, sizes, centres, boundaries, fed, first = description
+        columns, sizes, centres, boundaries, fed, first, means = description
         cdef Py_ssize_t[:, ::1] axes = np.array([columns, sizes], dtype=np.intp)
         cdef Py_ssize_t dimension = len(columns), size = sizes[dimension - 1]
         cdef Py_ssize_t prefixes = np.prod(sizes) // max(size, 1)
@@ -112,6 +115,7 @@ cdef class SineSurface:
             and 0 <= fed.start < fed.stop <= self.arrays.outputs
             and 0 <= first <= self.arrays.functions - prefixes * size
             and len(centres) == len(boundaries) == dimension
+            and (means is None or np.shape(means) == (dimension, max(sizes)))
         ):
             raise ValueError("A term's inputs, outputs or weights lie outside the arrays.")
         self.alive.append(axes)
@@ -119,7 +123,10 @@ cdef class SineSurface:
             dimension, prefixes, fed.start, fed.stop - fed.start, first, &axes[0, 0], &axes[1, 0],
             self.keep(np.array(centres, dtype=float)), self.keep(np.array(boundaries, dtype=float)),
             np.prod(boundaries) ** -0.5, self.keep(aligned((prefixes + size, self.arrays.stride))),
+            NULL, max(sizes),
         )
+        if means is not None:
+            term.means = self.keep(np.array(means, dtype=float))
         return prefixes * dimension + 2 * max(sizes)
 
     @property

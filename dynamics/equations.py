@@ -9,15 +9,16 @@ from numpy.random import Generator
 
 from gpssm.dynamics.features import Features
 from gpssm.dynamics.regression import DesignMatrix
-from gpssm.dynamics.terms import KernelTerm, Term
+from gpssm.dynamics.terms import INCLUDED, KernelTerm, Term
 from gpssm.framework._matrices import cholesky
-from gpssm.framework.arrays import Array, Values
+from gpssm.framework.arrays import Array, Indices, Values
 from gpssm.framework.errors import InputError
 from gpssm.framework.parameters import Parameter
 from gpssm.framework.priors import normal_log_densities
 
 _ALL_INPUTS = "all"
-_SCALES = ("amplitude", "coefficient_scale", "covariate_scale", "intercept_scale")
+_MOST_PATTERNS_KEPT = 256
+_SCALES = ("amplitude", "pair_amplitude", "coefficient_scale", "covariate_scale", "intercept_scale")
 
 
 class Equation:
@@ -29,6 +30,19 @@ class Equation:
         edges = [0, *itertools.accumulate(term.size for term in terms)]
         self.spans = [slice(*pair) for pair in itertools.pairwise(edges)]
         self.size = edges[-1]
+        self._present: dict[bytes, tuple[Equation, Indices | slice]] = {}
+
+    def present(self, values: Values) -> tuple["Equation", Indices | slice]:
+        """The equation without its absent terms, and the columns of the weights that it keeps."""
+        if INCLUDED not in values:
+            return self, slice(self.size)
+        if (found := self._present.get(key := values[INCLUDED].tobytes())) is None:
+            pattern = [term.is_present(values) for term in self.terms]
+            columns = np.flatnonzero(np.repeat(pattern, [term.size for term in self.terms]))
+            found = Equation(self.outputs, list(itertools.compress(self.terms, pattern))), columns
+            kept = self._present if len(self._present) < _MOST_PATTERNS_KEPT else {}
+            self._present = kept | {key: found}
+        return found
 
     def log_variances(self, values: Values) -> Array:
         """The log prior variance of each weight."""
@@ -41,9 +55,13 @@ class Equation:
         return DesignMatrix(blocks or [Features([np.empty((0, len(inputs)))])])
 
     def weights(self, values: Values, only: type = Term) -> Iterator[tuple[Any, Array]]:
-        """Each term of the type `only`, with its weights W = Z S^½ as (outputs, functions)."""
+        """Each present term of the type `only`, with its W = Z S^½ as (outputs, functions)."""
         for term, span in zip(self.terms, self.spans, strict=True):
-            if isinstance(term, only):
+            if (
+                isinstance(term, only)
+                and term.size
+                and (term.switch is None or term.is_present(values))
+            ):
                 sds = np.exp(0.5 * term.log_variances(values))
                 yield term, values["weights"][self.rows, span] * sds
 
@@ -65,7 +83,11 @@ class HyperparameterTable:
         for name in dict.fromkeys(name for _, term in users for name in term.priors):
             owners = [(row, term) for row, term in users if name in term.priors]
             coords: dict[str, Sequence[str]] = {"state": states} if states else {}
-            if is_sum and owners[0][1].label in kernel_labels:
+            if (
+                is_sum
+                and owners[0][1].label in kernel_labels
+                and owners[0][1].has_own_hyperparameters
+            ):
                 coords["term"] = list(dict.fromkeys(kernel_labels))
             priors = [term.priors[name] for _, term in owners]
             if any(isinstance(prior, dict) for prior in priors):

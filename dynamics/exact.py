@@ -29,7 +29,7 @@ class ExactDraw:
     def _covariances(self, point: Array, others: Array) -> Array:
         total = np.zeros(len(others))
         for term, hyperparameters in self._terms:
-            total += term.kernel._across((others - point)[:, term.columns], hyperparameters)
+            total += term.covariances(point, others, hyperparameters)
         return total
 
     def _at(self, point: Array) -> Array:

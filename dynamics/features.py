@@ -30,6 +30,7 @@ class Features:
         self.tables, self.separable, self._cosines = tables, separable, cosines
         self.shape = tuple(len(table) for table in tables)
         self.size, self.count = math.prod(self.shape), tables[0].shape[1]
+        self.has_fast_gram = cosines is not None and len(tables) > 1
 
     @cached_property
     def dense(self) -> Array:
@@ -71,7 +72,7 @@ class Features:
 
     def gram(self) -> Array:
         """ΦᵀΦ. For a product of sines, sin a sin b = (cos(a − b) − cos(a + b)) / 2."""
-        if self._cosines is None or len(self.tables) == 1:
+        if self._cosines is None or not self.has_fast_gram:
             return self.dense @ self.dense.T
         sums = _summed_products(self._cosines()).reshape([2 * size + 1 for size in self.shape])
         sums /= 2 ** len(self.shape)

@@ -21,7 +21,6 @@ from gpssm.dynamics.inclusion import (
 from gpssm.dynamics.inclusion_block import InclusionBlock
 from gpssm.dynamics.kernel_terms import KernelResolver, without_time
 from gpssm.dynamics.regression_dynamics import RegressionDynamics
-from gpssm.dynamics.shared_equation import SharedPosterior
 from gpssm.dynamics.terms import KernelTerm
 from gpssm.framework._matrices import cholesky
 from gpssm.framework.arrays import Array, Mask, Values, plain
@@ -31,6 +30,7 @@ from gpssm.framework.errors import InputError
 from gpssm.framework.kernel import Kernel, KernelExpression, KernelProduct
 from gpssm.framework.layout import Layout
 from gpssm.framework.parameters import ParameterGroup
+from gpssm.framework.protocols import RegressionPosterior
 
 _MEANS = ("zero", "identity", "linear")
 
@@ -45,7 +45,7 @@ def _ready(basis: Basis, kernel: Kernel, names: Sequence[str]) -> Basis:
         basis = attrs.evolve(basis, periods=periods if any(periods) else None)
         if all(periods):
             basis = attrs.evolve(basis, boundary=[period / 2 for period in periods])
-    elif any(periods):
+    elif any(periods) and not basis._is_exact:
         raise InputError(
             f"A Periodic kernel has a Fourier series of its own, so {type(basis).__name__} cannot "
             "serve it. Give this term a HilbertBasis, or leave the basis out."
@@ -64,7 +64,7 @@ class GPDynamics(RegressionDynamics):
         kernel: A kernel, a sum, or a dict with one of these for each state. The default is a
             squared exponential, which is additive for more than three inputs.
         basis: A `Basis` for every term, or a list with one for each. The default is a
-            `HilbertBasis` that is tuned in pilot runs.
+            `HilbertBasis` that is tuned in pilot runs. `ExactGP()` does without one.
         mean: "zero", "identity", "linear" (learned), or a function from the states
             (n, states × lags) to (n, states), on the model's scale.
         noise: The prior of `dynamic_cov`, or variances that fix it.
@@ -148,7 +148,10 @@ class GPDynamics(RegressionDynamics):
             )
         pairs = zip(terms, bases or itertools.repeat(self.basis), strict=False)
         ready = [_ready(b or HilbertBasis(), k, resolver.names(k.inputs)) for k, b in pairs]
-        return bound._with_bases(ready)
+        bound = bound._with_bases(ready)
+        for basis in ready:
+            bound = basis._serving(bound)
+        return bound
 
     def _with_bases(self, bases: Sequence[Basis]) -> Self:
         return attrs.evolve(self, basis=bases[0] if len(bases) == 1 else tuple(bases))
@@ -157,14 +160,7 @@ class GPDynamics(RegressionDynamics):
         resolver, equations = KernelResolver(self._linear), []
         bases = iter(self.basis if isinstance(self.basis, tuple) else [self.basis])
         for row, expression in enumerate(self._kernels):
-            kernels = expression.terms(resolver.names)
-            chances = expression._term_probabilities(resolver.names)
-            terms = [
-                KernelTerm(
-                    label, resolver.columns(k.inputs), resolver.names(k.inputs), k, next(bases), p
-                )
-                for label, k, p in zip(resolver.labels(kernels), kernels, chances, strict=True)
-            ]
+            terms = resolver.terms(expression, bases)
             outputs = range(len(self._linear.layout.states)) if self.is_shared else [row]
             equations.append(Equation(outputs, [*terms, *self._linear_terms(row)]))
         number_switches(equations, shared=self.is_shared)
@@ -185,7 +181,7 @@ class GPDynamics(RegressionDynamics):
     def blocks(self) -> Sequence[GibbsBlock]:
         return [*super().blocks(), *([InclusionBlock()] if self.optional_terms else [])]
 
-    def regression(self, inputs: Array, targets: Array) -> Callable[[Values], SharedPosterior]:
+    def regression(self, inputs: Array, targets: Array) -> Callable[[Values], RegressionPosterior]:
         if not self.optional_terms:
             return super().regression(inputs, targets)
         remainder = partial(self.less_offset, inputs, targets)

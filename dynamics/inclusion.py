@@ -13,9 +13,9 @@ from gpssm.dynamics.equations import Equation
 from gpssm.dynamics.features import Features
 from gpssm.dynamics.regression import DesignMatrix, Regression, WeightPosterior
 from gpssm.dynamics.shared_equation import SharedPosterior
-from gpssm.dynamics.terms import INCLUDED, KernelTerm, Term
+from gpssm.dynamics.terms import INCLUDED, KernelTerm
 from gpssm.framework._matrices import cholesky
-from gpssm.framework.arrays import Array, Mask, Values
+from gpssm.framework.arrays import Array, Indices, Values
 from gpssm.framework.covariance import ErrorCovariance
 from gpssm.framework.parameters import Parameter
 from gpssm.framework.priors import Prior, Support
@@ -38,6 +38,10 @@ class Bernoulli(Prior):
 
     def draw(self, rng: Generator) -> float:
         return float(rng.random() < self.probability)
+
+
+class _Switches(Parameter):
+    has_density = False
 
 
 def optional_terms(equation: Equation) -> list[KernelTerm]:
@@ -71,7 +75,7 @@ def inclusion_parameter(equations: Sequence[Equation], states: Sequence[str] | N
     entries = np.full([len(each) for each in coords.values()], np.nan, dtype=object)
     for term, place in places.items():
         entries[place] = Bernoulli(term.probability) if term.probability < 1 else 1.0
-    return Parameter(INCLUDED, entries, coords=coords, support="real")
+    return _Switches(INCLUDED, entries, coords=coords, support="real")
 
 
 class PrunedRegression:
@@ -91,39 +95,30 @@ class PrunedRegression:
         self._equation, self._targets, self._noise = equation, targets, noise
         self._inputs = inputs
         self._features = cache(lambda term: term.features(inputs))
-        self._found: dict[tuple[bool, ...], tuple[Equation, Regression, Mask]] = {}
+        self._found: dict[Equation, Regression] = {}
 
     def __call__(self, values: Values) -> SharedPosterior:
-        pattern = tuple([term.is_present(values) for term in self._equation.terms])
-        if pattern not in self._found or callable(self._targets):
-            self._found[pattern] = self._pruned(pattern, values)
-        equation, regression, kept = self._found[pattern]
-        return _PrunedPosterior(regression.given(equation.log_variances(values)), self._noise, kept)
-
-    def _pruned(
-        self, pattern: tuple[bool, ...], values: Values
-    ) -> tuple[Equation, Regression, Mask]:
-        whole = self._equation
-        terms: list[Term] = [
-            term for term, is_in in zip(whole.terms, pattern, strict=True) if is_in
-        ]
-        blocks = [self._features(term) for term in terms]
-        design = DesignMatrix(blocks or [Features([np.empty((0, len(self._inputs)))])])
-        targets = self._targets(values) if callable(self._targets) else self._targets
-        kept = np.repeat(pattern, [term.size for term in whole.terms])
-        return Equation(whole.outputs, terms), Regression(design, targets), kept
+        equation, kept = self._equation.present(values)
+        if equation not in self._found or callable(self._targets):
+            blocks = [self._features(term) for term in equation.terms]
+            design = DesignMatrix(blocks or [Features([np.empty((0, len(self._inputs)))])])
+            targets = self._targets(values) if callable(self._targets) else self._targets
+            self._found[equation] = Regression(design, targets)
+        weights = self._found[equation].given(equation.log_variances(values))
+        return _PrunedPosterior(weights, self._noise, kept, self._equation.size)
 
 
 class _PrunedPosterior(SharedPosterior):
-    def __init__(self, weights: WeightPosterior, noise: ErrorCovariance, kept: Mask) -> None:
+    def __init__(
+        self, weights: WeightPosterior, noise: ErrorCovariance, kept: Indices | slice, size: int
+    ) -> None:
         super().__init__(weights, noise)
-        self._kept = kept
+        self._kept, self._size = kept, size
 
     def draw(self, rng: Generator, values: Values) -> dict[str, Array]:
         """The weights of absent terms follow their prior."""
-        drawn, kept = super().draw(rng, values), self._kept
-        weights = np.empty((self._noise.size, len(kept)))
-        shocks = rng.standard_normal((self._noise.size, len(kept) - np.count_nonzero(kept)))
-        weights[:, ~kept] = cholesky(drawn["dynamic_cov"]) @ shocks
-        weights[:, kept] = drawn.get("weights", 0.0)
+        drawn = super().draw(rng, values)
+        shocks = rng.standard_normal((self._noise.size, self._size))
+        weights = cholesky(drawn["dynamic_cov"]) @ shocks
+        weights[:, self._kept] = drawn.get("weights", 0.0)
         return drawn | {"weights": weights}

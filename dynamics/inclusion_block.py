@@ -1,5 +1,6 @@
 """Switching terms on and off, with their weights integrated out."""
 
+import contextlib
 import math
 from collections.abc import Callable, Collection, Sequence
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar, cast
@@ -21,6 +22,7 @@ from gpssm.framework.random_walk import NUMERICAL_FAILURES
 from gpssm.framework.state_space import StateSpaceModel
 
 T = TypeVar("T")
+_TRIES = 3  # About how many absent terms are tried in one step.
 
 
 class OptionalTerms(ConjugateDynamics, Protocol):
@@ -37,7 +39,7 @@ class Switched(NamedTuple, Generic[T]):
     """What the evidence gave with it."""
     has_flipped: bool
     chances: list[float]
-    """For each term, its probability given all else."""
+    """For each term, the probability that it came out present."""
     chance_of_any: float
     """Likewise, that some term is present."""
 
@@ -48,44 +50,53 @@ def switch_terms(
     values: Values,
     evidence: Callable[[Values], tuple[float, T]],
 ) -> Switched[T]:
-    """Draw each term's entry in `included` in turn, given the log `evidence` of any values."""
-    terms = dynamics.optional_terms
-    values = {**values, **_refreshed(rng, terms, dynamics.hyperparameters(), values)}
+    """Draw each term's entry in `included` in turn, given the log `evidence` of any values.
+
+    Among many terms, an absent one is tried only now and then, and its odds are raised to match.
+    Unlikely terms then cost little, and still leave at once.
+    """
+    terms, share = dynamics.optional_terms, min(_TRIES / len(dynamics.optional_terms), 1.0)
+    is_in = [term.is_present(values) for term in terms]
+    values = {**values, **_refreshed(rng, terms, is_in, dynamics.hyperparameters(), values)}
     (here, found), has_flipped, chances, of_any = evidence(values), False, [], 0.0
-    for term in terms:
-        was_in, included = term.is_present(values), values[INCLUDED].copy()
-        included[term.switch] = not was_in
-        other = {**values, INCLUDED: included}
-        try:
-            there, other_found = evidence(other)
-        except NUMERICAL_FAILURES:
-            there, other_found = -math.inf, found
-        gain = (here - there if was_in else there - here) if there > -math.inf else None
-        odds = math.log(term.probability) - math.log1p(-term.probability)
-        chances.append(float(was_in) if gain is None else float(expit(gain + odds)))
-        has_company = sum([each.is_present(values) for each in terms]) > was_in
-        of_any += 1.0 if has_company else chances[-1]
-        if (rng.random() < chances[-1]) != was_in:
+    for position, (term, (luck, test)) in enumerate(
+        zip(terms, rng.random((len(terms), 2)).tolist(), strict=True)
+    ):
+        chance = float(was_in := is_in[position])
+        if was_in or luck < share:
+            other = {**values, INCLUDED: values[INCLUDED].copy()}
+            other[INCLUDED][term.switch] = not was_in
+            with contextlib.suppress(*NUMERICAL_FAILURES):
+                there, other_found = evidence(other)
+                odds = math.log(term.probability / share) - math.log1p(-term.probability)
+                if there > -math.inf:
+                    chance = float(expit(odds + (here - there if was_in else there - here)))
+        chances.append(chance)
+        of_any += 1.0 if sum(is_in) > was_in else chance
+        if (test < chance) != was_in:
             values, here, found, has_flipped = other, there, other_found, True
+            is_in[position] = not was_in
     return Switched(values, found, has_flipped, chances, of_any / len(terms))
 
 
 def _refreshed(
     rng: Generator,
     terms: Sequence[KernelTerm],
+    is_in: Sequence[bool],
     hyperparameters: Sequence[Parameter],
     values: Values,
 ) -> dict[str, Array]:
-    """Nothing informs the hyperparameters of an absent term, so they are drawn from the prior."""
-    absent = [term for term in terms if not term.is_present(values)]
+    """Nothing informs hyperparameters that only absent terms use, so they follow the prior."""
     changes = {}
-    for each in hyperparameters:
-        if each.priors and (
-            places := [t.places[each.name] for t in absent if each.name in t.places]
-        ):
+    for each in (each for each in hyperparameters if each.priors):
+        places: tuple[list[Any], list[Any]] = [], []
+        for term, is_present in zip(terms, is_in, strict=True):
+            if each.name in term.places and term.places[each.name] not in places[is_present]:
+                places[is_present].append(term.places[each.name])
+        if idle := [place for place in places[0] if place not in places[1]]:
             fresh = each.draw_prior(rng, values)[each.name]
             changes[each.name] = values[each.name].copy()
-            for place in places:
+            for place in idle:
                 changes[each.name][place] = fresh[place]
     return changes
 
@@ -94,8 +105,8 @@ def _refreshed(
 class InclusionBlock(GibbsBlock):
     """Draws which `Maybe` terms are present, with their weights integrated out.
 
-    It reports each term's `probability` given all else, whose mean has less Monte Carlo error
-    than that of `included`; and `any_term`, the same for any of them being present.
+    It reports the `probability` with which each term came out present, whose mean has less Monte
+    Carlo error than that of `included`; and `any_term`, the same for any of them being present.
     """
 
     knows_series = True
@@ -105,6 +116,9 @@ class InclusionBlock(GibbsBlock):
 
     def redraws(self, model: StateSpaceModel) -> Collection[str]:
         return ()
+
+    def reads(self, model: StateSpaceModel) -> Collection[str]:
+        return set(model.unknowns) - set(model.conjugate.weight_names() if model.conjugate else ())
 
     def step(
         self, rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState

@@ -1,17 +1,24 @@
 """From a user's kernels to terms: their inputs, labels and default priors."""
 
+import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import attrs
+import numpy as np
 
 from gpssm.dynamics.linear_terms import COEFFICIENTS, COVARIATES, INTERCEPT, LinearParts
+from gpssm.dynamics.pairs import PairTerm, pair_terms
+from gpssm.dynamics.terms import KernelTerm
+from gpssm.framework.basis import Basis
 from gpssm.framework.defaults import (
+    PAIR_LENGTHSCALE,
     absolute_amplitude_prior,
     amplitude_prior,
     lengthscale_prior,
     optional_amplitude_prior,
+    pair_amplitude_prior,
 )
 from gpssm.framework.errors import InputError
 from gpssm.framework.kernel import (
@@ -22,6 +29,7 @@ from gpssm.framework.kernel import (
     require_one_function,
 )
 from gpssm.kernels.additive import Additive
+from gpssm.kernels.interactions import Interactions
 from gpssm.kernels.maybe import Maybe
 from gpssm.kernels.stationary import SquaredExponential
 
@@ -78,26 +86,72 @@ class KernelResolver:
             return KernelSum(
                 (Additive(),),
                 note=f"With {len(columns)} inputs a joint basis would be too large, so the model "
-                "is additive: each input has its own effect, and they do not interact. To let "
-                "some interact, add a kernel such as SquaredExponential(inputs=[...]).",
+                "is additive: each input has its own effect, and they do not interact. To ask "
+                "which do, use GPDynamics(kernel=Interactions()).",
             )
         scales = [self._inputs.scales[column] for column in columns]
         return SquaredExponential(per_input=max(scales) > 3 * min(scales))
 
     def with_defaults(self, expression: KernelExpression, row: int | None) -> KernelExpression:
         """The kernel with all priors filled in. `row` is its state, if it feeds only one."""
-        pairs = zip(
-            expression.terms(self.names), expression._term_probabilities(self.names), strict=True
+        parts = tuple(self._parts(expression, row, is_optional=False))
+        if isinstance(expression, Kernel | Interactions):
+            return parts[0]
+        return KernelSum(parts, note=getattr(expression, "note", ""))
+
+    def _parts(
+        self, expression: KernelExpression, row: int | None, *, is_optional: bool
+    ) -> Iterator[KernelExpression]:
+        if isinstance(expression, KernelSum):
+            for part in expression.parts:
+                yield from self._parts(part, row, is_optional=is_optional)
+        elif isinstance(expression, Maybe):
+            for part in self._parts(expression.kernel, row, is_optional=True):
+                yield Maybe(part, float(expression.probability))
+        elif isinstance(expression, Interactions):
+            yield self._with_pairs(expression, row, is_optional=is_optional)
+        else:
+            for term in expression.terms(self.names):
+                yield self._filled(term, row, is_optional=is_optional)
+
+    def _with_pairs(
+        self, given: Interactions, row: int | None, *, is_optional: bool
+    ) -> Interactions:
+        singles = Additive(given.kernel).terms(self.names)
+        own = [self._filled(term, row, is_optional=is_optional) for term in singles]
+        lengthscales = [term.lengthscale for term in own]
+        is_one = all(each == lengthscales[0] for each in lengthscales)
+        kernel = attrs.evolve(
+            given.kernel,
+            amplitude=own[0].amplitude,
+            lengthscale=lengthscales[0] if is_one else lengthscales,
         )
-        terms = tuple(
-            Maybe(self._filled(term, row, is_optional=True), probability)
-            if probability < 1
-            else self._filled(term, row, is_optional=False)
-            for term, probability in pairs
+        pairs, scale = given._pair_kernel, None if row is None else self._inputs.scales[row]
+        require_one_function(pairs, 2)
+        pairs = attrs.evolve(
+            pairs,
+            amplitude=pairs.amplitude or pair_amplitude_prior(scale),
+            lengthscale=pairs.lengthscale or PAIR_LENGTHSCALE,
         )
-        if isinstance(expression, Kernel):
-            return terms[0]
-        return KernelSum(terms, note=getattr(expression, "note", ""))
+        return attrs.evolve(given, kernel=kernel, pairs=pairs)
+
+    def terms(self, expression: KernelExpression, bases: Iterator[Basis]) -> list[KernelTerm]:
+        """Those of a kernel whose priors are filled in, each with the next of the `bases`."""
+        kernels, roles = expression.terms(self.names), expression._roles(self.names)
+        moments = np.array([self._inputs.centres, self._inputs.scales])
+        terms: list[KernelTerm] = []
+        for label, kernel, role in zip(self.labels(kernels), kernels, roles, strict=True):
+            columns, names = self.columns(kernel.inputs), self.names(kernel.inputs)
+            given = label, columns, names, kernel, next(bases), role.probability
+            terms.append(
+                PairTerm(*given, moments[:, columns]) if role.is_pair else KernelTerm(*given)
+            )
+        if any(a.priors != b.priors for a, b in itertools.pairwise(pair_terms(terms))):
+            raise InputError(
+                "The pairs of two Interactions would share hyperparameters, but their priors "
+                "differ. Give both the same pairs=, or use one Interactions."
+            )
+        return terms
 
     def _filled(self, kernel: Kernel, row: int | None, *, is_optional: bool) -> Kernel:
         inputs, amplitude = self._inputs, kernel.amplitude

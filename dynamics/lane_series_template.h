@@ -21,6 +21,8 @@ INLINE void VERSION(lane_sines)(const surface_term *term, ptrdiff_t axis, const 
         AT(table, j) = last[v] = sine[v];
         sine[v] = next;
     }
+    for (ptrdiff_t j = 0; term->means && j < term->sizes[axis]; j++)
+        EACH_GROUP AT(table, j) -= term->means[axis * term->mean_width + j];
 }
 
 INLINE void VERSION(add_lane_rows)(const vec *weights, const vec *last, const vec *products, ptrdiff_t size,

@@ -43,11 +43,11 @@ class LinearParts:
         self.layout, self.names, self._shared = layout, tuple(names), shared
         self.variables = (*layout.states * lags, *tuple(read) * lags)
         """The state or covariate behind each input."""
-        covariate_scales = [
-            layout.covariate_spread.scales[i] for i in layout.covariate_columns(read)
-        ]
-        self.scales = (*layout.state_spread.scales * lags, *covariate_scales * lags)
-        """The standard deviation of each input."""
+        states, given = layout.state_spread, layout.covariate_spread
+        columns = layout.covariate_columns(read) * lags
+        self.centres = (*states.centres * lags, *(given.centres[i] for i in columns))
+        self.scales = (*states.scales * lags, *(given.scales[i] for i in columns))
+        """The mean and the standard deviation of each input."""
         self.state_columns = range(len(layout.states) * lags)
         later = range(len(self.state_columns), len(names))
         self.covariate_columns = [column for column in later if self.variables[column] in linear]

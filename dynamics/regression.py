@@ -52,7 +52,7 @@ class DesignMatrix:
         """ΦᵀΦ."""
         if len(self.blocks) == 1:
             return self.blocks[0].gram()
-        if all(len(block.tables) == 1 for block in self.blocks):
+        if not any(block.has_fast_gram for block in self.blocks):
             stacked = np.concatenate([block.dense for block in self.blocks])
             return stacked @ stacked.T
         gram = np.empty((self.size, self.size))

@@ -18,7 +18,7 @@ from gpssm.dynamics.shared_equation import SharedPosterior, require_memory
 from gpssm.dynamics.surface import surface_of
 from gpssm.dynamics.terms import KernelTerm, LinearTerm
 from gpssm.framework._matrices import inverse
-from gpssm.framework.arrays import Array, Values, as_names, plain, require_count
+from gpssm.framework.arrays import Array, Indices, Values, as_names, plain, require_count
 from gpssm.framework.block import GibbsBlock
 from gpssm.framework.covariance import ErrorCovariance
 from gpssm.framework.dynamics import Dynamics
@@ -28,7 +28,7 @@ from gpssm.framework.layout import Layout
 from gpssm.framework.parameters import Parameter, ParameterGroup
 from gpssm.framework.part import still_holds
 from gpssm.framework.priors import as_prior
-from gpssm.framework.protocols import ConjugateDynamics
+from gpssm.framework.protocols import ConjugateDynamics, RegressionPosterior
 from gpssm.framework.random_walk import Unconstrained
 from gpssm.framework.surfaces import Surface
 
@@ -155,14 +155,21 @@ class RegressionDynamics(Dynamics):
         terms = [term for term in self.equations[0].terms if isinstance(term, LinearTerm)]
         return self._linear.report(terms, self._matrix(values)) if terms else {}
 
-    def surface(self, rows: int) -> Surface:
-        """See `WeightedDynamics`, also for the next three."""
-        return surface_of(self.equations, self._fixed_matrix, self._mean_function(), rows)
+    def surface(self, rows: int, values: Values | None = None) -> Surface:
+        """See `WeightedDynamics`, also for the next four."""
+        equations = self.equations
+        if values is not None and self.is_shared:
+            equations = [equations[0].present(values)[0]]
+        return surface_of(equations, self._fixed_matrix, self._mean_function(), rows)
+
+    def weights_in_use(self, values: Values) -> Indices | slice:
+        return self.equations[0].present(values)[1] if self.is_shared else slice(None)
 
     def weight_sds(self, values: Values) -> Array:
         sds = np.zeros((len(self._fixed_matrix), max([each.size for each in self.equations])))
         for equation in self.equations:
-            sds[equation.rows, : equation.size] = np.exp(0.5 * equation.log_variances(values))
+            present, columns = equation.present(values)
+            sds[equation.rows, columns] = np.exp(0.5 * present.log_variances(values))
         return sds
 
     def weights_scale_with_noise(self) -> bool:
@@ -177,20 +184,18 @@ class RegressionDynamics(Dynamics):
             raise InputError(
                 "The basis is not tuned yet. Give its size and boundary, or fit first."
             )
-        sds = self.weight_sds(values)
-        weights = values["weights"] * sds if sds.size else sds
         sines: list[Any] = []
         others, mean = [], self._mean_function()
         matrix = self._fixed_matrix.copy()
         for equation in self.equations:
-            for term, span in zip(equation.terms, equation.spans, strict=True):
-                own = weights[equation.rows, span]
+            for term, own in equation.weights(values):
                 if not isinstance(term, KernelTerm):
                     matrix[equation.rows, term.columns] += own
                 elif (box := term.sines) is None:
                     others.append((term, equation.rows, own))
                 else:
-                    sines.append((term.columns, *box.compiled_axes, equation.outputs, own))
+                    axes = term.columns, *box.compiled_axes
+                    sines.append((*axes, equation.outputs, own, term.sine_means))
         series = SineSeries(matrix, sines)
         if not others and mean is None:
             return series
@@ -235,11 +240,13 @@ class RegressionDynamics(Dynamics):
         inputs = np.asarray(inputs, dtype=float)
         offset = self._offset(inputs, values)
         parts = {} if offset is None else {"mean function": offset}
+        shape = len(inputs), len(self._linear.layout.states)
         for equation in self.equations:
+            parts |= {
+                each.label: np.zeros(shape) for each in equation.terms if each.label not in parts
+            }
             for term, weights in equation.weights(values):
-                shape = len(inputs), len(self._linear.layout.states)
-                part = parts.setdefault(term.label, np.zeros(shape))
-                part[:, equation.rows] += term.features(inputs).combine(weights).T
+                parts[term.label][:, equation.rows] += term.features(inputs).combine(weights).T
         return parts
 
     def hyperparameters(self) -> tuple[Parameter, ...]:
@@ -250,7 +257,7 @@ class RegressionDynamics(Dynamics):
         """The names of the weights; none if f is fixed."""
         return ("weights",) if any(equation.size for equation in self.equations) else ()
 
-    def regression(self, inputs: Array, targets: Array) -> Callable[[Values], SharedPosterior]:
+    def regression(self, inputs: Array, targets: Array) -> Callable[[Values], RegressionPosterior]:
         """See `ConjugateDynamics`."""
         (equation,) = self.equations
         design = equation.design(inputs)

@@ -12,29 +12,44 @@ from gpssm.framework.errors import InputError
 _MOST_BYTES = 4 * 2**30
 
 
-class SharedPosterior:
-    """The weights and the dynamic noise, given the states and the hyperparameters."""
+class NoisePosterior:
+    """The dynamic noise, where `count` targets X₊ are MN(0, K, noise).
 
-    def __init__(self, weights: WeightPosterior, noise: ErrorCovariance) -> None:
-        self._weights, self._noise = weights, noise
+    Args:
+        scatter: X₊ᵀK⁻¹X₊.
+        log_det: log |K|.
+    """
+
+    def __init__(self, scatter: Array, log_det: float, count: int, noise: ErrorCovariance) -> None:
+        self._scatter, self._log_det, self._count, self._noise = scatter, log_det, count, noise
 
     def log_evidence(self, values: Values) -> float:
-        """−d/2 log |K|, plus the log marginal of errors whose scatter is X₊ᵀK⁻¹X₊."""
-        weights, noise = self._weights, self._noise
-        errors = noise.log_marginal(weights.scatter, weights.design.count, values)
-        return errors - 0.5 * noise.size * weights.log_det
+        """−d/2 log |K|, plus the log marginal of errors with that scatter."""
+        errors = self._noise.log_marginal(self._scatter, self._count, values)
+        return errors - 0.5 * self._noise.size * self._log_det
 
     def log_evidence_given(self, noise_precision: Array) -> float:
         """The same with the noise held."""
-        squares = float(noise_precision.ravel().dot(self._weights.scatter.ravel()))
-        return -0.5 * (squares + self._noise.size * self._weights.log_det)
+        squares = float(noise_precision.ravel().dot(self._scatter.ravel()))
+        return -0.5 * (squares + self._noise.size * self._log_det)
+
+    def draw_noise(self, rng: Generator, values: Values) -> dict[str, Array]:
+        """With f integrated out."""
+        return self._noise.draw(rng, self._scatter, self._count, values)
+
+
+class SharedPosterior(NoisePosterior):
+    """The weights and the dynamic noise, given the states and the hyperparameters."""
+
+    def __init__(self, weights: WeightPosterior, noise: ErrorCovariance) -> None:
+        super().__init__(weights.scatter, weights.log_det, weights.design.count, noise)
+        self._weights = weights
 
     def draw(self, rng: Generator, values: Values) -> dict[str, Array]:
-        """The noise with the weights integrated out, and then the weights."""
-        weights = self._weights
-        drawn = self._noise.draw(rng, weights.scatter, weights.design.count, values)
-        if weights.design.size:
-            drawn["weights"] = weights.draw(rng, cholesky(drawn["dynamic_cov"]))
+        """The noise, and then the weights."""
+        drawn = self.draw_noise(rng, values)
+        if self._weights.design.size:
+            drawn["weights"] = self._weights.draw(rng, cholesky(drawn["dynamic_cov"]))
         return drawn
 
 

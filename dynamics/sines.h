@@ -8,6 +8,8 @@ typedef struct {
     ptrdiff_t *sizes;   /* the sines in use along each */
     double *centres, *boundaries;
     ptrdiff_t *rows;    /* for each row: its output, its length, and its sines along the others */
+    const double *means; /* NULL, or dimension x mean_width: what is taken from each sine */
+    ptrdiff_t mean_width;
     double *weights;    /* row_count x row_width; row_count is even */
 } sine_term;
 

@@ -47,6 +47,8 @@ INLINE void VERSION(add_term)(const sine_term *term, vec *tables, const double *
         if (axis) last += term->sizes[axis - 1] * GROUP;
         VERSION(fill_sines)(inputs + term->columns[axis] * stride, term->centres[axis],
                             term->boundaries[axis], term->sizes[axis], last, width);
+        for (ptrdiff_t j = 0; term->means && j < term->sizes[axis]; j++)
+            UNROLL for (int v = 0; v < width; v++) last[j * GROUP + v] -= term->means[axis * term->mean_width + j];
     }
     for (ptrdiff_t r = 0; r < term->row_count; r += 2) {
         const ptrdiff_t *row = term->rows + r * fields;

@@ -8,6 +8,8 @@ typedef struct {
     const double *centres, *boundaries;
     double scale; /* one over the root of the boundaries' product */
     double *kept; /* (prefixes + the last size) x stride: what the gradient needs again */
+    const double *means; /* NULL, or dimension x mean_width: what is taken from each sine */
+    ptrdiff_t mean_width;
 } surface_term;
 
 /* Each array has one row of `stride` numbers, a multiple of 16, for each variable. */

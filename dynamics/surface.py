@@ -23,7 +23,8 @@ def surface_of(
                 places = list(enumerate(term.columns, span.start))
                 linear += [(row, column, at) for row in equation.outputs for at, column in places]
             elif (box := term.sines) is not None:
-                sines.append((term.columns, *box.compiled_axes, equation.rows, span.start))
+                axes = term.columns, *box.compiled_axes
+                sines.append((*axes, equation.rows, span.start, term.sine_means))
             else:
                 others.append((term, equation.rows, span))
     compiled = SineSurface(rows, max(each.size for each in equations), fixed, linear, sines)

@@ -46,6 +46,13 @@ INLINE void VERSION(sines_and_slopes)(const double *x, double centre, double bou
     }
 }
 
+/* Takes a term's means from the sines of one input, and leaves their derivatives. */
+INLINE void VERSION(centre_sines)(const surface_term *term, ptrdiff_t axis, vec *table) {
+    if (!term->means) return;
+    const double scale = 1 / sqrt(term->boundaries[axis]), *means = term->means + axis * term->mean_width;
+    for (ptrdiff_t j = 0; j < term->sizes[axis]; j++) EACH_OF_PAIR table[j * 2 * PAIR + v] -= scale * means[j];
+}
+
 /* For each prefix: its product of sines, and that product's derivative along each of its inputs.
  * One input has one empty prefix. The table grows in place, from its end. */
 INLINE void VERSION(prefix_products)(const surface *s, const surface_term *term, ptrdiff_t i,
@@ -57,6 +64,7 @@ INLINE void VERSION(prefix_products)(const surface *s, const surface_term *term,
         VERSION(sines_and_slopes)(s->points + term->columns[axis] * s->stride + i, term->centres[axis],
                                   term->boundaries[axis], 1 / sqrt(term->boundaries[axis]), size,
                                   dimension == 2 ? products : sines);
+        VERSION(centre_sines)(term, axis, dimension == 2 ? products : sines);
         for (ptrdiff_t old = count - 1; old >= 0 && dimension > 2; old--) {
             for (ptrdiff_t j = size - 1; j >= 0; j--) {
                 const vec *from = products + old * width, *sine = sines + j * 2 * PAIR;
@@ -93,6 +101,7 @@ INLINE void VERSION(add_sines_of)(const surface *s, const surface_term *term, co
         VERSION(prefix_products)(s, term, i, last, products, dimension);
         VERSION(sines_and_slopes)(s->points + term->columns[axis] * stride + i, term->centres[axis],
                                   term->boundaries[axis], scale, size, last);
+        VERSION(centre_sines)(term, axis, last);
         vec *kept = (vec *)(term->kept + i * (prefixes + size));
         for (ptrdiff_t p = 0; p < prefixes; p++) EACH_OF_PAIR *kept++ = products[p * dimension * PAIR + v];
         for (ptrdiff_t j = 0; j < size; j++) EACH_OF_PAIR *kept++ = last[j * 2 * PAIR + v];

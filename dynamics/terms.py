@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,9 @@ class Term(ABC):
         places: Where each hyperparameter stands in the array of that name.
         switch: Where it stands in `included`, if it may be absent.
     """
+
+    has_own_hyperparameters = True
+    """Otherwise it shares them with all terms that name them alike."""
 
     def __init__(self, label: str, columns: Sequence[int], size: int, priors: Mapping[str, Any]):
         self.label, self.columns, self.size, self.priors = label, list(columns), size, priors
@@ -134,6 +138,20 @@ class KernelTerm(Term):
         if self.sines is not None:
             return self.sines.factored(points, separable=self._separable)
         return Features([np.ascontiguousarray(self.basis.features(points).T, dtype=float)])
+
+    @property
+    def plain_kernel(self) -> Kernel:
+        """The nearest to it that a term of an ordinary sum can have."""
+        return self.kernel
+
+    @cached_property
+    def sine_means(self) -> Array | None:
+        """(inputs, sines): what compiled code takes from each sine of amplitude 1, if anything."""
+        return None
+
+    def covariances(self, point: Array, others: Array, hyperparameters: dict[str, Any]) -> Array:
+        """The exact ones, of its value at one row of inputs with those at others."""
+        return self.kernel._across((others - point)[:, self.columns], hyperparameters)
 
     def slopes(self, inputs: Array, weights: Array) -> Array:
         """The term's derivatives along its own columns, as (n, outputs, columns)."""

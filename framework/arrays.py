@@ -88,6 +88,16 @@ def require_level(level: Any) -> None:
         raise InputError(f"level is {level!r}. Give a probability between 0 and 1.")
 
 
+def require_probability(part: Any) -> None:
+    """Refuse a part whose `probability` leaves no doubt."""
+    given = part.probability
+    if isinstance(given, bool) or not (isinstance(given, Real) and 0 < float(given) < 1):
+        raise InputError(
+            f"The probability of {type(part).__name__} is {given!r}. Give a number above 0 and "
+            "below 1, or use a part that leaves no doubt."
+        )
+
+
 def as_covariance(value: Any, size: int, what: str) -> Array:
     """Expand a variance, a vector of variances or a matrix into a checked covariance."""
     matrix = np.asarray(value, dtype=float)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -17,6 +17,7 @@ class Basis(ABC):
     """
 
     __slots__ = ()
+    _is_exact: ClassVar[bool] = False
 
     @abstractmethod
     def features(self, points: Array) -> Array:
@@ -39,6 +40,10 @@ class Basis(ABC):
     def for_inputs(self, names: Sequence[str]) -> Self:
         """A copy that is ready for a kernel with these inputs."""
         return self
+
+    def _serving(self, dynamics: Any) -> Any:
+        """The bound dynamics, or those that take their place with this basis."""
+        return dynamics
 
     @property
     def needs_tuning(self) -> bool:

@@ -27,6 +27,15 @@ def lengthscale_prior(scale: float, dimension: int) -> Prior:
     return LogNormal(math.log(1.2 * scale * math.sqrt(dimension)), 0.6)
 
 
+PAIR_LENGTHSCALE = 1.25
+"""In standard deviations. It is fixed, as a basis for a whole prior is ten times as large."""
+
+
+def pair_amplitude_prior(scale: float | None = None) -> LogNormal:
+    """For the pairs of `Interactions`. Centring leaves about a third of it."""
+    return LogNormal(math.log(1.5 if scale is None else scale), 0.75)
+
+
 def optional_amplitude_prior(scale: float | None = None) -> LogNormal:
     """For a term that may be absent, which must be large enough to show if it is present.
 

@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
@@ -22,6 +22,15 @@ _FIELD = type(attrs.field())
 
 InputChooser: TypeAlias = Callable[[Sequence[str] | None], tuple[str, ...]]
 """Turns a kernel's `inputs` into names of single inputs, with lags spelt out."""
+Profile: TypeAlias = Callable[["Kernel", Array, int, dict[str, Any]], Array]
+"""Gives an isotropic kernel's k at some distances, as `covariance_of` does."""
+
+
+class Role(NamedTuple):
+    """A term's prior probability of being present, and whether it holds only an interaction."""
+
+    probability: float = 1.0
+    is_pair: bool = False
 
 
 def _check_positive(owner: object, field: "attrs.Attribute[Any]", value: Any) -> None:
@@ -62,9 +71,9 @@ class KernelExpression(ABC):
     def terms(self, choose_inputs: InputChooser) -> tuple["Kernel", ...]:
         """The kernels of the sum."""
 
-    def _term_probabilities(self, choose_inputs: InputChooser) -> tuple[float, ...]:
-        """The prior probability that each of the `terms` is present."""
-        return (1.0,) * len(self.terms(choose_inputs))
+    def _roles(self, choose_inputs: InputChooser) -> tuple[Role, ...]:
+        """That of each of the `terms`."""
+        return (Role(),) * len(self.terms(choose_inputs))
 
     @property
     @abstractmethod
@@ -102,10 +111,8 @@ class KernelSum(KernelExpression):
     def terms(self, choose_inputs: InputChooser) -> tuple["Kernel", ...]:
         return tuple(term for part in self.parts for term in part.terms(choose_inputs))
 
-    def _term_probabilities(self, choose_inputs: InputChooser) -> tuple[float, ...]:
-        return tuple(
-            each for part in self.parts for each in part._term_probabilities(choose_inputs)
-        )
+    def _roles(self, choose_inputs: InputChooser) -> tuple[Role, ...]:
+        return tuple(each for part in self.parts for each in part._roles(choose_inputs))
 
     @property
     def named_inputs(self) -> tuple[str, ...]:
@@ -228,13 +235,12 @@ class Kernel(KernelExpression):
             priors["lengthscale"] = dict(zip(inputs, self.lengthscales(inputs), strict=True))
         return priors
 
-    def _across(self, gaps: Array, hyperparameters: dict[str, Any]) -> Array:
-        """k for differences (n, inputs) between points."""
-        lengthscale, count = hyperparameters["lengthscale"], gaps.shape[1]
-        if not isinstance(lengthscale, np.ndarray):
-            return covariance_of(self, np.linalg.norm(gaps, axis=1), count, hyperparameters)
-        unit = hyperparameters | {"lengthscale": 1.0}
-        return covariance_of(self, np.linalg.norm(gaps / lengthscale, axis=1), count, unit)
+    def _across(self, gaps: Array, given: dict[str, Any], profile: Profile | None = None) -> Array:
+        """k for differences (n, inputs) between points, with the `given` hyperparameters."""
+        if isinstance(lengthscale := given["lengthscale"], np.ndarray):
+            gaps, given = gaps / lengthscale, given | {"lengthscale": 1.0}
+        distances = np.sqrt(sum([column * column for column in gaps.T]))
+        return (profile or covariance_of)(self, distances, gaps.shape[1], given)
 
 
 @attrs.frozen(kw_only=True, slots=False)
@@ -316,9 +322,9 @@ class KernelProduct(Kernel):
         logs = [k.log_spectrum(omega[:, span], own) for k, span, own in self._each(hyperparameters)]
         return np.asarray(sum(logs) + 2 * math.log(hyperparameters["amplitude"]))
 
-    def _across(self, gaps: Array, hyperparameters: dict[str, Any]) -> Array:
-        factors = [k._across(gaps[:, span], own) for k, span, own in self._each(hyperparameters)]
-        return np.asarray(hyperparameters["amplitude"] ** 2 * np.prod(factors, axis=0))
+    def _across(self, gaps: Array, given: dict[str, Any], profile: Profile | None = None) -> Array:
+        factors = [k._across(gaps[:, span], own, profile) for k, span, own in self._each(given)]
+        return np.asarray(given["amplitude"] ** 2 * np.prod(factors, axis=0))
 
     def _periods(self, count: int) -> tuple[float, ...]:
         return tuple(p for each in self.factors for p in each._periods(len(each.named_inputs)))
@@ -376,6 +382,11 @@ class _IncompleteKernelError(InputError, TypeError):
 
 
 def covariance_of(kernel: Kernel, distance: Array, dimension: int, given: dict[str, Any]) -> Array:
-    """k at these distances. A parent's formula does not hold for a child's spectral density."""
-    holds = still_holds(type(kernel), "covariance", "log_spectral_density")
-    return (type(kernel) if holds else Kernel).covariance(kernel, distance, dimension, **given)
+    """k at these distances."""
+    owner = type(kernel) if has_closed_form(kernel) else Kernel
+    return owner.covariance(kernel, distance, dimension, **given)
+
+
+def has_closed_form(kernel: Kernel) -> bool:
+    """Whether it has its own `covariance`. A parent's does not hold for a child's density."""
+    return still_holds(type(kernel), "covariance", "log_spectral_density")

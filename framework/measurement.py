@@ -77,6 +77,10 @@ class Measurement(ModelPart):
         """`simulate`, with the `latents` that go with the draw."""
         return self.simulate(rng, states, covariates, values), {}
 
+    def _notes(self, y: Array) -> list[str]:
+        """Sentences on how it suits these data, to be said before sampling."""
+        return []
+
     def warnings(self, draws: Mapping[str, Array]) -> list[str]:
         """Sentences on what looks wrong, each with its mend. Each array is (draws, ...)."""
         return []

@@ -47,6 +47,11 @@ class Parameter(ParameterGroup):
         summarised: Whether `fit.summary()` lists it.
     """
 
+    has_density = True
+    """Whether its prior is continuous, so that a random walk can move it."""
+    is_auxiliary = False
+    """Whether it only encodes something else, and so has no distribution of its own."""
+
     def __init__(
         self,
         name: str,

@@ -142,6 +142,28 @@ class ConjugateDynamics(Protocol):
         """
 
 
+class PathDensity(Protocol):
+    """log p(targets | inputs) with f integrated out, where the errors are MN(0, K, noise)."""
+
+    @property
+    def row_precision(self) -> Array:
+        """K⁻¹."""
+
+    def log_evidence_given(self, noise_precision: Array) -> float: ...
+
+    def gradients(self, noise_precision: Array) -> tuple[Array, Array]:
+        """Of `log_evidence_given`, in the inputs and in the targets."""
+
+    def mean_slopes(self) -> Array:
+        """The Jacobian of f's posterior mean at the inputs, as (n, states, inputs)."""
+
+
+class CollapsedPaths(Protocol):
+    """Conjugate dynamics whose f no block may hold. It is drawn afresh after any change."""
+
+    def path_density(self, inputs: Array, targets: Array, values: Values) -> PathDensity: ...
+
+
 class ExactDynamics(Protocol):
     """Dynamics that approximate a process which can also be simulated exactly."""
 

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 from numpy.random import Generator
 
-from gpssm.framework.arrays import Array, Values
+from gpssm.framework.arrays import Array, Indices, Values
 from gpssm.framework.covariance import ErrorCovariance
 from gpssm.framework.observations import Observations
 from gpssm.framework.parameters import Parameter
@@ -43,7 +43,11 @@ class Surface(Protocol):
 class WeightedDynamics(Protocol):
     """Dynamics in which f is an offset plus features times W = `values["weights"]` × sds."""
 
-    def surface(self, rows: int) -> Surface: ...
+    def surface(self, rows: int, values: Values | None = None) -> Surface:
+        """With `values`, it has only the `weights_in_use` there."""
+
+    def weights_in_use(self, values: Values) -> Indices | slice:
+        """Columns that hold all but those of absent terms, which then cost the moves nothing."""
 
     def weight_sds(self, values: Values) -> Array:
         """(states, functions), with 0 where a state has no such weight."""

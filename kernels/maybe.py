@@ -1,13 +1,10 @@
 """A term that may be absent."""
 
-from numbers import Real
-from typing import Any
-
 import attrs
 
-from gpssm.framework.arrays import plain
+from gpssm.framework.arrays import plain, require_probability
 from gpssm.framework.errors import InputError
-from gpssm.framework.kernel import InputChooser, Kernel, KernelExpression
+from gpssm.framework.kernel import InputChooser, Kernel, KernelExpression, Role
 
 
 @attrs.frozen
@@ -29,12 +26,7 @@ class Maybe(KernelExpression):
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.kernel, KernelExpression):
             raise InputError(f"Maybe takes a kernel, such as Matern(), not {self.kernel!r}.")
-        given: Any = self.probability
-        if isinstance(given, bool) or not (isinstance(given, Real) and 0 < float(given) < 1):
-            raise InputError(
-                f"The probability of Maybe is {given!r}. Give a number above 0 and below 1. A term "
-                "that is certain needs no Maybe."
-            )
+        require_probability(self)
 
     @property
     def named_inputs(self) -> tuple[str, ...]:
@@ -43,7 +35,13 @@ class Maybe(KernelExpression):
     def terms(self, choose_inputs: InputChooser) -> tuple[Kernel, ...]:
         return self.kernel.terms(choose_inputs)
 
-    def _term_probabilities(self, choose_inputs: InputChooser) -> tuple[float, ...]:
-        if min(inner := self.kernel._term_probabilities(choose_inputs)) < 1:
+    def _roles(self, choose_inputs: InputChooser) -> tuple[Role, ...]:
+        inner = self.kernel._roles(choose_inputs)
+        if any(each.probability < 1 and not each.is_pair for each in inner):
             raise InputError("One Maybe stands within another. Keep only one of them.")
-        return (float(self.probability),) * len(inner)
+        return tuple(each if each.is_pair else Role(float(self.probability)) for each in inner)
+
+
+def even_odds_of_any(count: int) -> float:
+    """The probability for each of `count` terms under which none is present half of the time."""
+    return float(1 - 0.5 ** (1 / count))

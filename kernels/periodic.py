@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from gpssm.framework.arrays import Array, frozen_numbers
-from gpssm.framework.kernel import Kernel
+from gpssm.framework.kernel import Kernel, Profile
 from gpssm.framework.priors import positive
 
 
@@ -46,9 +46,9 @@ class Periodic(Kernel):
         """k along one input."""
         return self._across(np.asarray(distance)[..., None], hyperparameters)
 
-    def _across(self, gaps: Array, hyperparameters: dict[str, Any]) -> Array:
-        chords = np.sin(np.pi * gaps / self.period) / hyperparameters["lengthscale"]
-        return np.asarray(hyperparameters["amplitude"] ** 2 * np.exp(-2 * (chords**2).sum(axis=-1)))
+    def _across(self, gaps: Array, given: dict[str, Any], profile: Profile | None = None) -> Array:
+        chords = np.sin(np.pi * gaps / self.period) / given["lengthscale"]
+        return np.asarray(given["amplitude"] ** 2 * np.exp(-2 * (chords**2).sum(axis=-1)))
 
     def is_separable(self) -> bool:
         return True

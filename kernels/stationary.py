@@ -10,6 +10,8 @@ from gpssm.framework.kernel import Kernel
 from gpssm.framework.priors import LOG_TWO_PI, positive
 from gpssm.kernels._norms import squared_norms
 
+_POLYNOMIALS = {0.5: [1.0], 1.5: [1.0, 1.0], 2.5: [1 / 3, 1.0, 1.0]}
+
 
 @attrs.frozen(kw_only=True)
 class SquaredExponential(Kernel):
@@ -51,6 +53,11 @@ class Matern(Kernel):
         from scipy.special import kve
 
         nu = self.nu
+        if nu in _POLYNOMIALS:
+            z = math.sqrt(2 * nu) / hyperparameters["lengthscale"] * np.asarray(distance)
+            return np.asarray(
+                hyperparameters["amplitude"] ** 2 * np.polyval(_POLYNOMIALS[nu], z) * np.exp(-z)
+            )
         if nu > 20:  # The Bessel function overflows near zero.
             return Kernel.covariance(self, distance, dimension, **hyperparameters)
         z = np.maximum(math.sqrt(2 * nu) * distance / hyperparameters["lengthscale"], 1e-12)

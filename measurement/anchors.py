@@ -48,6 +48,7 @@ def anchor_warnings(
     anchors: Sequence[int],
     states: Sequence[str],
     indicators: Sequence[str],
+    mend_form: str = "Make {!r} the anchor by listing it first.",
 ) -> list[str]:
     """Sentences on weak anchors, and on draws that disagree about a state's sign."""
     loadings, sentences = draws["loadings"], []
@@ -62,7 +63,7 @@ def anchor_warnings(
             continue
         best = free[shares[free, state].argmax()]
         weak, strong = shares[anchor, state], shares[best, state]
-        mend = f"Make {indicators[best]!r} the anchor by listing it first."
+        mend = mend_form.format(indicators[best])
         if weak < WEAK_SHARE and strong > 2 * weak:
             sentences.append(
                 f"The anchor {indicators[anchor]!r} is weak: the state {states[state]!r} explains "

@@ -24,6 +24,7 @@ from gpssm.measurement.exact import BLUR, NoErrors
 from gpssm.measurement.family import Family
 from gpssm.measurement.items import Item
 from gpssm.measurement.options import FactorOptions
+from gpssm.measurement.spike_and_slab import SpikeAndSlab
 from gpssm.measurement.thresholds import Thresholds
 
 
@@ -175,6 +176,8 @@ def _coefficients(cfa: FactorOptions, layout: Layout) -> CoefficientMatrix:
     coords = {"indicator": cfa.indicators, "state": cfa.states}
     moments = free_moments(cfa._mask, cfa.loadings, "loadings")
     groups = [NormalCoefficients("loadings", coords, cfa._mask, *moments)]
+    if cfa._chance_of_loading < 1:
+        groups = [SpikeAndSlab(groups[0], cfa._chance_of_loading)]
     if cfa.covariates:
         coords = {"indicator": cfa.indicators, "measurement_covariate": cfa.covariates}
         mask = np.full((len(cfa.indicators), len(cfa.covariates)), np.nan)

@@ -276,7 +276,8 @@ class CFA(FactorOptions):
         loadings, rows = values["loadings"].copy(), self._free_rows[state]
         for row in rows:
             loadings[row, state] /= factor
-        return {"loadings": loadings}, -len(rows) * math.log(abs(factor))
+        count = sum(bool(loadings[row, state]) for row in rows)  # An EFA's zeros do not move.
+        return {"loadings": loadings}, -count * math.log(abs(factor))
 
     @cached_property
     def _anchor_loadings(self) -> Array:

@@ -8,7 +8,7 @@ from numpy.random import Generator
 from scipy.linalg import block_diag
 
 from gpssm.framework._matrices import cholesky, inverse, log_det
-from gpssm.framework.arrays import Array, Values
+from gpssm.framework.arrays import Array, Mask, Values
 from gpssm.framework.errors import InputError
 from gpssm.framework.parameters import Parameter
 from gpssm.framework.priors import LOG_TWO_PI, Normal, Prior
@@ -70,6 +70,15 @@ class NormalCoefficients(Parameter):
     def draw_prior(self, rng: Generator, values: Values) -> dict[str, Array]:
         draw = self.mean + cholesky(self.cov) @ rng.standard_normal(len(self.mean))
         return {self.name: self.filled(draw)}
+
+    def draw_pattern(
+        self, rng: Generator, precision: Array, shift: Array, values: Values
+    ) -> Mask | None:
+        """Which coefficients are not 0, given a conditional N(A⁻¹b, A⁻¹) whose first are its own.
+
+        None stands for all.
+        """
+        return None
 
 
 class CoefficientMatrix:

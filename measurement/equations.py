@@ -149,7 +149,12 @@ class Equations:
         self, rng: Generator, data: Observations, values: Values
     ) -> dict[str, Array]:
         """Λ, Γ and ν together, given the observed values alone."""
-        draw = draw_normal(rng, *self.coefficient_conditional(data, values))
+        precision, shift = self.coefficient_conditional(data, values)
+        kept = self.coefficients.groups[0].draw_pattern(rng, precision, shift, values)
+        if kept is None:
+            return self.coefficients.split(draw_normal(rng, precision, shift))
+        draw = np.zeros(len(shift))
+        draw[kept] = draw_normal(rng, precision[np.ix_(kept, kept)], shift[kept])
         return self.coefficients.split(draw)
 
     def completed(self, rng: Generator, data: Observations, values: Values) -> "Completed":

@@ -48,6 +48,8 @@ class Item:
         rows, regressors = np.divmod(matrix.free, matrix.fixed.shape[1])
         self.own = np.flatnonzero(rows == column)
         self.regressors = regressors[self.own]
+        loadings = matrix.groups[0]
+        self.may_be_zero = (self.own < len(loadings.mean)) & (not loadings.has_density)
         self.prior_precision = matrix.precision[np.ix_(self.own, self.own)]
         self.prior_coupling = matrix.precision[self.own] * (rows != column)
         self.has_free_variance = column in equations.noise.singles
@@ -130,12 +132,18 @@ class ItemConditional:
             steps += self._gaps.steps
         self._units = np.array(steps)
         self.point = np.array(point) / self._units
+        # A loading that is switched off stays so. A standard normal keeps its place in the walk.
+        self._off = np.flatnonzero(item.may_be_zero & (own == 0))
+        self.point[self._off] = rng.standard_normal(len(self._off))
 
     def __call__(self, point: Array) -> tuple[float, ItemValues]:
         """The log density less a constant, and the values that the vector stands for."""
         item, numbers = self._item, point * self._units
         own, rest = numbers[: len(item.own)], numbers[len(item.own) :].tolist()
-        total = float(own.dot(self._prior_shift - 0.5 * item.prior_precision.dot(own)))
+        total = 0.0
+        if len(self._off):
+            own[self._off], total = 0.0, -0.5 * float(np.square(point[self._off]).sum())
+        total += float(own.dot(self._prior_shift - 0.5 * item.prior_precision.dot(own)))
         sd, thresholds = self._sd, _NO_THRESHOLDS
         if item.has_free_variance:
             log_variance, (shape, scale) = rest.pop(0), self._variance_prior

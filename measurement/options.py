@@ -64,6 +64,11 @@ class FactorOptions(Measurement):
     def indicators(self) -> tuple[str, ...]:
         return indicators_of(self.structure)
 
+    @property
+    def _chance_of_loading(self) -> float:
+        """The prior probability that a free loading is not 0."""
+        return 1.0
+
     @cached_property
     def _is_exact(self) -> bool:
         return all(entry == 0 for entry in np.ravel(np.asarray(self.noise, dtype=object)))

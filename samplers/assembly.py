@@ -54,12 +54,28 @@ def assemble(blocks: Sequence[GibbsBlock], model: StateSpaceModel) -> tuple[Gibb
             continue
         if (need := block.unmet_need(model)) is not None:
             raise InputError(f"{name} cannot serve this model: {need}")
+        if holds_collapsed_f(block, model):
+            raise InputError(
+                f"{name} holds f as it moves the states or their parameters, and ExactGP "
+                "integrates f out. So ExactGP takes no particle filter, no named sampler but "
+                '"auto", and no ratings, counts or censored values. Use a HilbertBasis for these.'
+            )
         active.append(block)
     for name in never_updated(active, model):
         raise InputError(f"No block updates {name}. Add {_block_for(name, model)} to the sampler.")
     _check_order(active, model)
     _check_order([block for block in active if not block.warmup_only], model)
     return tuple(active)
+
+
+def holds_collapsed_f(block: GibbsBlock, model: StateSpaceModel) -> bool:
+    """Whether the block changes what a draw of f is tied to, and keeps that draw."""
+    members = [member for group in model.dynamics_groups for member in group.members]
+    encoding = {each.name for each in members if each.is_auxiliary}
+    tied = {"states", *(each.name for each in members)} & set(model.unknowns)
+    return bool(
+        encoding and tied & set(block.updates(model)) and encoding & set(block.reads(model))
+    )
 
 
 def _block_for(name: str, model: StateSpaceModel) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from gpssm.framework import work
+from gpssm.framework._matrices import cholesky
 from gpssm.framework._proposals import FittedProposal, first_record, with_followers
 from gpssm.framework.arrays import Array, Values, plain
 from gpssm.framework.block import GibbsBlock, Info
@@ -19,7 +20,7 @@ from gpssm.framework.state_space import StateSpaceModel
 from gpssm.framework.surfaces import GaussianResponses
 from gpssm.samplers._guided import LANES, GuidedMap, NoiseWalk, WeightSplit
 from gpssm.samplers.dynamics_blocks import check_steps_or_auto
-from gpssm.samplers.reference import Reference, need_of_dynamics
+from gpssm.samplers.reference import Reference, WeightsInUse, need_of_dynamics
 
 _KEY, _AGE, _DIRECTIONS, _JUMPS = "guided", "guided:age", "guided:directions", "guided:jumps"
 _NO_AGE = np.array([0.0, -1.0])  # The calls so far, and the basis of the directions.
@@ -62,8 +63,9 @@ class GuidedNoiseBlock(GibbsBlock):
     def step(
         self, rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState
     ) -> tuple[ChainState, Info]:
-        stepper = state.remember(_KEY, (model, data), lambda: _Stepper(model, data, state))
-        return stepper.step(rng, state, self.steps)
+        return (
+            Reference.of(model, data, state).stepper(_Stepper, state).step(rng, state, self.steps)
+        )
 
 
 def _noises_of(model: StateSpaceModel) -> tuple[ErrorCovariance, ...]:
@@ -86,12 +88,12 @@ class _Stepper:
         centre = np.zeros(self._size)
         centre[: dynamic.scales] = centre[dynamic.size : dynamic.size + measured.scales] = 0.6
         self._first = first_record(centre, np.where(centre, 0.15, 0.5))
-        self._names = ("states", "weights") if "weights" in model.parameters else ("states",)
+        self._used = WeightsInUse(reference, state.values)
         follow = reference.shared and dynamic.size
         self._amplitudes = reference.dynamics.amplitudes() if follow else ()
         covariates, lags = model.lagged_covariates(data), model.dynamics.lags
         self._map = GuidedMap(data.positions, covariates, lags, reference.initial)
-        self._surface, self._rank = reference.new_surface(), -1
+        self._surface, self._rank = reference.new_surface(state.values), -1
         self._planned_from: Values | None = None
         self._planned = 0
 
@@ -111,10 +113,9 @@ class _Stepper:
         self.walk.begin(
             values["states"],
             [values[noise.name] for noise in self._noises],
-            self._reference.weights(values),
-            self._reference.dynamics.weight_sds(values),
+            *self._used.read(values),
             [size for each in self._amplitudes for size in values[each.name][each.free].tolist()],
-            directions,
+            self._used.of(directions),
         )
 
     def begin(self, state: ChainState) -> Array:
@@ -168,11 +169,19 @@ class _Stepper:
         return state.tuned({_KEY: record, _DIRECTIONS: directions})
 
     def _changes(self, rng: Generator, values: Values) -> dict[str, Array]:
-        lane, changes = self.walk.lane, dict(zip(self._names, self.walk.values(), strict=False))
+        lane, (states, weights) = self.walk.lane, self.walk.values()
+        changes = {"states": states}
         for noise, lanes in zip(self._noises, self._lanes, strict=True):
             if lanes.size:
                 changes[noise.name] = cov = lanes.matrix(lane)
                 changes |= noise.draw_mixing(rng, cov)
+        if (whole := values.get("weights")) is not None:
+            if not self._used.is_all:  # Those of absent terms keep their prior, N(0, Q).
+                old, new = (
+                    cholesky(each["dynamic_cov"]) for each in (values, {**values, **changes})
+                )
+                whole = new @ np.linalg.inv(old) @ whole
+            changes["weights"] = self._used.written(weights, whole)
         for each in self._amplitudes:
             changes[each.name] = np.asarray(values[each.name] * self.walk.stretches[lane])
         return changes

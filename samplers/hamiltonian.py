@@ -18,7 +18,7 @@ from gpssm.framework.state_space import StateSpaceModel
 from gpssm.framework.surfaces import GaussianResponses, SmoothLikelihood
 from gpssm.samplers._hamiltonian import Trajectory
 from gpssm.samplers.dynamics_blocks import check_steps_or_auto
-from gpssm.samplers.reference import Reference, need_of_dynamics
+from gpssm.samplers.reference import Reference, WeightsInUse, need_of_dynamics
 
 _KEY = "hamiltonian"
 _FIRST_RECORD = np.array([0.0, math.log(0.2)])  # The calls so far, and the log step.
@@ -60,8 +60,9 @@ class HamiltonianBlock(GibbsBlock):
     def step(
         self, rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState
     ) -> tuple[ChainState, Info]:
-        stepper = state.remember(_KEY, (model, data), lambda: _Stepper(model, data, state))
-        return stepper.step(rng, state, self.steps)
+        return (
+            Reference.of(model, data, state).stepper(_Stepper, state).step(rng, state, self.steps)
+        )
 
 
 class _Stepper:
@@ -71,14 +72,14 @@ class _Stepper:
         self._responses = None
         if model.measurement.offers(GaussianResponses):
             self._responses = cast(GaussianResponses, model.measurement).responses(data)
-        surface, weights = reference.new_surface(), model.parameters.get("weights")
-        self._names = HamiltonianBlock().updates(model)
+        surface, weights = reference.new_surface(state.values), model.parameters.get("weights")
+        self._used = WeightsInUse(reference, state.values)
         self.trajectory = Trajectory(
             surface,
             reference.leads_in,
             model.dynamics.lags,
             reference.initial,
-            surface.weights if weights is None else weights.free,
+            surface.weights if weights is None else weights.free[:, self._used.columns],
             reference.shared,
             np.square(model.layout.state_spread.scales),
         )
@@ -91,10 +92,10 @@ class _Stepper:
         else:
             likelihood = self._responses.smooth(values)
         moments, directions, _ = reference.read(state.tuning)
+        directions = self._used.of(directions)
         self.trajectory.place(
             values["states"],
-            reference.weights(values),
-            reference.dynamics.weight_sds(values),
+            *self._used.read(values),
             values["dynamic_cov"],
             likelihood.information,
             likelihood.rest,
@@ -115,7 +116,11 @@ class _Stepper:
         steps = max(1, round(mean * (0.5 + longer)))
         chance = self.trajectory.run(rng, size * math.exp(0.8 * (wider - 0.5)), steps)
         if test < chance:
-            state = state.updated(dict(zip(self._names, self.trajectory.values(), strict=False)))
+            states, weights = self.trajectory.values()
+            changes = {"states": states}
+            if weights.size:
+                changes["weights"] = self._used.written(weights, state["weights"])
+            state = state.updated(changes)
             if likelihood.latents is not None:
                 state = state.updated(likelihood.latents(rng, state.values))
         if state.adapting:

@@ -38,6 +38,8 @@ class MetropolisBlock(GibbsBlock):
     def unmet_need(self, model: StateSpaceModel) -> str | None:
         if unknown := [name for name in self.names if name not in model.parameters]:
             return f"{unknown[0]!r} is not a parameter. Choose from {', '.join(model.parameters)}."
+        if stuck := [name for name in self.names if not model.parameters[name].has_density]:
+            return f"{stuck[0]} has no density, so a random walk cannot move it. Leave it out."
         return None
 
     def step(

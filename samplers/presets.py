@@ -7,8 +7,9 @@ from gpssm.framework.errors import InputError
 from gpssm.framework.filtering import ParticleFilter
 from gpssm.framework.protocols import GaussianInformation
 from gpssm.framework.state_space import StateSpaceModel
-from gpssm.samplers.assembly import never_updated, with_own_blocks
+from gpssm.samplers.assembly import holds_collapsed_f, never_updated, with_own_blocks
 from gpssm.samplers.collapsed import Collapsed
+from gpssm.samplers.collapsed_states import CollapsedStatesBlock
 from gpssm.samplers.dynamics_blocks import (
     CollapsedHyperparametersBlock,
     DynamicsBlock,
@@ -56,14 +57,15 @@ def _auto(model: StateSpaceModel, filter: ParticleFilter | None) -> list[GibbsBl
     is_guided = _GUIDED.unmet_need(model) is None
     # Where f is known, a sweep draws the states better than a trajectory does.
     is_hamiltonian = _HAMILTONIAN.unmet_need(model) is None and "weights" in model.parameters
+    sweep = StatesBlock(
+        filter=filter or best(particles="auto", resampler=ConditionalSystematic()),
+        frugal=is_hamiltonian and filter is None,
+    )
     return [
-        StatesBlock(
-            filter=filter or best(particles="auto", resampler=ConditionalSystematic()),
-            frugal=is_hamiltonian and filter is None,
-        ),
+        CollapsedStatesBlock() if holds_collapsed_f(sweep, model) and not filter else sweep,
         *([_GUIDED] if is_guided else []),
         *([_HAMILTONIAN] if is_hamiltonian else []),
-        EffectShiftBlock(),
+        *([] if holds_collapsed_f(EffectShiftBlock(), model) else [EffectShiftBlock()]),
         FittedHyperparametersBlock(steps=steps),
         SignFlipBlock(),
         ScaleBlock(frugal=True),

@@ -3,21 +3,24 @@
 Both moves are exact whatever it holds, since it is frozen after warm-up. It only sets their speed.
 """
 
-from typing import NamedTuple, cast
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from gpssm.framework._matrices import inverse
-from gpssm.framework.arrays import Array, Values
+from gpssm.framework.arrays import Array, Indices, Values
 from gpssm.framework.chain_state import ChainState
 from gpssm.framework.observations import Observations
-from gpssm.framework.protocols import ExactObservations
+from gpssm.framework.protocols import CollapsedPaths, ExactObservations
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.framework.surfaces import Surface, WeightedDynamics
 from gpssm.samplers.directions import informed_directions
 
 _CALLS_BETWEEN_LOOKS = 6
 _PATHS_KEPT = 6
+_MOST_STEPPERS = 16
+T = TypeVar("T")
 
 
 class Moments(NamedTuple):
@@ -54,6 +57,8 @@ def need_of_model(model: StateSpaceModel) -> str | None:
         return "It needs series that share f and the dynamic noise. Leave it out."
     if model.measurement.offers(ExactObservations):
         return "States that are observed exactly cannot move with it. Leave it out."
+    if model.dynamics.offers(CollapsedPaths):
+        return "It needs the weights of a basis, and ExactGP has none. Use a CollapsedStatesBlock."
     return None
 
 
@@ -67,6 +72,38 @@ def need_of_dynamics(model: StateSpaceModel) -> str | None:
         f"{type(model.dynamics).__name__} has its own transition. A kernel, a basis or a mean "
         "function of your own in GPDynamics would be served."
     )
+
+
+class WeightsInUse:
+    """The columns of the weights that a stepper works on: all but those of absent terms."""
+
+    def __init__(self, reference: "Reference", values: Values) -> None:
+        self._reference = reference
+        self.columns: Indices | slice = reference.dynamics.weights_in_use(values)
+        self.is_all = isinstance(self.columns, slice)
+        self._whole = self._part = np.empty(0)
+
+    def read(self, values: Values) -> tuple[Array, Array]:
+        """Z and its sds."""
+        weights, sds = self._reference.weights(values), self._reference.dynamics.weight_sds(values)
+        return (weights, sds) if self.is_all else (weights[:, self.columns], sds[:, self.columns])
+
+    def of(self, directions: Array) -> Array:
+        """These columns of (equations, rank, functions)."""
+        if directions is not self._whole:
+            self._whole, self._part = (
+                directions,
+                np.ascontiguousarray(directions[..., self.columns]),
+            )
+        return self._part
+
+    def written(self, own: Array, whole: Array) -> Array:
+        """All of Z, with `own` in these columns."""
+        if self.is_all:
+            return own
+        whole = whole.copy()
+        whole[:, self.columns] = own
+        return whole
 
 
 class Reference:
@@ -91,6 +128,7 @@ class Reference:
         self._first = self._unlearned(model.guess_states(data))
         self._tuning: Values | None = None
         self._learned = self._first
+        self._steppers: dict[tuple[Any, bytes], Any] = {}
         surface = self._surface
         surface.pulls[:, : self._rows] = 1.0
         self._at(self._first.moments.centres, surface.weights)
@@ -102,9 +140,21 @@ class Reference:
         """The one that this chain already has."""
         return state.remember("reference", (model, data), lambda: cls(model, data))
 
-    def new_surface(self) -> Surface:
+    def stepper(
+        self, kind: Callable[[StateSpaceModel, Observations, ChainState], T], state: ChainState
+    ) -> T:
+        """A move's workspace for the weights that are now in use. The latest few are kept."""
+        columns = self.dynamics.weights_in_use(state.values)
+        key = kind, b"" if isinstance(columns, slice) else columns.tobytes()
+        found: T = self._steppers.pop(key, None) or kind(self._model, self._data, state)
+        self._steppers[key] = found
+        if len(self._steppers) > _MOST_STEPPERS:
+            del self._steppers[next(iter(self._steppers))]
+        return found
+
+    def new_surface(self, values: Values | None = None) -> Surface:
         """With the covariates that lead into each row filled in."""
-        surface = self.dynamics.surface(self._rows)
+        surface = self.dynamics.surface(self._rows, values)
         covariates = self._model.lagged_covariates(self._data)
         surface.points[self._width :, 1 : self._rows] = covariates[:-1].T
         return surface

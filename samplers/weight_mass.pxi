@@ -20,7 +20,7 @@ cdef class WeightMass:
         self.equations = 1 if shared else states
 
     cdef int set(self, directions, const double *sds, const double *noise_precision) except -1:
-        cdef int rank = np.shape(directions)[1], size = self.functions, failed
+        cdef int size = self.functions, rank = np.shape(directions)[1] if size else 0, failed
         cdef const double *given = numbers_of(directions, self.equations * rank * size)
         cdef Py_ssize_t k, r, j
         cdef double scale, one = 1, zero = 0

@@ -46,6 +46,7 @@ MEASUREMENTS = {
 MORE_DYNAMICS = {
     "own basis": gp(basis=Bumps()),
     "own kernel": gp(VarianceAsAmplitude(**MILD)),
+    "interactions": gp(gpssm.Interactions(gpssm.SquaredExponential(**MILD))),
     "fixed": gpssm.LinearDynamics(coefficients=[[0.7, 0.3], [-0.4, 0.5]], noise=NOISE),
 }
 

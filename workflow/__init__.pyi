@@ -9,6 +9,7 @@ from .api.fitting import fit as fit
 from .api.loading import load as load
 from .api.simulating import simulate as simulate
 from .data.files.reading import read_table as read_table
+from .dynamics.exact_gp import ExactGP as ExactGP
 from .dynamics.gp import GPDynamics as GPDynamics
 from .dynamics.hilbert import HilbertBasis as HilbertBasis
 from .dynamics.linear import LinearDynamics as LinearDynamics
@@ -45,6 +46,7 @@ from .framework.state_space import StateSpaceModel as StateSpaceModel
 from .framework.time_covariates import Season as Season
 from .framework.time_covariates import Trend as Trend
 from .kernels.additive import Additive as Additive
+from .kernels.interactions import Interactions as Interactions
 from .kernels.maybe import Maybe as Maybe
 from .kernels.periodic import Periodic as Periodic
 from .kernels.rational_quadratic import RationalQuadratic as RationalQuadratic
@@ -52,10 +54,12 @@ from .kernels.stationary import Matern as Matern
 from .kernels.stationary import SquaredExponential as SquaredExponential
 from .measurement.censored import Censored as Censored
 from .measurement.cfa import CFA as CFA
+from .measurement.efa import EFA as EFA
 from .measurement.families import Count as Count
 from .measurement.families import Ordinal as Ordinal
 from .modelling.model import Model as Model
 from .modelling.varying import Varying as Varying
+from .samplers.collapsed_states import CollapsedStatesBlock as CollapsedStatesBlock
 from .samplers.dynamics_blocks import CollapsedHyperparametersBlock as CollapsedHyperparametersBlock
 from .samplers.dynamics_blocks import DynamicsBlock as DynamicsBlock
 from .samplers.dynamics_blocks import HyperparametersBlock as HyperparametersBlock

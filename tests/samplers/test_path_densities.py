@@ -54,10 +54,12 @@ def test_the_gradient_matches_finite_differences(name, seed, length, level):
         moves["states"][data.starts] = 0
     slope = np.vdot(moves["states"].T, stepper.trajectory.state_gradient[:, : len(data)])
     if "weights" in values:
-        shocks = rng.standard_normal(values["weights"].shape) * model.parameters["weights"].free
+        shocks, used = np.zeros_like(values["weights"]), model.dynamics.weights_in_use(values)
+        shocks[:, used] = rng.standard_normal(shocks[:, used].shape)
+        shocks *= model.parameters["weights"].free
         root = np.linalg.cholesky(values["dynamic_cov"])
         moves["weights"] = root @ shocks if model.dynamics.is_shared else shocks
-        slope += np.vdot(shocks, stepper.trajectory.weight_gradient)
+        slope += np.vdot(shocks[:, used], stepper.trajectory.weight_gradient)
 
     def density(size):
         there = {**values, **{key: values[key] + size * move for key, move in moves.items()}}

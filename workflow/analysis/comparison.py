@@ -125,11 +125,11 @@ def _with_measurements(
     data: Any, models: dict[str, Model], layout: DataOptions
 ) -> dict[str, Model]:
     """A model that names no indicators takes the columns that no model uses as a covariate."""
-    if all(model.measurement is not None for model in models.values()):
+    if not any(model._chooses_columns for model in models.values()):
         return models
     panels = [panel_for(data, model, layout)[1] for model in models.values()]
     covariates = {name for panel in panels for name in panel.covariate_names}
-    unnamed = next(p for p, m in zip(panels, models.values(), strict=True) if m.measurement is None)
+    unnamed = next(p for p, m in zip(panels, models.values(), strict=True) if m._chooses_columns)
     columns = [name for name in unnamed.indicators if name not in covariates]
     return {name: model.for_columns(columns) for name, model in models.items()}
 

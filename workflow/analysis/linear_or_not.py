@@ -18,7 +18,7 @@ from gpssm.framework.layout import Layout
 from gpssm.framework.observations import Observations
 from gpssm.framework.part import still_holds
 from gpssm.framework.state_space import StateSpaceModel
-from gpssm.kernels.maybe import Maybe
+from gpssm.kernels.maybe import Maybe, even_odds_of_any
 from gpssm.modelling.varying import Varying
 from gpssm.running.tuning import inputs_of
 
@@ -49,13 +49,13 @@ def linear_or_not(
         source, draws = _with_default_kernel(plain, own, model.layout), ()
     # A term of covariates alone says nothing about how the states act, so it stays in.
     optional = [term for term in source.kernel_terms if min(term.columns) < width]
-    probability = 1 - 0.5 ** (1 / len(optional))
+    probability = even_odds_of_any(len(optional))
     sums = [
         KernelSum(
             tuple(
-                Maybe(attrs.evolve(term.kernel, amplitude=None), probability)
+                Maybe(attrs.evolve(term.plain_kernel, amplitude=None), probability)
                 if term in optional
-                else term.kernel
+                else term.plain_kernel
                 for term in equation.terms
                 if isinstance(term, KernelTerm)
             )

@@ -9,6 +9,8 @@ from gpssm.analysis.slices import Curve
 from gpssm.analysis.support import nearness, spread_of, visited_inputs
 from gpssm.analysis.transition import fitted_inputs, warn_if_outside
 from gpssm.analysis.units import UnitsName, units_of
+from gpssm.dynamics.pairs import PairTerm
+from gpssm.dynamics.terms import INCLUDED
 from gpssm.framework.arrays import Array
 from gpssm.results.run import Run
 from gpssm.running.picking import pick_draws, spread_evenly
@@ -70,6 +72,8 @@ def term_contributions(
 def term_inputs(run: Run) -> dict[str, tuple[str, ...]]:
     """The inputs that each term reads: those whose change changes it."""
     inputs, values = fitted_inputs(run), pick_draws(run.draws, 1)[0]
+    if INCLUDED in values:
+        values = {**values, INCLUDED: np.ones_like(values[INCLUDED])}
     steps = 0.1 * np.diag(spread_of(inputs))
     inputs = inputs[spread_evenly(len(inputs), 20)]
     before = run.model.dynamics.contributions(inputs, values)
@@ -82,6 +86,13 @@ def term_inputs(run: Run) -> dict[str, tuple[str, ...]]:
         )
         for term, value in before.items()
     }
+
+
+def main_terms(run: Run) -> dict[str, tuple[str, ...]]:
+    """`term_inputs`, less the pairs of `Interactions`, which are flat along their inputs' means."""
+    terms = getattr(run.model.dynamics, "kernel_terms", ())
+    pairs = {term.label for term in terms if isinstance(term, PairTerm)}
+    return {label: inputs for label, inputs in term_inputs(run).items() if label not in pairs}
 
 
 def term_curve(run: Run, term: str, input: str, draws: int | None) -> Curve:

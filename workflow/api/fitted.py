@@ -14,6 +14,7 @@ from gpssm.analysis.basins import basin_shares
 from gpssm.analysis.checks.checking import NOT_CONVERGED, checks_of, checks_table, with_checks
 from gpssm.analysis.comparison import ModelComparison
 from gpssm.analysis.equilibria import find_equilibria
+from gpssm.analysis.factors import confirmatory, loadings_table
 from gpssm.analysis.filtering import filter_data
 from gpssm.analysis.forecasting import forecast
 from gpssm.analysis.heterogeneity import by_series, heterogeneity
@@ -27,6 +28,7 @@ from gpssm.analysis.slices import conditional_equilibria
 from gpssm.analysis.terms import term_contributions
 from gpssm.analysis.transition import transition
 from gpssm.analysis.units import UnitsName, units_of
+from gpssm.measurement.cfa import CFA
 from gpssm.modelling.model import Model
 from gpssm.reporting.answers import sentences
 from gpssm.reporting.findings import Findings
@@ -280,6 +282,18 @@ class Fit:
         of the rest. Units are as in `by_series`, but a level stays under its transform.
         """
         return heterogeneity(self._run, draws)
+
+    def loadings(self) -> pd.DataFrame:
+        """By `indicator` and `state`: the `probability` of not being 0, `mean`, `q5` and `q95`."""
+        return loadings_table(self._run)
+
+    def confirmatory(self, *, min_probability: float = 0.5) -> CFA:
+        """The `CFA` that an `EFA` suggests, with the loadings that are likelier than this.
+
+        It keeps the anchors, families and covariates, has default priors, and leaves out the
+        indicators that measure no state.
+        """
+        return confirmatory(self._run, min_probability)
 
     def predict(
         self,

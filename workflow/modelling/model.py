@@ -14,6 +14,7 @@ from gpssm.framework.priors import as_prior
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.framework.variation import SeriesLayout
 from gpssm.measurement.cfa import CFA
+from gpssm.measurement.efa import EFA
 from gpssm.modelling.varying import Varying, as_varying
 
 
@@ -23,7 +24,7 @@ class Model:
 
     Attributes:
         dynamics: By default `GPDynamics()`.
-        measurement: Such as a `CFA`. By default each numeric column measures a state of its own.
+        measurement: A `CFA` or an `EFA`. By default each numeric column measures its own state.
         initial: The prior of each series' first states: a `Normal`, or numbers that fix them. By
             default a normal with the mean and variance of the anchors.
         varying: How the series differ: a `Varying`, or True for `Varying()`. By default they
@@ -53,10 +54,19 @@ class Model:
         parts = ("dynamics", "measurement", "initial", "varying")
         return cls(**{name: getattr(bound, name) for name in parts})
 
+    @property
+    def _chooses_columns(self) -> bool:
+        part = self.measurement
+        return part is None or (isinstance(part, EFA) and part.columns is None)
+
     def for_columns(self, columns: Sequence[str]) -> Self:
-        """This model, with a state for each column unless it has a measurement model already."""
-        if self.measurement is not None:
+        """This model, with these indicators unless it names its own. By default each is a state."""
+        if not self._chooses_columns:
             return self
+        if isinstance(self.measurement, EFA):
+            return attrs.evolve(
+                self, measurement=attrs.evolve(self.measurement, indicators=columns)
+            )
         return attrs.evolve(self, measurement=CFA({name: [name] for name in columns}))
 
     def bind(

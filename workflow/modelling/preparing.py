@@ -78,14 +78,14 @@ def scaled(
 
 
 def _arranged(data: Any, model: Model, options: DataOptions, transform: Any) -> tuple[Model, Panel]:
-    chooses_columns = model.measurement is None
+    chooses_columns = model._chooses_columns
     notes: list[str] = []
     predictors = model.varying.predictors if model.varying else ()
     if chooses_columns:
         data = as_table(data, options)
-        columns, notes = numeric_columns(
-            data, options, (*given_by_user(as_names(model.dynamics.covariates)), *predictors)
-        )
+        parts = (part for part in (model.dynamics, model.measurement) if part)
+        read = (name for part in parts for name in given_by_user(as_names(part.covariates)))
+        columns, notes = numeric_columns(data, options, (*read, *predictors))
         model = model.for_columns(columns)
     measurement = model.measurement
     assert measurement is not None

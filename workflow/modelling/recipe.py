@@ -8,6 +8,8 @@ from typing import Any
 import attrs
 import numpy as np
 
+from gpssm.dynamics.exact_gp import ExactGPDynamics
+from gpssm.dynamics.gp import GPDynamics
 from gpssm.measurement.options import FactorOptions
 
 
@@ -44,8 +46,9 @@ def recipe_of(value: Any, only: Collection[str] | None = None) -> str:
         and not _is_default(value, field)
         and (only is None or field.name in only)
     ]
-    prefix = "gpssm." * type(value).__module__.startswith("gpssm.")
-    return f"{prefix}{type(value).__name__}({', '.join(arguments)})"
+    kind = GPDynamics if isinstance(value, ExactGPDynamics) else type(value)
+    prefix = "gpssm." * kind.__module__.startswith("gpssm.")
+    return f"{prefix}{kind.__name__}({', '.join(arguments)})"
 
 
 def _is_default(part: Any, field: Any) -> bool:

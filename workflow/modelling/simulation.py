@@ -84,7 +84,8 @@ def draw_simulation(
     rows = attrs.evolve(rows, predictors=coded(known, known))
     rows = split(rows, layout.covariates, is_split, means)
     bound = model.bind(design=rows)
-    exact = exact or bound.dynamics.needs_tuning
+    encoding = {name for name, each in bound.parameters.items() if each.is_auxiliary}
+    exact = exact or bound.dynamics.needs_tuning or bool(encoding - set(parameters or {}))
     bound = with_any_basis(bound)
     values = bound.draw_prior(rng, _checked(bound, parameters or {}))
     function: Callable[[Array], Array] = _FixedFunction(bound, values)

@@ -9,6 +9,7 @@ from numpy.random import Generator
 
 from gpssm.dynamics.gp import GPDynamics
 from gpssm.dynamics.hilbert import HilbertBasis
+from gpssm.dynamics.pairs import PairTerm
 from gpssm.dynamics.regression_dynamics import RegressionDynamics
 from gpssm.dynamics.varying.deviations import Deviations, with_series
 from gpssm.dynamics.varying.deviations_block import DeviationsBlock
@@ -27,7 +28,7 @@ from gpssm.framework.layout import Layout
 from gpssm.framework.measurement import Measurement
 from gpssm.framework.observations import Observations
 from gpssm.framework.priors import HalfNormal, Normal, Prior, as_prior, positive
-from gpssm.framework.protocols import ConjugateDynamics, GaussianInformation
+from gpssm.framework.protocols import CollapsedPaths, ConjugateDynamics, GaussianInformation
 from gpssm.framework.variation import SeriesLayout, Transition, Variation
 from gpssm.measurement.binding import latent_spread
 from gpssm.measurement.cfa import CFA
@@ -133,6 +134,11 @@ class Varying(Variation):
                 "varying lets series differ, but there is only one series. Name the column that "
                 "tells them apart with series=, or leave varying out."
             )
+        if dynamics.offers(CollapsedPaths):
+            raise InputError(
+                "varying moves each series given the population's f, and ExactGP integrates f out. "
+                "Use a HilbertBasis, or leave varying out."
+            )
         if self.layout is not None and _names(self.layout) == _names(layout):
             layout = self.layout  # Its scales are part of the priors, which binding again keeps.
         filled: dict[str, Any] = {"log_noise_sd": HalfNormal(1.0)} if self.noise else {}
@@ -151,15 +157,17 @@ class Varying(Variation):
     def _with_kernel(self, inputs: Inputs, dynamics: Dynamics) -> dict[str, Any]:
         kernel = self.dynamics
         if kernel is True and isinstance(dynamics, GPDynamics):
-            kernel = inputs.default_kernel([term.names for term in dynamics.kernel_terms])
+            terms = (term for term in dynamics.kernel_terms if not isinstance(term, PairTerm))
+            kernel = inputs.default_kernel([term.names for term in terms])
         if not isinstance(kernel, KernelExpression):
             return {"dynamics": kernel and "linear"}
         names = inputs.resolver.names
         is_plain = (type(k) is not KernelProduct and not k._period for k in kernel.terms(names))
-        if not all(is_plain) or min(kernel._term_probabilities(names)) < 1:
+        if not all(is_plain) or min(each.probability for each in kernel._roles(names)) < 1:
             raise InputError(
-                "The kernel of Varying cannot be periodic, a product or a Maybe. Put those in the "
-                "population's dynamics, and give Varying(dynamics=True) or a plain kernel."
+                "The kernel of Varying cannot be periodic, a product, a Maybe or Interactions. Put "
+                "those in the population's dynamics, and give Varying(dynamics=True) or a plain "
+                "kernel."
             )
         kernel = inputs.with_defaults(kernel)
         return {"dynamics": kernel, "basis": inputs.bases(kernel, self.basis)}

@@ -8,6 +8,7 @@ from gpssm.plots.curves import slices, transition
 from gpssm.plots.effects import push_response, terms
 from gpssm.plots.landscapes import basins, surfaces
 from gpssm.plots.networks import network
+from gpssm.plots.pairs import interactions
 from gpssm.plots.parameters import priors, traces
 from gpssm.plots.predictive import predictive_check, prior_draws
 from gpssm.plots.residuals import checks
@@ -24,6 +25,7 @@ __all__ = [
     "each_series",
     "forecast",
     "forest",
+    "interactions",
     "network",
     "one_series",
     "phase_space",

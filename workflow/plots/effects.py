@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from gpssm.analysis import linearisation
 from gpssm.analysis.draws import chosen
 from gpssm.analysis.one_series import for_series
-from gpssm.analysis.terms import term_curve, term_inputs
+from gpssm.analysis.terms import main_terms, term_curve, term_inputs
 from gpssm.analysis.units import UnitsName, units_of
 from gpssm.framework.arrays import require_level
 from gpssm.framework.errors import InputError
@@ -41,14 +41,15 @@ def terms(
     A term is centred on its mean over the data, and its other inputs stand at their means.
 
     Args:
-        terms: The terms to show, as `Fit.contributions` names them; by default all.
+        terms: The terms to show, as `Fit.contributions` names them; by default all, except the
+            pairs of `Interactions`.
         inputs: The inputs to vary; by default all that a term reads.
         states: The next states to show; by default all that a term feeds.
     """
     require_level(level)
     run = for_series(run_of(fit), series)
     scales = units_of(run, units)
-    reads, every_input = term_inputs(run), run.model.input_names
+    reads, every_input = (main_terms if terms is None else term_inputs)(run), run.model.input_names
     wanted = [list(reads)[position] for position in chosen(terms, list(reads), "term")]
     varied = [every_input[position] for position in chosen(inputs, every_input, "input")]
     picks, names = chosen(states, run.states, "state"), short_names(run.states)

@@ -9,8 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gpssm.analysis.checks.checker import LEVEL
+from gpssm.analysis.factors import is_exploratory
+from gpssm.analysis.interactions import pairs_of
 from gpssm.analysis.own_functions import has_linear_series
 from gpssm.reporting.differences import how_series_differ
+from gpssm.reporting.discoveries import what_interacts, what_measures_what
 from gpssm.reporting.findings import FORECAST_STEPS, SETBACKS, Findings
 from gpssm.reporting.influence import what_drives_what
 from gpssm.reporting.settling import Behaviour, where_it_settles, whether_it_cycles
@@ -78,13 +81,15 @@ def _claims(findings: Findings) -> list[Answer]:
     found = [Answer("Is the system nonlinear?", linearity.headline, linearity.details, caveat)]
     if not findings.converged:
         return found
-    return [
-        *found,
-        _claim(findings, "Where does it settle?", _settles),
-        _claim(findings, "Does it cycle?", _cycles),
-        _claim(findings, "What drives what?", _drives),
-        *([_claim(findings, "How do the series differ?", _differs)] if findings.varies else []),
+    questions = [
+        ("What do the states stand for?", _measures, is_exploratory(findings.run)),
+        ("Where does it settle?", _settles, True),
+        ("Does it cycle?", _cycles, True),
+        ("What drives what?", _drives, True),
+        ("What interacts?", _interacts, bool(pairs_of(findings.run))),
+        ("How do the series differ?", _differs, findings.varies),
     ]
+    return found + [_claim(findings, words, answer) for words, answer, asked in questions if asked]
 
 
 def _claim(findings: Findings, question: str, answer: Callable[[Findings], list[str]]) -> Answer:
@@ -195,6 +200,14 @@ def _cycles(findings: Findings) -> list[str]:
 
 def _drives(findings: Findings) -> list[str]:
     return what_drives_what(findings.run, findings.maps, findings.units)
+
+
+def _measures(findings: Findings) -> list[str]:
+    return what_measures_what(findings.run)
+
+
+def _interacts(findings: Findings) -> list[str]:
+    return what_interacts(findings.run)
 
 
 def _differs(findings: Findings) -> list[str]:

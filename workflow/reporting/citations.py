@@ -17,6 +17,9 @@ REFERENCES = {
     "Vehtari et al. 2021": "Vehtari, A., Gelman, A., Simpson, D., Carpenter, B. and Bürkner, P.-C. "
     "(2021). Rank-normalization, folding, and localization: an improved R-hat for assessing "
     "convergence of MCMC. Bayesian Analysis 16, 667–718.",
+    "Wilson et al. 2020": "Wilson, J. T., Borovitskiy, V., Terenin, A., Mostowsky, P. and "
+    "Deisenroth, M. P. (2020). Efficiently sampling functions from Gaussian process posteriors. "
+    "Proceedings of the 37th International Conference on Machine Learning, 10292–10302.",
 }
 
 

@@ -1,15 +1,19 @@
 """A fit's model as lines of mathematics."""
 
+from collections import Counter
 from collections.abc import Iterator
 
+from gpssm.dynamics.exact_gp import ExactGPDynamics
 from gpssm.dynamics.gp import GPDynamics
 from gpssm.dynamics.linear import LinearDynamics
+from gpssm.dynamics.pairs import pair_terms
 from gpssm.dynamics.varying.own_dynamics import own_dynamics
 from gpssm.framework.protocols import ExactObservations
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.kernels.stationary import Matern, SquaredExponential
 from gpssm.measurement.cfa import CFA
-from gpssm.reporting.wording import listed
+from gpssm.measurement.efa import EFA
+from gpssm.reporting.wording import counted, listed
 from gpssm.results.run import Run
 
 _SYMBOLS = {
@@ -75,7 +79,7 @@ def _dynamics(model: StateSpaceModel) -> Iterator[str]:
     def times(matrix: str, name: str) -> str:
         return f"{matrix} [{lagged(name)}]" if dynamics.lags > 1 else f"{matrix} {name}(t)"
 
-    if type(dynamics) not in (GPDynamics, LinearDynamics):
+    if type(dynamics) not in (GPDynamics, ExactGPDynamics, LinearDynamics):
         inputs = lagged("x") + f", {lagged('u')}" * bool(model.dynamics_covariates)
         yield f"x(t + 1) = f({inputs}) + η(t),  η ~ N(0, Q)"
         yield f"f is that of {type(dynamics).__name__}"
@@ -96,6 +100,8 @@ def _dynamics(model: StateSpaceModel) -> Iterator[str]:
 
 
 def _process(dynamics: GPDynamics) -> Iterator[str]:
+    for chance, count in Counter(term.probability for term in dynamics.optional_terms).items():
+        yield f"{counted(count, 'term')} of g may be absent, each with probability {1 - chance:.3g}"
     if not dynamics.is_shared:
         yield "gᵢ ~ GP(0, kᵢ(x, x′)), independently for each state i"
         return
@@ -103,6 +109,8 @@ def _process(dynamics: GPDynamics) -> Iterator[str]:
     kernels = [term.kernel for term in dynamics.kernel_terms]
     if len(kernels) > 1:
         yield f"k = the sum of {len(kernels)} kernels"
+        if pairs := pair_terms(dynamics.kernel_terms):
+            yield f"{len(pairs)} of them are for pairs of inputs, and are centred along both"
     elif type(kernels[0]) is SquaredExponential:
         yield "k(x, x′) = α² exp(−½ ‖(x − x′) / ρ‖²)"
     elif type(kernels[0]) is Matern:
@@ -111,13 +119,15 @@ def _process(dynamics: GPDynamics) -> Iterator[str]:
 
 def _measurement(run: Run) -> Iterator[str]:
     measurement = run.model.measurement
-    if type(measurement) is not CFA:
+    if type(measurement) not in (CFA, EFA):
         yield f"y(t) ~ p(y | x(t)), that of {type(measurement).__name__}"
         return
     terms = ["Λ x(t)", *["Γ w(t)"] * bool(measurement.covariates)]
     terms += ["ν"] * ("intercepts" in run.draws)
     errors = " + ε(t),  ε ~ N(0, R)" * (not measurement.offers(ExactObservations))
     yield f"y(t) = {' + '.join(terms)}{errors}"
+    if isinstance(measurement, EFA):
+        yield f"each free entry of Λ is 0 with probability {1 - measurement._chance_of_loading:.3g}"
     for name, family in measurement.families.items():
         kind = type(family).__name__
         yield _FAMILIES.get(kind, "{} follows from y by " + kind).format(name)

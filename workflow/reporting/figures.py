@@ -13,7 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.image import imsave
 
 from gpssm import plots
-from gpssm.analysis.terms import term_inputs
+from gpssm.analysis.interactions import pairs_of
+from gpssm.analysis.terms import main_terms
 from gpssm.dynamics.varying.own_dynamics import own_dynamics
 from gpssm.plots.parameters import free_elements
 from gpssm.plots.scene import scene_of
@@ -136,7 +137,10 @@ def _dynamics(findings: Findings) -> Iterator[Plan]:
             f"These are means. A loop is a state's effect on itself.{_doubt(findings)}"
         )
         yield Plan("Local effects", caption, partial(plots.network, **at))
-    reads = {term: inputs for term, inputs in term_inputs(run).items() if inputs}
+    if pairs_of(run):
+        caption = "Two inputs interact if the effect of one depends on the other."
+        yield Plan("Interactions", caption + _doubt(findings), partial(plots.interactions, run))
+    reads = {term: inputs for term, inputs in main_terms(run).items() if inputs}
     if len(reads) > 1 and min(map(len, reads.values())) == 1:
         most = int(np.searchsorted(np.cumsum([len(each) for each in reads.values()]), 6, "right"))
         shown, rest = _first(list(reads), max(most, 1), "terms")

@@ -51,10 +51,13 @@ def methods(findings: Findings) -> Methods:
     differences = f" The series differed by {_code(varying, brief=True)}." if varying else ""
     lines, symbols = equations(run) if run.has_model else ("", "")
     basis = " The Gaussian process was approximated by basis functions (Solin and Särkkä 2020)."
+    basis *= "HilbertBasis(" in dynamics
+    if "ExactGP(" in dynamics:
+        basis = " The Gaussian process was exact, and drawn as in Wilson et al. 2020."
     priors = "; ".join(_priors(run, model))
     half_t = " HalfT is the prior of Huang and Wand 2013." * ("HalfT(" in priors)
     paragraphs = [
-        f"{symbols}{basis * ('HilbertBasis(' in dynamics)} In gpssm's terms, the dynamics were "
+        f"{symbols}{basis} In gpssm's terms, the dynamics were "
         f"{dynamics}, and the measurement model was {measurement}.{differences}".strip(),
         f"The priors and fixed values, on the model's scale, were: {priors}.{half_t}",
         _sampling(run),
@@ -79,6 +82,7 @@ def _sampling(run: Run) -> str:
         for block, words in (
             ("StatesBlock(", "particle Gibbs (Lindsten et al. 2014)"),
             ("HamiltonianBlock(", "Hamiltonian Monte Carlo (Neal 2011)"),
+            ("CollapsedStatesBlock(", "Hamiltonian Monte Carlo (Neal 2011), with f integrated out"),
         )
         if block in blocks
     ]
@@ -259,4 +263,5 @@ def _code(node: Any, *, brief: bool = False) -> str:
         if not (item is None or item is False or item in ([], "", {"dict": []}))
         and not (brief and _is_setting(item, name))
     )
-    return f"{node.get('part') or node['class']}({', '.join(arguments)})"
+    name = (node.get("part") or node["class"]).replace("ExactGPDynamics", "GPDynamics")
+    return f"{name}({', '.join(arguments)})"

@@ -7,7 +7,9 @@ import pandas as pd
 
 from gpssm.analysis.checks.checking import checks_table
 from gpssm.analysis.equilibria import in_units
+from gpssm.analysis.factors import is_exploratory, loadings_table
 from gpssm.analysis.heterogeneity import TWO_STABLE
+from gpssm.analysis.interactions import pair_probabilities
 from gpssm.reporting.findings import FORECAST_STEPS, SETBACKS, Findings
 from gpssm.reporting.influence import local_effects
 from gpssm.reporting.settling import unit_note
@@ -33,8 +35,8 @@ class TextTable(NamedTuple):
 def tables(findings: Findings) -> list[TextTable]:
     """Those that have rows. The answers say why one is withheld, or could not be computed."""
     found = []
-    earned = [_equilibria, _effects, _differences, _forecast] if findings.converged else []
-    for make in (*earned, _comparison, _checks, _parameters):
+    earned = [_loadings, _equilibria, _effects, _pairs, _differences, _forecast]
+    for make in (*earned * findings.converged, _comparison, _checks, _parameters):
         try:
             found += make(findings)
         except SETBACKS:
@@ -94,6 +96,34 @@ def _effects(findings: Findings) -> list[TextTable]:
     )
     header = ["a rise in", *(f"on {name}" for name in findings.run.states)]
     return [TextTable("Local effects", caption, header, rows, table)]
+
+
+def _loadings(findings: Findings) -> list[TextTable]:
+    if not is_exploratory(run := findings.run):
+        return []
+    table = loadings_table(run)
+    rows = [
+        [
+            str(name),
+            *(f"{each.mean:z.2f} ({chance(each.probability)})" for each in own.itertuples()),
+        ]
+        for name, own in table.groupby("indicator", sort=False)
+    ]
+    caption = (
+        "Posterior means on the model's scale, with the probability that the loading is not 0. "
+        f"Those of the anchors are assumed.{_caution(findings)}"
+    )
+    return [TextTable("Loadings", caption, ["indicator", *run.states], rows, table)]
+
+
+def _pairs(findings: Findings) -> list[TextTable]:
+    table = pair_probabilities(findings.run)
+    rows = [
+        [f"{each.first} with {each.second}", f"{each.prior:.1%}", chance(each.probability)]
+        for each in table.head(10).itertuples()
+    ]
+    caption = f"The pairs of inputs that are likeliest to interact.{_caution(findings)}"
+    return [TextTable("Interactions", caption, ["pair", "prior", "posterior"], rows, table)]
 
 
 def _interval(lower: float, middle: float, upper: float) -> str:

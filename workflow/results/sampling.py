@@ -141,6 +141,7 @@ def sample(panel: Panel, model: Model, options: SamplingOptions) -> Run:
             positions=(),
             notes=(
                 *bound.dynamics.notes(),
+                *bound.measurement._notes(observations.y),
                 *preset_notes(options.sampler, bound),
                 *series_notes(sampler, bound),
             ),

@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 
 from gpssm.dynamics.equations_block import EquationsBlock
+from gpssm.dynamics.exact_gp import ExactGP, ExactGPDynamics
 from gpssm.dynamics.gp import GPDynamics
 from gpssm.dynamics.hilbert import HilbertBasis
 from gpssm.dynamics.inclusion import Bernoulli
@@ -22,6 +23,7 @@ from gpssm.framework.priors import HalfNormal, InverseGamma, LogNormal, Normal, 
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.framework.variation import SeriesLayout
 from gpssm.kernels.additive import Additive
+from gpssm.kernels.interactions import Interactions
 from gpssm.kernels.maybe import Maybe
 from gpssm.kernels.periodic import Periodic
 from gpssm.kernels.rational_quadratic import RationalQuadratic
@@ -29,12 +31,14 @@ from gpssm.kernels.stationary import Matern, SquaredExponential
 from gpssm.measurement.censored import Censored
 from gpssm.measurement.censored_block import CensoredStatesBlock
 from gpssm.measurement.cfa import CFA
+from gpssm.measurement.efa import EFA
 from gpssm.measurement.exact import ExactEffectsBlock
 from gpssm.measurement.families import Count, Ordinal
 from gpssm.measurement.items import DiscreteItemsBlock
 from gpssm.measurement.level_blocks import LevelsBlock, LevelShiftBlock
 from gpssm.measurement.noise_trade import NoiseTradeBlock
 from gpssm.modelling.varying import Varying
+from gpssm.samplers.collapsed_states import CollapsedStatesBlock
 from gpssm.samplers.dynamics_blocks import (
     CollapsedHyperparametersBlock,
     DynamicsBlock,
@@ -73,6 +77,7 @@ class Entry:
 
 _KERNEL = "amplitude lengthscale inputs per_input"
 _REGRESSION = "noise lags covariates covariate_scale coefficient_scale intercept layout"
+_FACTORS = "loadings noise diagonal covariates covariate_effects intercepts families layout"
 _FILTER = "particles resampler ancestors"
 
 REGISTRY = {
@@ -97,6 +102,7 @@ REGISTRY = {
     ),
     "Additive": Entry(Additive, "kernel"),
     "Maybe": Entry(Maybe, "kernel probability"),
+    "Interactions": Entry(Interactions, "kernel pairs probability"),
     "Bernoulli": Entry(Bernoulli, "probability"),
     "InclusionBlock": Entry(InclusionBlock),
     "KernelProduct": Entry(KernelProduct, f"{_KERNEL} factors"),
@@ -108,10 +114,11 @@ REGISTRY = {
     "GPDynamics": Entry(GPDynamics, f"{_REGRESSION} kernel basis mean"),
     "HilbertBasis": Entry(HilbertBasis, "size boundary centre", added="periods"),
     "LinearDynamics": Entry(LinearDynamics, f"{_REGRESSION} coefficients"),
-    "CFA": Entry(
-        CFA,
-        "structure loadings noise diagonal covariates covariate_effects intercepts families layout",
-    ),
+    "ExactGP": Entry(ExactGP, "max_rows"),
+    "ExactGPDynamics": Entry(ExactGPDynamics, f"{_REGRESSION} kernel basis mean"),
+    "CollapsedStatesBlock": Entry(CollapsedStatesBlock, "steps"),
+    "CFA": Entry(CFA, f"structure {_FACTORS}"),
+    "EFA": Entry(EFA, f"states indicators anchors probability {_FACTORS}"),
     "Ordinal": Entry(Ordinal, "intercept categories first last after"),
     "Censored": Entry(Censored, "intercept low high scaled moments"),
     "CensoredStatesBlock": Entry(CensoredStatesBlock),

@@ -19,7 +19,9 @@ from gpssm.framework.state_space import StateSpaceModel
 from gpssm.kernels.stationary import SquaredExponential
 from gpssm.measurement.cfa import CFA
 from gpssm.modelling.model import Model
-from gpssm.samplers.presets import choose_sampler
+from gpssm.samplers.assembly import with_own_blocks
+from gpssm.samplers.dynamics_blocks import DynamicsBlock
+from gpssm.samplers.measurement_blocks import LoadingsBlock, MeasurementNoiseBlock
 from gpssm.testing.assertions import called, require, require_instance, same
 from gpssm.testing.joint import JointDistribution, joint_test, pilot_tuning
 
@@ -82,7 +84,8 @@ def check_block(
     # A dropped Jacobian shifts the logs by half their squared jump, so small jumps need repeating.
     enough = [np.argmax(each >= min(0.15, 0.6 * each[-1])) + 1 for each in travels.values()]
     parameters = joint.model.parameters
-    joint.nudged = [key for key in travels if key != "states" and parameters[key].support != "real"]
+    if not any(each.is_auxiliary for each in parameters.values()):  # There is a joint density.
+        joint.nudged = [k for k in travels if k != "states" and parameters[k].support != "real"]
     return joint_test(
         joint,
         blocks * (int(max(enough, default=7)) | 1),  # An even number of flips would cancel.
@@ -99,7 +102,11 @@ def _travels(
     joint: JointDistribution, blocks: list[GibbsBlock], tuning: Values, chains: int
 ) -> dict[str, Array]:
     """For what moves, the mean squared distance after 1 to 7 steps; in logs, where positive."""
-    vectors = {name: Unconstrained([each]) for name, each in joint.model.parameters.items()}
+    vectors = {
+        name: Unconstrained([each])
+        for name, each in joint.model.parameters.items()
+        if not each.is_auxiliary
+    }
     points: dict[str, list[Array]] = {name: [] for name in ("states", *vectors)}
     for _ in range(chains):
         data, values = joint.draw()
@@ -117,8 +124,8 @@ def _travels(
 
 def _redrawing(block: GibbsBlock, model: StateSpaceModel) -> list[GibbsBlock]:
     stale = set(block.integrates_out(model)) & set(model.unknowns)
-    followers = []
-    for other in choose_sampler("failenschmid", model).blocks if stale else ():
+    followers, own = [], with_own_blocks([], model)
+    for other in (DynamicsBlock(), MeasurementNoiseBlock(), LoadingsBlock(), *own):
         if stale & set(other.redraws(model)) and not stale & set(other.reads(model)):
             followers.append(other)
             stale -= set(other.redraws(model))

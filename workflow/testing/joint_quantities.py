@@ -54,7 +54,7 @@ def _kinds(
     for name, parameter in model.parameters.items():
         free = np.tril(parameter.free) if parameter.support == "covariance" else parameter.free
         elements = list(Variable(dict(parameter.coords), free).rows(name))
-        if not elements:
+        if not elements or parameter.is_auxiliary:
             continue
         stack = np.array([draw.values[name] for draw in draws])
         shown = elements if parameter.summarised else elements[:_FEW]

@@ -14,6 +14,7 @@ from gpssm.framework.kernel import Kernel, KernelExpression, covariance_of
 from gpssm.framework.part import still_holds
 from gpssm.framework.priors import Prior
 from gpssm.framework.spectra import covariance_from_spectrum
+from gpssm.kernels.interactions import Interactions
 from gpssm.kernels.stationary import SquaredExponential
 from gpssm.testing.assertions import (
     called,
@@ -62,7 +63,9 @@ def check_kernel(
     if not len(dimensions):
         raise InputError("dimensions is empty. List the numbers of inputs to try, such as (1, 2).")
     rng = np.random.default_rng(seed)
-    terms = kernel.terms(lambda inputs: tuple(inputs or ("x",)))
+    terms = kernel.terms(
+        lambda inputs: tuple(inputs or ("x", "y")[: 1 + isinstance(kernel, Interactions)])
+    )
     for term in (factor for each in terms for factor in getattr(each, "factors", [each])):
         for dimension in dimensions:
             require_count("Each of dimensions", dimension, 1)

@@ -1,0 +1,162 @@
+"""The Gibbs block for states whose f is integrated out, so that they are not Markov."""
+
+import math
+from collections.abc import Collection
+from typing import cast
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+from scipy.linalg import cho_solve, solve_triangular
+
+from gpssm.framework.arrays import Array, Values, plain
+from gpssm.framework.block import GibbsBlock, Info
+from gpssm.framework.chain_state import ChainState
+from gpssm.framework.observations import Observations
+from gpssm.framework.parameters import ParameterGroup
+from gpssm.framework.protocols import CollapsedPaths, GaussianInformation
+from gpssm.framework.random_walk import (
+    NUMERICAL_FAILURES,
+    RandomWalk,
+    Unconstrained,
+    acceptance_probability,
+    require_support,
+)
+from gpssm.framework.state_space import StateSpaceModel
+from gpssm.framework.surfaces import GaussianResponses
+from gpssm.samplers.collapsed import Collapsed
+from gpssm.samplers.dynamics_blocks import check_steps_or_auto
+from gpssm.samplers.path_target import Approximation, PathTarget
+
+_RECORD, _CENTRE = "collapsed states", "collapsed states:centre"
+_FIRST_RECORD = np.array([0.0, math.log(0.3)])  # The calls so far, and the log step.
+_ACCEPTANCE, _TURN, _MOST_STEPS = 0.75, 2.0, 30
+_MOST_TRIES = 6
+
+
+@attrs.frozen(kw_only=True)
+class CollapsedStatesBlock(GibbsBlock):
+    """Hamiltonian Monte Carlo on all states, with the f of an `ExactGP` integrated out.
+
+    Its mass is the curvature at a path that warm-up learns. Before it, both noises and the
+    hyperparameters take a random walk that carries the path along. A `DynamicsBlock` must follow.
+
+    Attributes:
+        steps: The mean number of leapfrog steps. `"auto"` follows the step that warm-up finds.
+    """
+
+    steps: int | str = attrs.field(default="auto", converter=plain, validator=check_steps_or_auto)
+
+    def updates(self, model: StateSpaceModel) -> Collection[str]:
+        return ("states",)
+
+    def integrates_out(self, model: StateSpaceModel) -> Collection[str]:
+        return Collapsed(model).dynamics.weight_names()
+
+    def redraws(self, model: StateSpaceModel) -> Collection[str]:
+        return ()
+
+    def unmet_need(self, model: StateSpaceModel) -> str | None:
+        if not model.dynamics.offers(CollapsedPaths):
+            return "It needs GPDynamics(basis=ExactGP()). Use a StatesBlock."
+        if not model.measurement.offers(GaussianInformation):
+            return (
+                f"{type(model.measurement).__name__} has no `information`, as in "
+                "GaussianInformation, and ExactGP needs that. Add it, or use a HilbertBasis."
+            )
+        return None
+
+    def step(
+        self, rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState
+    ) -> tuple[ChainState, Info]:
+        target = PathTarget(model, data, state.values)
+        state = state.updated(states=target.states)
+        if not target.free.any():
+            return state, {}
+        calls, log_step = state.tuning.get(_RECORD, _FIRST_RECORD).tolist()
+        centre = state.tuning.get(_CENTRE)
+        if centre is None:
+            centre = data.remember(("guess", model.layout), lambda: model.guess_states(data))
+        state, target, near = _carried(rng, model, data, state, centre)
+        size, (wider, longer, test) = math.exp(log_step), rng.random(3).tolist()
+        mean = min(_TURN / size, _MOST_STEPS) if isinstance(self.steps, str) else self.steps
+        steps = max(1, round(mean * (0.5 + longer)))
+        try:
+            states, chance = _trajectory(
+                rng, target, state["states"], near.factor, size * math.exp(wider - 0.5), steps
+            )
+        except NUMERICAL_FAILURES:
+            chance = 0.0
+        if test < chance:
+            state = state.updated(states=states)
+        if state.adapting:
+            log_step += max((calls + 2) ** -0.6, 0.03) * (chance - _ACCEPTANCE)
+            centre = centre + max(1 / (calls + 1), 0.03) * (state["states"] - centre)
+            record = np.array([calls + 1, max(log_step, -12)])
+            state = state.tuned({_RECORD: record, _CENTRE: centre})
+        return state, {"acceptance": chance, "steps": steps, "step_size": size}
+
+
+def _walked(model: StateSpaceModel) -> list[ParameterGroup]:
+    """The priors of both noises and of the hyperparameters. Each one's first member moves."""
+    groups: list[ParameterGroup] = [model.noise, *Collapsed(model).dynamics.hyperparameters()]
+    if model.measurement.offers(GaussianResponses):
+        groups.append(cast(GaussianResponses, model.measurement).error_covariance())
+    return [group for group in groups if group.members[0].free.any()]
+
+
+def _carried(
+    rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState, centre: Array
+) -> tuple[ChainState, PathTarget, Approximation]:
+    """A random walk on `_walked`, in which the path keeps its place in the approximation."""
+    groups, target = _walked(model), PathTarget(model, data, state.values)
+    vector, near = Unconstrained([group.members[0] for group in groups]), target.near(centre)
+    if not vector.size:
+        return state, target, near
+    shocks = near.factor.T @ (target.states[target.free] - near.mean)
+
+    def log_density(values: Values, target: PathTarget, near: Approximation) -> float:
+        total = sum(group.log_prior(values) for group in groups)
+        return total + target.log_density(values["states"]) - _log_volume(near.factor)
+
+    def moved(point: Array) -> tuple[float, tuple[Values, PathTarget, Approximation]]:
+        changes, log_jacobian = vector.unpack(point)
+        values = {**state.values, **changes}
+        require_support(sum(group.log_prior(values) for group in groups))
+        near = (target := PathTarget(model, data, values)).near(centre)
+        values["states"] = target.states.copy()
+        values["states"][target.free] = near.mean + solve_triangular(
+            near.factor, shocks, lower=True, trans="T", check_finite=False
+        )
+        return log_jacobian + log_density(values, target, near), (values, target, near)
+
+    point = vector.pack(state.values)
+    here = vector.unpack(point)[1] + log_density(state.values, target, near)
+    walk = RandomWalk(state, _RECORD, vector.size, first_step=0.15)
+    current = here, (state.values, target, near)
+    values, target, near = walk.run(rng, point, current, moved, min(vector.size, _MOST_TRIES))[1]
+    return walk.stored(state.updated(values)), target, near
+
+
+def _log_volume(factor: Array) -> float:
+    return float(np.log(factor.diagonal()).sum())
+
+
+def _trajectory(
+    rng: Generator, target: PathTarget, start: Array, factor: Array, size: float, steps: int
+) -> tuple[Array, float]:
+    """Where leapfrog steps end under the mass `factor` × its transpose, and the chance to go."""
+
+    def velocity() -> Array:
+        return np.asarray(cho_solve((factor, True), momentum, check_finite=False))
+
+    states, shock = start.copy(), rng.standard_normal(len(factor))
+    momentum, (here, gradient) = factor @ shock, target(states)
+    for _ in range(steps):
+        momentum += size / 2 * gradient
+        states[target.free] += size * velocity()
+        there, gradient = target(states)
+        momentum += size / 2 * gradient
+    return states, acceptance_probability(
+        there - here + (shock @ shock - momentum @ velocity()) / 2
+    )
