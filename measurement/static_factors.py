@@ -1,7 +1,6 @@
 """Factor analysis that ignores time: it picks anchors, and suggests how many states there are."""
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from gpssm.framework.arrays import Array
 
@@ -38,6 +37,8 @@ def suggested_count(values: Array) -> int:
 
 def purest_columns(values: Array, count: int) -> list[int]:
     """For each of `count` factors, a column that loads much on it and little on others. Sorted."""
+    from scipy.optimize import linear_sum_assignment
+
     sizes = np.abs(_promax(_principal_axes(_correlations(values), count)))
     others = np.sqrt(np.maximum(np.square(sizes).sum(axis=1, keepdims=True) - sizes**2, 0))
     return sorted(linear_sum_assignment(sizes - 2 * others, maximize=True)[0].tolist())

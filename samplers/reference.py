@@ -125,13 +125,15 @@ class Reference:
         mean, cov = model.initial_moments
         self.initial = mean, inverse(cov) if cov[0, 0] else None
         self._surface = self.new_surface()
-        self._first = self._unlearned(model.guess_states(data))
+        self._first = self._unlearned(guess := model.guess_states(data))
         self._tuning: Values | None = None
         self._learned = self._first
         self._steppers: dict[tuple[Any, bytes], Any] = {}
         surface = self._surface
         surface.pulls[:, : self._rows] = 1.0
-        self._at(self._first.moments.centres, surface.weights)
+        # Points away from the origin, and not the data's: Geweke's test redraws those all the time.
+        spread, waves = model.layout.state_spread, np.cos(np.indices(guess.shape).sum(axis=0))
+        self._at(self._lagged(spread.centres + waves * spread.scales), surface.weights)
         surface.pull_back()
         self.basis = float(np.abs(surface.gradient).sum()) + surface.weights.size
 

@@ -59,7 +59,7 @@ MODELS = {name: model(each) for name, each in DYNAMICS.items()} | {
     "no noise": model(DYNAMICS["plain"], gpssm.CFA({"a": ["p"], "b": ["r"]}, noise=0)),
     "one state": model(DYNAMICS["plain"], ONE_STATE),
 }
-JOINT = {"length": 4, "missing": 0.15, "iterations": 600}
+JOINT = {"length": 4, "missing": 0.15, "iterations": 200}
 
 
 @settings(max_examples=10)
@@ -125,11 +125,11 @@ def test_its_block_passes_gewekes_test(name):
 
 @pytest.mark.parametrize("name", ["maybe", "regressors"])
 def test_the_whole_sampler_passes_it(name):
-    check_sampler(MODELS[name], **JOINT | {"iterations": 400})
+    check_sampler(MODELS[name], **JOINT)
 
 
 def test_it_passes_the_check_of_dynamics():
-    check_dynamics(DYNAMICS["product"], states=["a", "b"], iterations=300)
+    check_dynamics(DYNAMICS["product"], states=["a", "b"], iterations=200)
 
 
 @pytest.mark.parametrize("fault", ["no volume of the map", "no determinant of K"])

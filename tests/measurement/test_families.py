@@ -153,7 +153,7 @@ def test_new_data_with_an_unknown_category_are_refused():
         ({"categories": 1}, "List 2 to"),
         ({"categories": 10**12}, "List 2 to"),
         ({"categories": [3, 2, 1]}, "rising order"),
-        ({"categories": ["low", "high"]}, "number"),
+        ({"categories": ["low", "Low"]}, "different words"),
         ({"first": 1, "last": 0}, "first below last"),
         ({"first": [0, 1]}, "one number"),
         ({"categories": 2, "first": 0, "last": 1}, "only one fixed threshold"),

@@ -10,6 +10,7 @@ from gpssm.measurement.responses import FactorResponses
 from gpssm.samplers import guided
 from gpssm.samplers.reference import Reference
 from gpssm.testing import check_block
+from gpssm.testing.joint import JointDistribution, pilot_tuning
 
 HAMILTONIAN, GUIDED = gpssm.HamiltonianBlock(), gpssm.GuidedNoiseBlock(steps=3)
 FITTED = gpssm.FittedHyperparametersBlock(steps=3)
@@ -28,6 +29,16 @@ def test_each_move_passes_with_each_kind_of_model(block, name):
 @pytest.mark.parametrize("name", ["half-t", "sum", "linear"])
 def test_the_fitted_hyperparameters_pass(name):
     check(FITTED, name)
+
+
+def test_what_the_pilot_learned_serves_other_data_so_that_f_follows():
+    joint = JointDistribution(MODELS["one state"], 4, 2, 0.15, 0)
+    tuning, moved = pilot_tuning(joint, [GUIDED], 600), 0
+    for data, values in (joint.draw() for _ in range(10)):
+        after = GUIDED.step(joint.rng, joint.model, data, gpssm.ChainState(values, tuning=tuning))
+        f = [joint.model.dynamics.transition(joint.points, v) for v in (values, after[0].values)]
+        moved += not np.allclose(*f, rtol=1e-8)
+    assert moved > 2
 
 
 def fails(block, name):

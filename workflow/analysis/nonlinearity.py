@@ -173,10 +173,7 @@ def _result(run: Run, chains: ChainCollector, has_settled: bool) -> Nonlinearity
             f"max_iterations={max(10 * chains.stage.iterations, 20_000)})."
         )
     if judged(run).advice:
-        caveats.append(
-            "The fit has not converged, so read the test of nonlinearity with caution. "
-            "fit.extend() runs it on."
-        )
+        caveats.append("The fit has not converged, so read the test of nonlinearity with caution.")
     return Nonlinearity(
         probability=float(next(v for key, v in stats.items() if key.endswith(":any_term")).mean()),
         error=_error(_is_nonlinear(chains.stage, draws)),

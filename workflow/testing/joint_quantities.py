@@ -38,7 +38,7 @@ def rank_features(
     """
     kinds = [kind for kind in _kinds(model, design, points, draws) if kind]
     ranks = {
-        name: (2 * stats.rankdata(column, nan_policy="omit") - 1) / len(column) - 1
+        name: (2 * stats.rankdata(_rounded(column), nan_policy="omit") - 1) / len(column) - 1
         for kind in kinds
         for name, column in kind.items()
     }
@@ -46,6 +46,12 @@ def rank_features(
     spreads = {f"the spread of {name}": rank**2 for name, rank in ranks.items()}
     products = {f"the correlation of {a} with {b}": ranks[a] * ranks[b] for a, b in pairs}
     return ranks | spreads | products
+
+
+def _rounded(column: Array) -> Array:
+    """What a block holds fixed up to rounding error must tie, or that error would be judged."""
+    mantissas, exponents = np.frexp(column)
+    return np.asarray(np.ldexp(mantissas.round(9), exponents))
 
 
 def _kinds(

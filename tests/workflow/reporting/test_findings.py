@@ -94,12 +94,18 @@ def test_series_that_each_keep_to_one_well_do_not_show_two_stable_states():
     assert "no series ever moves from one to another" in said(fit)
 
 
+def test_a_linear_equilibrium_that_the_data_shun_is_no_usual_level():
+    x = np.random.default_rng(0).normal(np.repeat([0.96, -0.96] * 3, 20), 0.2)
+    shunned = "the data gather on both sides of it"
+    assert shunned in said(known(Wells(), pd.DataFrame({"x": x})), 0.1)
+    assert shunned not in said(known(Wells(), pd.DataFrame({"x": np.abs(x)})), 0.1)
+
+
 def test_where_the_evidence_favours_linear_dynamics_wiggles_are_not_listed():
     findings = findings_of(wells(1), 0.1)
     text = " ".join(sentences(findings))
     assert "The evidence favours linear dynamics" in text
     assert "stable states" not in text
-    assert "the data gather on both sides of it" in text
     assert len(tables(findings)[0].rows) == 1
     assert len(wells(1).equilibria()) == 3
     assert "their probability is only 70%" in said(wells(1), 0.7)

@@ -105,7 +105,8 @@ def test_an_interruption_before_any_draw_says_so():
 
 def test_the_bar_goes_to_a_terminals_standard_error_and_only_if_wanted(monkeypatch, capsys):
     short_fit(None, linear())
-    assert capsys.readouterr() == ("", "")
+    out, err = capsys.readouterr()
+    assert (out, err.split()[0], "Sampling" in err) == ("", "States:", False)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     monkeypatch.setenv("TERM", "xterm")
     short_fit(None, linear(), progress=False)

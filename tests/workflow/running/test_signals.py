@@ -34,7 +34,7 @@ def action(state):
 
 fit = short_fit(
     table()[["a"]], sampler=watched(action), draws=200, jobs=int(os.environ["JOBS"]),
-    checkpoint=os.environ["CHECKPOINT"],
+    checkpoint=os.environ["CHECKPOINT"], progress=False,
 )
 fit.save(os.environ["CHECKPOINT"] + ".nc")
 print(*fit.warnings)
