@@ -4,13 +4,17 @@ LAYERS := framework kernels dynamics measurement samplers workflow
 SOURCES := pyproject.toml setup.py \
 	$(shell find $(LAYERS) -type f ! -name '*.pyc' ! -name '*.so')
 
-.PHONY: demo test lint docs packaging
+.PHONY: demo test quick lint docs packaging
 
 demo: .venv/data.installed
-	$(BIN)/gpssm demo lynx-hare
+	$(BIN)/gpssm demo lynx-hare --out results/demo --overwrite
 
 test: .venv/dev.installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal
+
+quick: .venv/dev.installed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 8 tests/framework tests/workflow/data \
+		tests/dynamics/test_gp.py tests/samplers/test_sweep.py tests/workflow/api tests/test_public_api.py
 
 lint: .venv/dev.installed
 	$(BIN)/ruff check .

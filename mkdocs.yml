@@ -18,6 +18,8 @@ plugins:
             show_root_heading: true
             show_source: false
             separate_signature: true
+            members: false
+            members_order: source
             inherited_members: true
             filters: ["!^_"]
             docstring_options: {warn_unknown_params: false, warn_missing_types: false}
@@ -33,7 +35,9 @@ nav:
       - saving.md
       - command-line.md
       - troubleshooting.md
+      - publishing.md
+      - upgrading.md
   - Models: [model.md, dynamics.md, measurement.md, varying.md, priors.md]
   - Methods: [samplers.md, extending.md, checks.md, studies.md, architecture.md]
-  - Evidence: [accuracy.md, system-identification.md, calibration.md, svensson.md, speed.md]
+  - Evidence: [accuracy.md, calibration.md, speed.md]
   - reference.md

@@ -3,7 +3,7 @@
     python benchmarks/exact_gp.py [lynx-hare] [simulated] [cost]
 
 Both fits have default priors and run until converged. f is compared at the posterior mean states
-of 40 transitions. The cost is the CPU time of an iteration, on the simulated system with two states.
+of 40 transitions. The cost is the CPU time of an iteration, on a simulated system of two states.
 """
 
 import sys
@@ -56,9 +56,8 @@ def cost():
             for _ in range(20):
                 state = run.sampler.step(rng, run.model, run.data, state)[0]
             times.append(50 * (time.process_time() - began))
-        print(
-            f"{length} rows: exact {times[0]:.1f} ms, basis {times[1]:.1f} ms, {np.divide(*times):.0f}×"
-        )
+        exact, basis = times
+        print(f"{length} rows: exact {exact:.1f} ms, basis {basis:.1f} ms, {exact / basis:.0f}×")
 
 
 if __name__ == "__main__":

@@ -3,8 +3,8 @@
     python benchmarks/exploratory_factors.py [--sets 20]
 
 Eight items load on two factors. One loads on both and one is pure noise, and each data set has them
-in another order. There are 200 rows, and the errors' SD is 0.6. All fits have default priors and run
-until converged. Finished ones are kept in results/exploratory-factors.
+in another order. There are 200 rows, and the errors' SD is 0.6. All fits have default priors and
+run until converged. Finished ones are kept in results/exploratory-factors.
 """
 
 import argparse

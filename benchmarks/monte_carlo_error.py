@@ -18,15 +18,13 @@ from convergence import LIMIT
 from scipy import stats
 
 import gpssm
-from gpssm.cli.demos import bistable, lynx_hare
 
-DEMOS = {"bistable": bistable, "lynx-hare": lynx_hare}
 POINTS = np.array([[-1, -1], [-0.5, 1], [0, 0], [0.5, -0.5], [1, 1]])
 
 
 def one_fit(demo, seed):
-    fit, began = gpssm.fit, time.process_time()
-    fit = fit(DEMOS[demo](), time="time", seed=seed, jobs=1, progress=False, **LIMIT)
+    data, fit, began = gpssm.example_data(demo), gpssm.fit, time.process_time()
+    fit = fit(data, time=data.columns[0], seed=seed, jobs=1, progress=False, **LIMIT)
     seconds, summary = time.process_time() - began, fit.summary()
     means, errors = summary["mean"].to_dict(), dict(summary["sd"] / summary["ess_bulk"] ** 0.5)
     states = fit.posterior["states"].values[:, :, ::20]
@@ -42,7 +40,7 @@ def one_fit(demo, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("demo", choices=DEMOS)
+    parser.add_argument("demo", choices=["bistable", "lynx-hare"])
     parser.add_argument("--seeds", type=int, default=20)
     given, folder = parser.parse_args(), ROOT / "results" / "monte-carlo-error"
     fits = pd.DataFrame(

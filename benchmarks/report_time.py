@@ -15,7 +15,6 @@ from common import timed_fit
 
 import gpssm
 from gpssm.analysis.checks.checking import check_data, with_checks
-from gpssm.cli import demos
 
 
 def seconds(function, *args, **options):
@@ -43,5 +42,5 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="*", type=Path)
     tables = {file.name: gpssm.read_table(file) for file in parser.parse_args().files}
-    for name, table in (tables or {"bistable": demos.bistable()}).items():
+    for name, table in (tables or {"bistable": gpssm.example_data("bistable")}).items():
         print(f"{name}: {shares(table)}", flush=True)

@@ -92,6 +92,13 @@ class Rescalable(Protocol):
         """
 
 
+class DirectIndicators(Protocol):
+    """A measurement model in which each state may have just one indicator."""
+
+    def direct_loadings(self) -> Array | None:
+        """(states,), if indicator i is state i times this, plus an error with a free variance."""
+
+
 class ShiftableEffects(Protocol):
     """A measurement model whose covariates' effects can take up a part C u of the states."""
 

@@ -289,5 +289,10 @@ class CFA(FactorOptions):
         responses = self._bound.equations.centred_responses(data, values)
         return responses.take(self._anchors, axis=1) / self._anchor_loadings
 
+    def direct_loadings(self) -> Array | None:
+        size, noise = len(self.states), self._bound.equations.noise
+        is_direct = np.array_equal(self._mask != 0, np.eye(size)) and len(noise.singles) == size
+        return self._mask.diagonal() if is_direct and not self.families else None
+
     def observed_states(self, data: Observations, values: Values) -> Array:
         return self.anchor_paths(data, values)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from functools import partial
 from typing import cast
 
 import attrs
@@ -16,21 +17,19 @@ from gpssm.framework.observations import Observations
 from gpssm.framework.parameters import ParameterGroup
 from gpssm.framework.protocols import CollapsedPaths, GaussianInformation
 from gpssm.framework.random_walk import (
-    NUMERICAL_FAILURES,
     RandomWalk,
     Unconstrained,
-    acceptance_probability,
     require_support,
 )
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.framework.surfaces import GaussianResponses
 from gpssm.samplers.collapsed import Collapsed
 from gpssm.samplers.dynamics_blocks import check_steps_or_auto
+from gpssm.samplers.leapfrog import StepSize, trajectory
 from gpssm.samplers.path_target import Approximation, PathTarget
 
 _RECORD, _CENTRE = "collapsed states", "collapsed states:centre"
-_FIRST_RECORD = np.array([0.0, math.log(0.3)])  # The calls so far, and the log step.
-_ACCEPTANCE, _TURN, _MOST_STEPS = 0.75, 2.0, 30
+_TURN, _MOST_STEPS = 2.0, 30
 _MOST_TRIES = 6
 
 
@@ -73,27 +72,21 @@ class CollapsedStatesBlock(GibbsBlock):
         state = state.updated(states=target.states)
         if not target.free.any():
             return state, {}
-        calls, log_step = state.tuning.get(_RECORD, _FIRST_RECORD).tolist()
+        step = StepSize.of(state.tuning, _RECORD)
         centre = state.tuning.get(_CENTRE)
         if centre is None:
             centre = data.remember(("guess", model.layout), lambda: model.guess_states(data))
         state, target, near = _carried(rng, model, data, state, centre)
-        size, (wider, longer, test) = math.exp(log_step), rng.random(3).tolist()
+        size, (wider, longer, test) = math.exp(step.log_size), rng.random(3).tolist()
         mean = min(_TURN / size, _MOST_STEPS) if isinstance(self.steps, str) else self.steps
         steps = max(1, round(mean * (0.5 + longer)))
-        try:
-            states, chance = _trajectory(
-                rng, target, state["states"], near.factor, size * math.exp(wider - 0.5), steps
-            )
-        except NUMERICAL_FAILURES:
-            chance = 0.0
+        jittered = size * math.exp(wider - 0.5)
+        states, chance = _moved(rng, target, state["states"], near.factor, jittered, steps)
         if test < chance:
             state = state.updated(states=states)
         if state.adapting:
-            log_step += max((calls + 2) ** -0.6, 0.03) * (chance - _ACCEPTANCE)
-            centre = centre + max(1 / (calls + 1), 0.03) * (state["states"] - centre)
-            record = np.array([calls + 1, max(log_step, -12)])
-            state = state.tuned({_RECORD: record, _CENTRE: centre})
+            centre = centre + max(1 / (step.calls + 1), 0.03) * (state["states"] - centre)
+            state = state.tuned({_RECORD: step.after(chance), _CENTRE: centre})
         return state, {"acceptance": chance, "steps": steps, "step_size": size}
 
 
@@ -142,21 +135,22 @@ def _log_volume(factor: Array) -> float:
     return float(np.log(factor.diagonal()).sum())
 
 
-def _trajectory(
-    rng: Generator, target: PathTarget, start: Array, factor: Array, size: float, steps: int
+def _moved(
+    rng: Generator, target: PathTarget, states: Array, factor: Array, size: float, steps: int
 ) -> tuple[Array, float]:
-    """Where leapfrog steps end under the mass `factor` × its transpose, and the chance to go."""
+    """Where a trajectory ends under the mass `factor` × its transpose, and the chance to go."""
 
-    def velocity() -> Array:
-        return np.asarray(cho_solve((factor, True), momentum, check_finite=False))
+    def whole(free: Array) -> Array:
+        found = states.copy()
+        found[target.free] = free
+        return found
 
-    states, shock = start.copy(), rng.standard_normal(len(factor))
-    momentum, (here, gradient) = factor @ shock, target(states)
-    for _ in range(steps):
-        momentum += size / 2 * gradient
-        states[target.free] += size * velocity()
-        there, gradient = target(states)
-        momentum += size / 2 * gradient
-    return states, acceptance_probability(
-        there - here + (shock @ shock - momentum @ velocity()) / 2
+    end, chance = trajectory(
+        lambda free: target(whole(free)),
+        partial(cho_solve, (factor, True), check_finite=False),
+        states[target.free],
+        factor @ rng.standard_normal(len(factor)),
+        size,
+        steps,
     )
+    return whole(end), chance

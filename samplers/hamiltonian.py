@@ -18,11 +18,10 @@ from gpssm.framework.state_space import StateSpaceModel
 from gpssm.framework.surfaces import GaussianResponses, SmoothLikelihood
 from gpssm.samplers._hamiltonian import Trajectory
 from gpssm.samplers.dynamics_blocks import check_steps_or_auto
+from gpssm.samplers.leapfrog import StepSize
 from gpssm.samplers.reference import Reference, WeightsInUse, need_of_dynamics
 
 _KEY = "hamiltonian"
-_FIRST_RECORD = np.array([0.0, math.log(0.2)])  # The calls so far, and the log step.
-_ACCEPTANCE = 0.75
 _TURN = 3.5  # Times `slowness`: about half a period of the slowest direction.
 _CHEAP_STEPS, _MOST_STEPS = 50, 200
 
@@ -110,8 +109,8 @@ class _Stepper:
         if state.adapting:
             state = self._reference.learn(state)
         likelihood, slowness = self.place(state)  # It reads nothing that moves.
-        calls, log_step = state.tuning.get(_KEY, _FIRST_RECORD).tolist()
-        size, (wider, longer, test) = math.exp(log_step), rng.random(3).tolist()
+        step = StepSize.of(state.tuning, _KEY)
+        size, (wider, longer, test) = math.exp(step.log_size), rng.random(3).tolist()
         mean = _steps_worth_taking(slowness / size) if wanted == "auto" else wanted
         steps = max(1, round(mean * (0.5 + longer)))
         chance = self.trajectory.run(rng, size * math.exp(0.8 * (wider - 0.5)), steps)
@@ -124,9 +123,8 @@ class _Stepper:
             if likelihood.latents is not None:
                 state = state.updated(likelihood.latents(rng, state.values))
         if state.adapting:
-            log_step += max((calls + 2) ** -0.6, 0.03) * (chance - _ACCEPTANCE)
-            record = np.array([calls + 1, max(log_step, -12.0)])
-            state = state.tuned({_KEY: record} | work.counted(state.tuning, _KEY, steps))
+            work_done = work.counted(state.tuning, _KEY, steps)
+            state = state.tuned({_KEY: step.after(chance)} | work_done)
         return state, {"acceptance": chance, "steps": steps, "step_size": size}
 
 

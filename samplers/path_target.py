@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import cho_solve, cholesky
 
 from gpssm.framework._matrices import inverse, log_det
-from gpssm.framework.arrays import Array, Values
+from gpssm.framework.arrays import Array, Indices, Values
 from gpssm.framework.observations import Observations
 from gpssm.framework.protocols import (
     CollapsedPaths,
@@ -49,7 +49,7 @@ class PathTarget:
             self.free[first] = False
         self._rows, self._size = model.target_rows(data), len(mean)
 
-    def _lagged(self, by_input: Array) -> list[tuple[Array, Array]]:
+    def _lagged(self, by_input: Array) -> list[tuple[Indices, Array]]:
         """For each lag, the rows that it reads, and its part of (..., inputs)."""
         return [
             (self._rows - 1 - lag, by_input[..., lag * self._size : (lag + 1) * self._size])
@@ -88,7 +88,9 @@ class PathTarget:
 
     def _curvature(self, centre: Array, paths: PathDensity) -> Array:
         (length, size), each = centre.shape, np.arange(len(self._rows))
-        errors = np.zeros((len(each), size, length, size))  # Their derivatives in the states.
+        errors: Array = np.zeros(
+            (len(each), size, length, size)
+        )  # Their derivatives in the states.
         errors[each, :, self._rows] = np.eye(size)
         for rows, slopes in self._lagged(paths.mean_slopes()):
             errors[each, :, rows] = -slopes
@@ -97,4 +99,5 @@ class PathTarget:
         pulled = self._noise @ (pulled + _SHARE_WITH_F_HELD * (errors - pulled))
         total = np.tensordot(errors, pulled, ([0, 1], [0, 1])).reshape(length, size, length, size)
         total[np.arange(length), :, np.arange(length)] += self._precisions
-        return total.reshape(centre.size, -1)[np.ix_(self.free.ravel(), self.free.ravel())]
+        free = self.free.ravel()
+        return np.asarray(total.reshape(centre.size, -1)[np.ix_(free, free)])

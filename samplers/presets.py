@@ -20,6 +20,7 @@ from gpssm.samplers.filters import AdaptedFilter, BootstrapFilter
 from gpssm.samplers.fitted_hyperparameters import FittedHyperparametersBlock
 from gpssm.samplers.guided import GuidedNoiseBlock
 from gpssm.samplers.hamiltonian import HamiltonianBlock
+from gpssm.samplers.hamiltonian_noise import HamiltonianNoiseBlock
 from gpssm.samplers.measurement_blocks import LoadingsBlock, MeasurementNoiseBlock
 from gpssm.samplers.metropolis import MetropolisBlock
 from gpssm.samplers.path_moves import NoiseSplitBlock, ScaleBlock, SignFlipBlock
@@ -29,6 +30,8 @@ from gpssm.samplers.sampler import GibbsSampler
 from gpssm.samplers.states import StatesBlock
 
 _GUIDED, _HAMILTONIAN = GuidedNoiseBlock(), HamiltonianBlock()
+_HAMILTONIAN_NOISE = HamiltonianNoiseBlock()
+_MANY_STATES = 3  # From here the guided move has too many coordinates to move both noises.
 
 
 def _failenschmid(model: StateSpaceModel, filter: ParticleFilter | None) -> list[GibbsBlock]:
@@ -54,7 +57,9 @@ def _svensson(model: StateSpaceModel, filter: ParticleFilter | None) -> list[Gib
 def _auto(model: StateSpaceModel, filter: ParticleFilter | None) -> list[GibbsBlock]:
     best = AdaptedFilter if model.measurement.offers(GaussianInformation) else BootstrapFilter
     steps = max(3, Collapsed(model).hyperparameters.size) if model.conjugate else 1
-    is_guided = _GUIDED.unmet_need(model) is None
+    states = len(model.layout.states)
+    has_ridges = states >= _MANY_STATES and _HAMILTONIAN_NOISE.unmet_need(model) is None
+    is_guided = _GUIDED.unmet_need(model) is None and not (has_ridges and states > _MANY_STATES)
     # Where f is known, a sweep draws the states better than a trajectory does.
     is_hamiltonian = _HAMILTONIAN.unmet_need(model) is None and "weights" in model.parameters
     sweep = StatesBlock(
@@ -64,12 +69,13 @@ def _auto(model: StateSpaceModel, filter: ParticleFilter | None) -> list[GibbsBl
     return [
         CollapsedStatesBlock() if holds_collapsed_f(sweep, model) and not filter else sweep,
         *([_GUIDED] if is_guided else []),
+        *([_HAMILTONIAN_NOISE] if has_ridges else []),
         *([_HAMILTONIAN] if is_hamiltonian else []),
         *([] if holds_collapsed_f(EffectShiftBlock(), model) else [EffectShiftBlock()]),
         FittedHyperparametersBlock(steps=steps),
         SignFlipBlock(),
         ScaleBlock(frugal=True),
-        *([] if is_guided else [NoiseSplitBlock(frugal=True)]),
+        *([] if is_guided or has_ridges else [NoiseSplitBlock(frugal=True)]),
         DynamicsBlock(),
         MeasurementNoiseBlock(overrelaxed=not is_guided),
     ]

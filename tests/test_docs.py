@@ -15,7 +15,7 @@ import gpssm
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-OUTSIDE_DATA = ("lynx_hare.csv", "fmri.csv")
+OUTSIDE_DATA = ("fmri.csv",)
 SHORT = {"chains": 2, "warmup": 40, "draws": 30, "thin": 1, "jobs": 1}
 
 

@@ -4,6 +4,7 @@ from . import plots as plots
 from . import studies as studies
 from . import testing as testing
 from .api.comparing import compare_models as compare_models
+from .api.examples import example_data as example_data
 from .api.fitted import Fit as Fit
 from .api.fitting import fit as fit
 from .api.loading import load as load
@@ -71,6 +72,7 @@ from .samplers.fitted_hyperparameters import (
 )
 from .samplers.guided import GuidedNoiseBlock as GuidedNoiseBlock
 from .samplers.hamiltonian import HamiltonianBlock as HamiltonianBlock
+from .samplers.hamiltonian_noise import HamiltonianNoiseBlock as HamiltonianNoiseBlock
 from .samplers.measurement_blocks import LoadingsBlock as LoadingsBlock
 from .samplers.measurement_blocks import MeasurementNoiseBlock as MeasurementNoiseBlock
 from .samplers.metropolis import MetropolisBlock as MetropolisBlock

@@ -22,11 +22,12 @@ def pair_probabilities(run: Run) -> pd.DataFrame:
     by_label: dict[str, list[PairTerm]] = {}
     for term in pairs_of(run):
         by_label.setdefault(term.label, []).append(term)
+    by_term = np.moveaxis(run.draws.get(INCLUDED, np.empty((0, 0))), (0, 1), (-2, -1))
     rows = {
         label: (
             *terms[0].names,
             1 - np.prod([1 - term.probability for term in terms]),
-            np.max([run.draws[INCLUDED][..., *(t.switch or ())] for t in terms], axis=0).mean(),
+            np.max([by_term[term.switch] for term in terms], axis=0).mean(),
         )
         for label, terms in by_label.items()
     }

@@ -9,10 +9,10 @@ from typing import Any
 import attrs
 import click
 
+from gpssm.api.examples import example_data
 from gpssm.api.fitted import Fit
 from gpssm.api.fitting import fit
 from gpssm.api.loading import load
-from gpssm.cli.demos import bistable, lynx_hare
 from gpssm.data.files.cells import Missing
 from gpssm.data.files.reading import read_table
 from gpssm.data.files.writing import write_csv
@@ -71,7 +71,7 @@ def fit_file(
 def fit_demo(name: str, settings: Mapping[str, Any], *, out: Path | None, overwrite: bool) -> None:
     """`gpssm demo`."""
     _require_free(out, overwrite=overwrite)
-    table = bistable() if name == "bistable" else lynx_hare()
+    table = example_data(name)
     _fit_and_write(table, Model(), {"time": table.columns[0], **settings}, out, overwrite)
 
 
@@ -143,8 +143,9 @@ def _fit_and_write(
             result.nonlinearity(jobs=arguments["jobs"], progress=arguments["progress"])
     if out is not None:
         result.report(out / REPORT, nonlinearity=is_tested, export=out)
-        click.echo(f"Wrote {FIT}, {SUMMARY}, {REPORT}, tables and figures to {out}.", err=True)
     click.echo(f"\nFindings\n\n{result.findings(nonlinearity=is_tested)}")
+    if out is not None:
+        click.echo(f"\nWrote {FIT}, {SUMMARY}, tables, figures and {out / REPORT}", err=True)
 
 
 def report(path: Path, out: Path | None, *, nonlinearity: bool) -> None:

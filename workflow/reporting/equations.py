@@ -119,7 +119,7 @@ def _process(dynamics: GPDynamics) -> Iterator[str]:
 
 def _measurement(run: Run) -> Iterator[str]:
     measurement = run.model.measurement
-    if type(measurement) not in (CFA, EFA):
+    if not isinstance(measurement, CFA) or type(measurement) not in (CFA, EFA):
         yield f"y(t) ~ p(y | x(t)), that of {type(measurement).__name__}"
         return
     terms = ["Λ x(t)", *["Γ w(t)"] * bool(measurement.covariates)]

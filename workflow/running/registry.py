@@ -49,6 +49,7 @@ from gpssm.samplers.filters import AdaptedFilter, BootstrapFilter
 from gpssm.samplers.fitted_hyperparameters import FittedHyperparametersBlock
 from gpssm.samplers.guided import GuidedNoiseBlock
 from gpssm.samplers.hamiltonian import HamiltonianBlock
+from gpssm.samplers.hamiltonian_noise import HamiltonianNoiseBlock
 from gpssm.samplers.measurement_blocks import LoadingsBlock, MeasurementNoiseBlock
 from gpssm.samplers.metropolis import MetropolisBlock
 from gpssm.samplers.path_moves import NoiseSplitBlock, ScaleBlock, SignFlipBlock
@@ -140,6 +141,7 @@ REGISTRY = {
     "GibbsSampler": Entry(GibbsSampler, "blocks"),
     "StatesBlock": Entry(StatesBlock, "filter", added="frugal"),
     "HamiltonianBlock": Entry(HamiltonianBlock, "steps"),
+    "HamiltonianNoiseBlock": Entry(HamiltonianNoiseBlock, "steps"),
     "GuidedNoiseBlock": Entry(GuidedNoiseBlock, "steps"),
     "FittedHyperparametersBlock": Entry(FittedHyperparametersBlock, "steps"),
     "HalfNormal": Entry(HalfNormal, "scale"),

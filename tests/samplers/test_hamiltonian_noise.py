@@ -1,0 +1,104 @@
+"""The trajectory of the noises: its density against the model's, Geweke's test, planted faults."""
+
+import numpy as np
+import pytest
+from dynamics_cases import DYNAMICS, SE, gp
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from path_cases import MODELS, model
+
+import gpssm
+from gpssm.analysis.sensitivity import top_level_log_prior
+from gpssm.samplers import hamiltonian_noise
+from gpssm.samplers.noise_target import NoiseTarget
+from gpssm.samplers.presets import choose_sampler
+from gpssm.testing import check_block
+from gpssm.testing.joint import JointDistribution, pilot_tuning
+
+BLOCK = gpssm.HamiltonianNoiseBlock(steps=5)
+OFFSET = gpssm.CFA(
+    {"a": {"p": -2.0}, "b": {"r": 0.5}}, noise=gpssm.InverseGamma(4, 2), covariates=["u"]
+)
+NAMES = ["half-t", "per input", "lags", "callable mean", "own basis", "linear", "interactions"]
+CASES = {name: MODELS[name] for name in [*NAMES, "three states"]}
+CASES["loadings and covariates"] = model(DYNAMICS["sum"], OFFSET)
+JOINT = {"length": 4, "series": 2, "missing": 0.15, "iterations": 600}
+
+
+def log_joint(joined, data, values):
+    groups = sum(top_level_log_prior(group, values) for group in joined.groups)
+    return joined.log_joint(data, values) - joined.log_prior(values) + groups
+
+
+@pytest.mark.parametrize("name", CASES)
+@settings(max_examples=2)
+@given(seed=st.integers(0, 1000))
+def test_the_target_is_the_models_density_and_has_its_gradient(name, seed):
+    joint = JointDistribution(CASES[name], 5, 2, 0.15, seed)
+    tuning, (data, values) = pilot_tuning(joint, [BLOCK], 100), joint.draw()
+    stepper = hamiltonian_noise._Stepper(joint.model, data, gpssm.ChainState(values))
+    target, point = stepper.target, stepper.place(gpssm.ChainState(values, tuning=tuning))
+    step = 1e-6 * joint.rng.standard_normal(len(point))
+    rise = (target(point + step)[0] - target(point - step)[0]) / 2
+    assert target(point)[1] @ step == pytest.approx(rise, rel=1e-3, abs=1e-9)
+    for name, value in target.changes(point, values).items():
+        assert value == pytest.approx(values[name])
+    other = point.copy()  # With the sds held, the Jacobian is constant.
+    other[2 * len(values["dynamic_cov"]) :] *= 0.8
+    moved = values | target.changes(other, values)
+    whole = log_joint(joint.model, data, moved) - log_joint(joint.model, data, values)
+    assert target(other)[0] - target(point)[0] == pytest.approx(whole)
+
+
+@pytest.fixture
+def light_masses(monkeypatch):
+    """Those learned across the prior's draws are so large that the sds would barely move."""
+
+    def learned(stepper, state, *_):
+        sds, weights = np.outer([1, 0.1, 25], np.ones(4)), np.full_like(state["weights"], 0.1)
+        return {hamiltonian_noise._SDS: sds, hamiltonian_noise._WEIGHTS: weights}
+
+    monkeypatch.setattr(hamiltonian_noise._Stepper, "_learned", learned)
+
+
+@pytest.mark.usefixtures("light_masses")
+@pytest.mark.parametrize("name", ["half-t", "lags", "interactions", "loadings and covariates"])
+def test_it_passes_gewekes_test(name):
+    check_block(BLOCK, CASES[name], **JOINT)
+
+
+@pytest.mark.usefixtures("light_masses")
+@pytest.mark.parametrize("sds", [slice(2), slice(2, 4)], ids=["dynamic", "measurement"])
+def test_one_power_too_few_in_a_jacobian_is_caught(monkeypatch, sds):
+    right = NoiseTarget.__call__
+
+    def wrong(target, point):
+        log_density, gradient = right(target, point)
+        return log_density - np.log(np.abs(point[sds])).sum(), gradient
+
+    monkeypatch.setattr(NoiseTarget, "__call__", wrong)
+    with pytest.raises(AssertionError, match="does not leave the posterior invariant"):
+        check_block(BLOCK, CASES["half-t"], **JOINT)
+
+
+@pytest.mark.parametrize(
+    ("states", "noise", "moves"),
+    [
+        ("ab", None, {"GuidedNoiseBlock"}),
+        ("abc", None, {"GuidedNoiseBlock", "HamiltonianNoiseBlock"}),
+        ("abcd", None, {"HamiltonianNoiseBlock"}),
+        ("abcd", 0.1, {"GuidedNoiseBlock"}),
+    ],
+)
+def test_auto_takes_it_for_many_states_with_free_errors(states, noise, moves):
+    measurement = gpssm.CFA({name: [name] for name in states}, noise=noise)
+    case = model(gp(gpssm.Additive(SE), noise=None), measurement).bind()
+    assert (
+        set(choose_sampler("auto", case).labels) & {"GuidedNoiseBlock", "HamiltonianNoiseBlock"}
+        == moves
+    )
+
+
+@pytest.mark.parametrize("name", ["correlated", "known", "per state", "fixed start"])
+def test_it_says_what_it_cannot_serve(name):
+    assert BLOCK.unmet_need(MODELS[name].bind()).startswith("It needs")
