@@ -48,6 +48,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sets", type=int, default=20)
     seeds = range(parser.parse_args().sets)
-    print(kept(FOLDER / "diary.json", diary))
     table = pd.DataFrame(kept(FOLDER / f"{seed}.json", simulated, seed) for seed in seeds)
-    print(f"Of {len(table)}:", table.sum().round().to_dict())
+    print(f"Of {len(table)}:", table.sum().round().to_dict(), flush=True)
+    print(kept(FOLDER / "diary.json", diary))

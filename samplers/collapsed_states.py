@@ -3,34 +3,25 @@
 import math
 from collections.abc import Collection
 from functools import partial
-from typing import cast
 
 import attrs
-import numpy as np
 from numpy.random import Generator
-from scipy.linalg import cho_solve, solve_triangular
+from scipy.linalg import cho_solve
 
-from gpssm.framework.arrays import Array, Values, plain
+from gpssm.framework.arrays import Array, plain
 from gpssm.framework.block import GibbsBlock, Info
 from gpssm.framework.chain_state import ChainState
 from gpssm.framework.observations import Observations
-from gpssm.framework.parameters import ParameterGroup
 from gpssm.framework.protocols import CollapsedPaths, GaussianInformation
-from gpssm.framework.random_walk import (
-    RandomWalk,
-    Unconstrained,
-    require_support,
-)
 from gpssm.framework.state_space import StateSpaceModel
-from gpssm.framework.surfaces import GaussianResponses
+from gpssm.samplers.carried_walk import CarriedWalk
 from gpssm.samplers.collapsed import Collapsed
 from gpssm.samplers.dynamics_blocks import check_steps_or_auto
 from gpssm.samplers.leapfrog import StepSize, trajectory
-from gpssm.samplers.path_target import Approximation, PathTarget
+from gpssm.samplers.path_target import PathTarget
 
 _RECORD, _CENTRE = "collapsed states", "collapsed states:centre"
 _TURN, _MOST_STEPS = 2.0, 30
-_MOST_TRIES = 6
 
 
 @attrs.frozen(kw_only=True)
@@ -38,7 +29,7 @@ class CollapsedStatesBlock(GibbsBlock):
     """Hamiltonian Monte Carlo on all states, with the f of an `ExactGP` integrated out.
 
     Its mass is the curvature at a path that warm-up learns. Before it, both noises and the
-    hyperparameters take a random walk that carries the path along. A `DynamicsBlock` must follow.
+    hyperparameters take steps that carry the path along. A `DynamicsBlock` must follow.
 
     Attributes:
         steps: The mean number of leapfrog steps. `"auto"` follows the step that warm-up finds.
@@ -76,7 +67,8 @@ class CollapsedStatesBlock(GibbsBlock):
         centre = state.tuning.get(_CENTRE)
         if centre is None:
             centre = data.remember(("guess", model.layout), lambda: model.guess_states(data))
-        state, target, near = _carried(rng, model, data, state, centre)
+        walk = state.remember(_RECORD, (model, data), lambda: CarriedWalk(model, data))
+        state, (_, target, near) = walk.run(rng, state, centre)
         size, (wider, longer, test) = math.exp(step.log_size), rng.random(3).tolist()
         mean = min(_TURN / size, _MOST_STEPS) if isinstance(self.steps, str) else self.steps
         steps = max(1, round(mean * (0.5 + longer)))
@@ -88,51 +80,6 @@ class CollapsedStatesBlock(GibbsBlock):
             centre = centre + max(1 / (step.calls + 1), 0.03) * (state["states"] - centre)
             state = state.tuned({_RECORD: step.after(chance), _CENTRE: centre})
         return state, {"acceptance": chance, "steps": steps, "step_size": size}
-
-
-def _walked(model: StateSpaceModel) -> list[ParameterGroup]:
-    """The priors of both noises and of the hyperparameters. Each one's first member moves."""
-    groups: list[ParameterGroup] = [model.noise, *Collapsed(model).dynamics.hyperparameters()]
-    if model.measurement.offers(GaussianResponses):
-        groups.append(cast(GaussianResponses, model.measurement).error_covariance())
-    return [group for group in groups if group.members[0].free.any()]
-
-
-def _carried(
-    rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState, centre: Array
-) -> tuple[ChainState, PathTarget, Approximation]:
-    """A random walk on `_walked`, in which the path keeps its place in the approximation."""
-    groups, target = _walked(model), PathTarget(model, data, state.values)
-    vector, near = Unconstrained([group.members[0] for group in groups]), target.near(centre)
-    if not vector.size:
-        return state, target, near
-    shocks = near.factor.T @ (target.states[target.free] - near.mean)
-
-    def log_density(values: Values, target: PathTarget, near: Approximation) -> float:
-        total = sum(group.log_prior(values) for group in groups)
-        return total + target.log_density(values["states"]) - _log_volume(near.factor)
-
-    def moved(point: Array) -> tuple[float, tuple[Values, PathTarget, Approximation]]:
-        changes, log_jacobian = vector.unpack(point)
-        values = {**state.values, **changes}
-        require_support(sum(group.log_prior(values) for group in groups))
-        near = (target := PathTarget(model, data, values)).near(centre)
-        values["states"] = target.states.copy()
-        values["states"][target.free] = near.mean + solve_triangular(
-            near.factor, shocks, lower=True, trans="T", check_finite=False
-        )
-        return log_jacobian + log_density(values, target, near), (values, target, near)
-
-    point = vector.pack(state.values)
-    here = vector.unpack(point)[1] + log_density(state.values, target, near)
-    walk = RandomWalk(state, _RECORD, vector.size, first_step=0.15)
-    current = here, (state.values, target, near)
-    values, target, near = walk.run(rng, point, current, moved, min(vector.size, _MOST_TRIES))[1]
-    return walk.stored(state.updated(values)), target, near
-
-
-def _log_volume(factor: Array) -> float:
-    return float(np.log(factor.diagonal()).sum())
 
 
 def _moved(

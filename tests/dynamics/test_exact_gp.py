@@ -14,7 +14,7 @@ from sklearn.gaussian_process.kernels import Matern
 import gpssm
 from gpssm import ExactGP, InputError
 from gpssm.dynamics.exact_regression import ExactPosterior
-from gpssm.samplers import collapsed_states
+from gpssm.samplers import carried_walk
 from gpssm.samplers.path_target import PathTarget
 from gpssm.testing import check_block, check_dynamics, check_sampler
 from gpssm.testing.joint import JointDistribution
@@ -135,7 +135,7 @@ def test_it_passes_the_check_of_dynamics():
 @pytest.mark.parametrize("fault", ["no volume of the map", "no determinant of K"])
 def test_a_planted_fault_is_caught(monkeypatch, fault):
     if fault == "no volume of the map":
-        monkeypatch.setattr(collapsed_states, "_log_volume", lambda factor: 0.0)
+        monkeypatch.setattr(carried_walk, "_log_volume", lambda factor: 0.0)
     else:
         right = ExactPosterior.log_evidence_given
         wrong = lambda self, precision: right(self, precision) + self._log_det / 2  # noqa: E731
