@@ -9,17 +9,17 @@ from numpy.random import Generator
 
 from gpssm.framework._matrices import inverse
 from gpssm.framework._proposals import FittedProposal, first_record
-from gpssm.framework.arrays import plain
+from gpssm.framework.arrays import Indices, plain
 from gpssm.framework.block import GibbsBlock, Info
 from gpssm.framework.chain_state import ChainState
 from gpssm.framework.observations import Observations
-from gpssm.framework.random_walk import NUMERICAL_FAILURES, require_support
+from gpssm.framework.random_walk import NUMERICAL_FAILURES, Unconstrained, require_support
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.samplers.collapsed import Collapsed, hyperparameter_names
 from gpssm.samplers.dynamics_blocks import check_steps
 
 _KEY = "fitted hyperparameters"
-_ACCEPTANCE = 0.3
+_ACCEPTANCE, _MOST_TOGETHER = 0.3, 5
 
 
 @attrs.frozen(kw_only=True)
@@ -27,8 +27,8 @@ class FittedHyperparametersBlock(GibbsBlock):
     """Metropolis steps on the hyperparameters given the noise, with the weights integrated out.
 
     The data fix the amplitude times the noise, so the proposal is a Student-t around the
-    hyperparameters' regression on the noise. One step is then nearly a fresh draw.
-    A `DynamicsBlock` must follow it.
+    hyperparameters' regression on the noise. One step is then nearly a fresh draw. The terms of a
+    long sum take turns. A `DynamicsBlock` must follow it.
     """
 
     steps: int = attrs.field(default=2, converter=plain, validator=check_steps)
@@ -49,35 +49,61 @@ class FittedHyperparametersBlock(GibbsBlock):
         return stepper.step(rng, state, self.steps)
 
 
+def _groups(vector: Unconstrained) -> list[Indices]:
+    """The positions that move together. One fit to many is poor, so those go by term."""
+    if vector.size <= _MOST_TOGETHER:
+        return [np.arange(vector.size)]
+    owners = [
+        each.coords["term"][index[each.dims.index("term")]] if "term" in each.dims else ""
+        for each in vector.parameters
+        for index in np.argwhere(each.free)
+    ]
+    return [np.flatnonzero(np.array(owners) == owner) for owner in dict.fromkeys(owners)]
+
+
+class _Group:
+    """Some hyperparameters with their proposal. Its point is the log noise, and then these."""
+
+    def __init__(self, key: str, positions: Indices) -> None:
+        size = 1 + len(positions)
+        self.key, self.positions = key, np.append(0, 1 + positions)
+        self.proposal = FittedProposal(size, range(1, size), 2)
+        self.first = first_record(np.zeros(size), np.ones(size))
+
+
 class _Stepper:
     def __init__(self, model: StateSpaceModel, data: Observations, state: ChainState) -> None:
         self._collapsed, self._data = Collapsed.of(model, state), data
-        size = 1 + self._collapsed.hyperparameters.size
-        self._proposal = FittedProposal(size, range(1, size), 2)
-        self._first = first_record(np.zeros(size), np.ones(size))
-        self._point = np.zeros(size)
+        groups = enumerate(_groups(self._collapsed.hyperparameters))
+        self._groups = [_Group(f"{_KEY} {i}" if i else _KEY, each) for i, each in groups]
 
     def step(self, rng: Generator, state: ChainState, steps: int) -> tuple[ChainState, Info]:
-        collapsed, proposal, point = self._collapsed, self._proposal, self._point
-        vector, values = collapsed.hyperparameters, state.values
+        collapsed, groups = self._collapsed, self._groups
+        vector, values, tuning = collapsed.hyperparameters, state.values, state.tuning
         regression, posterior = collapsed.current(self._data, state)
-        precision, record = inverse(values["dynamic_cov"]), state.tuning.get(_KEY, self._first)
+        precision, point = inverse(values["dynamic_cov"]), np.empty(1 + vector.size)
         point[0], point[1:] = sum(map(math.log, precision.diagonal().tolist())), vector.pack(values)
         here = posterior.log_evidence_given(precision) + collapsed.log_hyperprior(values)
         here, accepted = here + sum(point.tolist()[1:]), 0
-        for _ in range(steps):
-            proposal.spread(rng, record, point)
+        first = int(rng.integers(len(groups))) if len(groups) > 1 else 0
+        turns = [groups[(first + step) % len(groups)] for step in range(steps)]
+        for group in turns:
+            group.proposal.spread(rng, tuning.get(group.key, group.first), point[group.positions])
+            other = point.copy()
+            other[group.positions] = group.proposal.points[1]
             try:
-                changes, there = vector.unpack(proposal.points[1, 1:])
+                changes, there = vector.unpack(other[1:])
                 require_support(there := there + collapsed.log_hyperprior(changes))
                 found = regression({**values, **changes})
                 there += found.log_evidence_given(precision)
             except NUMERICAL_FAILURES:
                 there = -math.inf
-            if proposal.choose(rng, (here, there)):
+            if group.proposal.choose(rng, (here, there)):
                 state, posterior, here = state.updated(changes), found, there
-                point[:], accepted = proposal.points[1], accepted + 1
-        if state.adapting:
-            state = state.tuned({_KEY: proposal.learned(record, point, _ACCEPTANCE)})
+                point, accepted = other, accepted + 1
+        for group in turns[: len(groups)] if state.adapting else ():
+            record = tuning.get(group.key, group.first)
+            record = group.proposal.learned(record, point[group.positions], _ACCEPTANCE)
+            state = state.tuned({group.key: record})
         state = collapsed.hand_on(self._data, state, (regression, posterior))
         return state, {"acceptance": accepted / steps}

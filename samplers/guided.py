@@ -20,6 +20,7 @@ from gpssm.framework.state_space import StateSpaceModel
 from gpssm.framework.surfaces import GaussianResponses
 from gpssm.samplers._guided import LANES, GuidedMap, NoiseWalk, WeightSplit
 from gpssm.samplers.dynamics_blocks import check_steps_or_auto
+from gpssm.samplers.noise_shares import is_worth_running
 from gpssm.samplers.reference import Reference, WeightsInUse, need_of_dynamics
 
 _KEY, _AGE, _DIRECTIONS, _JUMPS = "guided", "guided:age", "guided:directions", "guided:jumps"
@@ -40,11 +41,13 @@ class GuidedNoiseBlock(GibbsBlock):
     Attributes:
         steps: The steps in one iteration, each with seven tries. With `"auto"`, warm-up takes more
             where each achieves little and the other blocks are costly.
+        frugal: Whether to run seldom where a `HamiltonianNoiseBlock` serves every state better.
     """
 
     steps: int | Literal["auto"] = attrs.field(
         default="auto", converter=plain, validator=check_steps_or_auto
     )
+    frugal: bool = attrs.field(default=False, converter=plain)
 
     def updates(self, model: StateSpaceModel) -> Collection[str]:
         """The first free noise. Whatever else it changes needs a block of its own too."""
@@ -63,6 +66,8 @@ class GuidedNoiseBlock(GibbsBlock):
     def step(
         self, rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState
     ) -> tuple[ChainState, Info]:
+        if self.frugal and not is_worth_running(rng, state, for_large_errors=True):
+            return state, {}
         return (
             Reference.of(model, data, state).stepper(_Stepper, state).step(rng, state, self.steps)
         )

@@ -19,6 +19,7 @@ from gpssm.framework.state_space import StateSpaceModel
 from gpssm.framework.surfaces import GaussianResponses, WeightedDynamics
 from gpssm.samplers.dynamics_blocks import check_steps_or_auto
 from gpssm.samplers.leapfrog import StepSize, trajectory
+from gpssm.samplers.noise_shares import is_worth_running, with_shares
 from gpssm.samplers.noise_target import NoiseTarget
 from gpssm.samplers.reference import Reference, need_of_dynamics
 
@@ -35,11 +36,13 @@ class HamiltonianNoiseBlock(GibbsBlock):
 
     Attributes:
         steps: The mean number of leapfrog steps. `"auto"` takes enough to cross the longest ridge.
+        frugal: Whether to run seldom where every state's measurement noise is the larger one.
     """
 
     steps: int | Literal["auto"] = attrs.field(
         default="auto", converter=plain, validator=check_steps_or_auto
     )
+    frugal: bool = attrs.field(default=False, converter=plain)
 
     def updates(self, model: StateSpaceModel) -> Collection[str]:
         """The dynamic noise. Whatever else it changes needs a block of its own too."""
@@ -67,6 +70,10 @@ class HamiltonianNoiseBlock(GibbsBlock):
         self, rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState
     ) -> tuple[ChainState, Info]:
         stepper = Reference.of(model, data, state).stepper(_Stepper, state)
+        if state.adapting:
+            state = with_shares(state, *stepper.target.sds(state.values))
+        if self.frugal and not is_worth_running(rng, state, for_large_errors=False):
+            return state, {}
         return stepper.step(rng, state, self.steps)
 
 

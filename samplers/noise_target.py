@@ -61,6 +61,11 @@ class NoiseTarget:
         self._leads_in = reference.leads_in.astype(float)
         self._first, self._count = np.flatnonzero(~reference.leads_in), int(self._leads_in.sum())
 
+    def sds(self, values: Values) -> tuple[Array, Array]:
+        """q and r, both in the states' units."""
+        q, r = (np.sqrt(values[noise.name].diagonal()) for noise in self.noises)
+        return q, r / self._loadings
+
     def hold(self, values: Values, centre: Array) -> Array:
         """Take what does not move from `values`, and return their point."""
         anchors = cast(Rescalable, self._model.measurement).anchor_paths(self._data, values)
@@ -69,8 +74,8 @@ class NoiseTarget:
         covs = [values[noise.name] for noise in self.noises]
         for prior, cov in zip(self._priors, covs, strict=True):
             prior.hold(cov)
-        q, r = (np.sqrt(cov.diagonal()) for cov in covs)
-        self.correlations, r = covs[0] / np.outer(q, q), r / self._loadings
+        q, r = self.sds(values)
+        self.correlations = covs[0] / np.outer(q, q)
         self._precision = inverse(self.correlations)
         v = (values["states"].T - self._anchors) / self._scales(q, r)[1]
         return np.concatenate([q, r, ((weights - centre) / q[:, None]).ravel(), v.ravel()])

@@ -30,7 +30,7 @@ from gpssm.samplers.sampler import GibbsSampler
 from gpssm.samplers.states import StatesBlock
 
 _GUIDED, _HAMILTONIAN = GuidedNoiseBlock(), HamiltonianBlock()
-_HAMILTONIAN_NOISE = HamiltonianNoiseBlock()
+_HAMILTONIAN_NOISE = HamiltonianNoiseBlock(frugal=True)
 _MANY_STATES = 3  # From here the guided move has too many coordinates to move both noises.
 
 
@@ -59,7 +59,7 @@ def _auto(model: StateSpaceModel, filter: ParticleFilter | None) -> list[GibbsBl
     steps = max(3, Collapsed(model).hyperparameters.size) if model.conjugate else 1
     states = len(model.layout.states)
     has_ridges = states >= _MANY_STATES and _HAMILTONIAN_NOISE.unmet_need(model) is None
-    is_guided = _GUIDED.unmet_need(model) is None and not (has_ridges and states > _MANY_STATES)
+    is_guided = _GUIDED.unmet_need(model) is None
     # Where f is known, a sweep draws the states better than a trajectory does.
     is_hamiltonian = _HAMILTONIAN.unmet_need(model) is None and "weights" in model.parameters
     sweep = StatesBlock(
@@ -68,14 +68,14 @@ def _auto(model: StateSpaceModel, filter: ParticleFilter | None) -> list[GibbsBl
     )
     return [
         CollapsedStatesBlock() if holds_collapsed_f(sweep, model) and not filter else sweep,
-        *([_GUIDED] if is_guided else []),
+        *([GuidedNoiseBlock(frugal=has_ridges)] if is_guided else []),
         *([_HAMILTONIAN_NOISE] if has_ridges else []),
         *([_HAMILTONIAN] if is_hamiltonian else []),
         *([] if holds_collapsed_f(EffectShiftBlock(), model) else [EffectShiftBlock()]),
         FittedHyperparametersBlock(steps=steps),
         SignFlipBlock(),
         ScaleBlock(frugal=True),
-        *([] if is_guided or has_ridges else [NoiseSplitBlock(frugal=True)]),
+        *([] if is_guided else [NoiseSplitBlock(frugal=True)]),
         DynamicsBlock(),
         MeasurementNoiseBlock(overrelaxed=not is_guided),
     ]

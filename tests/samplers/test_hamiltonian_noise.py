@@ -10,6 +10,7 @@ from path_cases import MODELS, model
 import gpssm
 from gpssm.analysis.sensitivity import top_level_log_prior
 from gpssm.samplers import hamiltonian_noise
+from gpssm.samplers.noise_shares import is_worth_running, with_shares
 from gpssm.samplers.noise_target import NoiseTarget
 from gpssm.samplers.presets import choose_sampler
 from gpssm.testing import check_block
@@ -95,21 +96,27 @@ def test_a_dropped_jacobian_is_caught(monkeypatch, sds, power):
 
 
 @pytest.mark.parametrize(
-    ("states", "noise", "moves"),
-    [
-        ("ab", None, {"GuidedNoiseBlock"}),
-        ("abc", None, {"GuidedNoiseBlock", "HamiltonianNoiseBlock"}),
-        ("abcd", None, {"HamiltonianNoiseBlock"}),
-        ("abcd", 0.1, {"GuidedNoiseBlock"}),
-    ],
+    ("states", "noise", "is_taken"), [("ab", None, False), ("abc", None, True), ("abc", 0.1, False)]
 )
-def test_auto_takes_it_for_many_states_with_free_errors(states, noise, moves):
+def test_auto_takes_it_for_many_states_with_free_errors(states, noise, is_taken):
     measurement = gpssm.CFA({name: [name] for name in states}, noise=noise)
     case = model(gp(gpssm.Additive(SE), noise=None), measurement).bind()
-    assert (
-        set(choose_sampler("auto", case).labels) & {"GuidedNoiseBlock", "HamiltonianNoiseBlock"}
-        == moves
+    assert ("HamiltonianNoiseBlock" in choose_sampler("auto", case).labels) == is_taken
+
+
+@pytest.mark.parametrize(
+    ("errors", "wanted"), [([0.5, 0.9], [1, 0]), ([0.5, 3], [1, 1]), ([2, 3], [0, 1])]
+)
+def test_each_move_runs_where_some_state_is_of_its_kind(errors, wanted):
+    state, rng = (
+        with_shares(gpssm.ChainState({}), np.ones(2), np.array(errors)),
+        np.random.default_rng(0),
     )
+    runs = [
+        [is_worth_running(rng, state, for_large_errors=kind) for kind in (False, True)]
+        for _ in range(200)
+    ]
+    assert np.mean(runs, axis=0) == pytest.approx(wanted, abs=0.06)
 
 
 @pytest.mark.parametrize("name", ["correlated", "known", "per state", "fixed start"])

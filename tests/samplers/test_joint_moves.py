@@ -26,7 +26,7 @@ def test_each_move_passes_with_each_kind_of_model(block, name):
     check(block, name)
 
 
-@pytest.mark.parametrize("name", ["half-t", "sum", "linear"])
+@pytest.mark.parametrize("name", ["half-t", "sum", "linear", "lags"])
 def test_the_fitted_hyperparameters_pass(name):
     check(FITTED, name)
 

@@ -182,6 +182,14 @@ def test_bad_options_are_refused(options):
         DataOptions(**options)
 
 
+@pytest.mark.parametrize(
+    "stray", ["**Ann**", "<b>Ann</b>&nbsp;", "\x1b[32mAnn\x1b[0m", "Ann (ill)"]
+)
+def test_a_short_label_with_markup_on_one_row_gets_a_note(stray):
+    panel = arranged({"id": [stray] + ["Ann"] * 7, "y": [1, 2, 2, 1, 4, 3, 1, 2]}, series="id")
+    assert any("were taken as two series" in note for note in panel.notes)
+
+
 @pytest.mark.parametrize("twin", ["North", "north.", "\uff4eorth"])
 def test_series_that_are_spelt_almost_alike_get_a_note(twin):
     panel = arranged({"id": ["north", "north", twin, twin], "y": [1, 2, 2, 1]}, series="id")

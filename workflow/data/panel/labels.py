@@ -42,7 +42,7 @@ def _same_but_for_form(texts: Sequence[str]) -> Iterator[tuple[int, int]]:
 def _with_extras(texts: Sequence[str], series: Integers) -> Iterator[tuple[int, int]]:
     """A label on a row or two that is a common one with markup or a remark, as in **Alder**."""
     sizes = np.bincount(series[series >= 0], minlength=len(texts))
-    common = {text: i for i, text in enumerate(texts) if sizes[i] >= 6 and len(text) >= _SHORTEST}
+    common = {text: i for i, text in enumerate(texts) if sizes[i] >= 6 and not text.isdigit()}
     for i in np.flatnonzero(sizes <= 2).tolist():
         words = re.findall(r"\w+", re.sub(r"\x1b\[[\d;]*m|<[^<>]*>|&\w+;", " ", texts[i][:200]))
         starts = (" ".join(words[:count]) for count in range(len(words), 0, -1))
