@@ -133,7 +133,7 @@ class _Stepper:
             state = state.updated(changes)
         if state.adapting:
             learned = self._learned(state, end if test < chance else start, record, step.calls)
-            state = state.tuned(learned | {_STEP: step.after(chance)})
+            state = state.tuned({**learned, _STEP: step.after(chance)})
         return state, {"acceptance": chance, "steps": steps, "step_size": size}
 
     def _learned(self, state: ChainState, point: Array, record: Array, calls: float) -> Values:

@@ -115,7 +115,7 @@ class NoiseTarget:
         surface.pulls[:, :rows] = pulls = self._precision / np.outer(q, q) @ errors
         surface.pull_back()
         on_inputs = np.einsum("an,ain->in", pulls, surface.slopes[:, : len(lags) * size, :rows])
-        mean, precision = self._reference.initial
+        mean, precision = cast(tuple[Array, Array], self._reference.initial)
         deviations = states[:, self._first] - mean[:, None]
         on_states, squares = -pulls, np.vecdot(pulls, errors)
         on_states[:, self._first] -= (initial := precision @ deviations)
