@@ -59,7 +59,7 @@ MODELS = {name: model(each) for name, each in DYNAMICS.items()} | {
     "no noise": model(DYNAMICS["plain"], gpssm.CFA({"a": ["p"], "b": ["r"]}, noise=0)),
     "one state": model(DYNAMICS["plain"], ONE_STATE),
 }
-JOINT = {"length": 4, "missing": 0.15, "iterations": 600}
+JOINT = {"length": 8, "missing": 0.15, "iterations": 600}
 
 
 @settings(max_examples=10)
