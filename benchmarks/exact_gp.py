@@ -1,12 +1,12 @@
 """The exact GP beside a tuned basis: their f, and their cost by length.
 
-    python benchmarks/exact_gp.py [lynx-hare] [simulated] [cost]
+    python benchmarks/exact_gp.py [lynx-hare] [simulated] [cost] [--max-iterations N]
 
 Both fits have default priors and run until converged. f is compared at the posterior mean states
 of 40 transitions. The cost is the CPU time of an iteration, on a simulated system of two states.
 """
 
-import sys
+import argparse
 import time
 
 import numpy as np
@@ -26,11 +26,13 @@ def simulated(length, states):
     return pd.DataFrame(rng.normal(x[:, 0], 0.2), columns=list("ab"[:states]))
 
 
-def agreement(name):
+def agreement(name, limit):
     data = simulated(80, 1)
     if name == "lynx-hare":
         data = pd.read_csv(shared() / "data" / "lynx_hare.csv").drop(columns="year")
-    (exact, slow), (basis, fast) = (timed_fit(data, model) for model in (EXACT, None))
+    (exact, slow), (basis, fast) = (
+        timed_fit(data, model, max_iterations=limit) for model in (EXACT, None)
+    )
     states = exact.posterior["states"].mean(["chain", "draw"]).values
     points = states[np.linspace(0, len(states) - 2, 40).astype(int)]
     first, second = (fit.transition(points).stack(n=["chain", "draw"]) for fit in (exact, basis))
@@ -40,6 +42,7 @@ def agreement(name):
         ),
         "largest error of the SD": float(abs(second.std("n") / first.std("n") - 1).max()),
         "converged": [exact.converged, basis.converged],
+        "r_hat": [fit._run.worst["r_hat"] for fit in (exact, basis)],
         "iterations": [fit._run.settings.iterations for fit in (exact, basis)],
         "seconds": [round(slow), round(fast)],
         "exact means": exact.summary()["mean"].round(3).to_dict(),
@@ -61,8 +64,20 @@ def cost():
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ["lynx-hare", "simulated", "cost"]:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=["lynx-hare", "simulated", "cost"])
+    parser.add_argument("--max-iterations", type=int)
+    given = parser.parse_args()
+    for name in given.names:
         if name == "cost":
             cost()
         else:
-            print(name, kept(ROOT / "results" / "exact-gp" / f"{name}.json", agreement, name))
+            print(
+                name,
+                kept(
+                    ROOT / "results" / "exact-gp" / f"{name}-{given.max_iterations}.json",
+                    agreement,
+                    name,
+                    given.max_iterations,
+                ),
+            )
