@@ -8,6 +8,7 @@ from dynamics_cases import MILD, SE, bound, gp, prior_draw
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from path_cases import MODELS
+from plot_cases import layout_faults
 from scipy import stats
 
 import gpssm
@@ -75,7 +76,7 @@ def test_the_evidence_is_that_of_dense_algebra(seed, rows):
     )
     features = np.vstack([term.features(inputs).dense for term in equation.terms])
     among_rows = np.eye(rows - 1) + features.T * np.exp(equation.log_variances(values)) @ features
-    dense = stats.matrix_normal.logpdf(targets, rowcov=among_rows)
+    dense = stats.matrix_normal.logpdf(targets, rowcov=among_rows, colcov=np.eye(3))
     found = model.dynamics.regression(inputs, targets)(values).log_evidence_given(np.eye(3))
     assert found == pytest.approx(dense + targets.size / 2 * np.log(2 * np.pi))
 
@@ -119,6 +120,7 @@ def test_a_fit_finds_the_pair_and_says_so(fit):
     assert "No other pair of inputs is likely to interact." in said
     texts = [text.get_text() for text in gpssm.plots.interactions(fit).axes[0].texts]
     assert (len(texts), texts[0]) == (3, ">99")
+    assert layout_faults(gpssm.plots.interactions(fit)) == []
     assert len(gpssm.plots.terms(fit, draws=5).axes) == 3
 
 

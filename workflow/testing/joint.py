@@ -23,6 +23,7 @@ _PILOT_STEPS = 5
 _DOUBT = 1.4
 """A score within this of its limit calls for more chains."""
 _NUDGE = 0.05
+_LARGEST_VALUE = 1e6
 
 
 def check_sampler(
@@ -109,6 +110,7 @@ class JointDistribution:
             self.design = attrs.evolve(self.design, predictors=known)
             self.model = model = given.bind(design=self.design)
         self.points = self._fixed_points()
+        self._continuous = [n not in model.measurement.discrete for n in model.layout.indicators]
         self.nudged: list[str] = []
         """The positive parameters and covariances whose conditional density is probed too."""
         self._covariates = model.measurement_covariates(self.design)
@@ -143,7 +145,13 @@ class JointDistribution:
     def stepped(
         self, blocks: Sequence[GibbsBlock], data: Observations, state: ChainState
     ) -> ChainState:
-        """The state after one step of each block."""
+        """The state after one step of each block.
+
+        Wide priors now and then give data so large that sums of squares lose all their digits. The
+        state then stays. That rule reads only the data, so it keeps the posterior invariant.
+        """
+        if (np.abs(data.y[:, self._continuous]) > _LARGEST_VALUE).any():
+            return state
         for block in blocks:
             try:
                 state, _ = block.step(self.rng, self.model, data, state)

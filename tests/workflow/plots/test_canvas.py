@@ -11,7 +11,7 @@ from gpssm.plots.canvas import Canvas, label
 from gpssm.plots.labels import WholeLabels, short_names
 
 SERIES_PLOTS = ["each_series", "forest", "one_series"]
-PLOTS = sorted(set(plots.__all__) - {"comparison", *SERIES_PLOTS})
+PLOTS = sorted(set(plots.__all__) - {"comparison", "interactions", *SERIES_PLOTS})
 MANY_PANELS = {"checks", "predictive_check", "prior_draws"}
 
 
@@ -51,6 +51,11 @@ def test_plots_of_series_that_differ_stay_readable_with_130(name, offscreen):
     assert layout_faults(getattr(plots, name)(unlike_crowd(), **needed)) == []
     with pytest.raises(gpssm.InputError, match="varying"):
         getattr(plots, name)(crowd(), **needed)
+
+
+def test_the_plot_of_interactions_needs_pairs():
+    with pytest.raises(gpssm.InputError, match="Interactions"):
+        plots.interactions(crowd())
 
 
 def test_the_layout_check_sees_each_kind_of_fault():
