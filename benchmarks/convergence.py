@@ -2,7 +2,8 @@
 
     python benchmarks/convergence.py --released PATH/TO/ITS/python [--cases ...] [--seeds 1 2 3]
 
-This release runs until converged, within 12,000 iterations a chain. 0.1.0 runs 2 chains of 6,000,
+This release runs until converged, and the stretch case for at most 12,000 iterations a chain.
+ 0.1.0 runs 2 chains of 6,000,
 a sixth of them warm-up as in its defaults. Time is that of the whole call on one core, pilots and
 warm-up included. ESS is ArviZ's bulk ESS: the worst of all parameters, all states, and f at 20
 fitted transitions. Finished fits are kept in results/convergence, so the script resumes.
@@ -47,7 +48,8 @@ def worst_ess(fit):
 
 def measure(name, seed, is_released):
     data, model, options = (SUITE | STRETCH)[name]()
-    fit, options = gpssm.fit, options | (RELEASED_LENGTH if is_released else LIMIT)
+    lengths = RELEASED_LENGTH if is_released else LIMIT if name in STRETCH else {}
+    fit, options = gpssm.fit, options | lengths
     began = time.process_time()
     fit = fit(data, model, seed=seed, jobs=1, progress=False, **options)
     seconds, ess, settings = time.process_time() - began, worst_ess(fit), fit._run.settings

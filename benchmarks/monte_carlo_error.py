@@ -14,7 +14,6 @@ import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
 from common import ROOT, kept
-from convergence import LIMIT
 from scipy import stats
 
 import gpssm
@@ -24,7 +23,7 @@ POINTS = np.array([[-1, -1], [-0.5, 1], [0, 0], [0.5, -0.5], [1, 1]])
 
 def one_fit(demo, seed):
     data, fit, began = gpssm.example_data(demo), gpssm.fit, time.process_time()
-    fit = fit(data, time=data.columns[0], seed=seed, jobs=1, progress=False, **LIMIT)
+    fit = fit(data, time=data.columns[0], seed=seed, jobs=1, progress=False)
     seconds, summary = time.process_time() - began, fit.summary()
     means, errors = summary["mean"].to_dict(), dict(summary["sd"] / summary["ess_bulk"] ** 0.5)
     states = fit.posterior["states"].values[:, :, ::20]

@@ -2,10 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, runtime_checkable
 
 from numpy.random import Generator
 
+from gpssm.framework.arrays import Array, Values
 from gpssm.framework.chain_state import ChainState
 from gpssm.framework.observations import Observations
 from gpssm.framework.state_space import StateSpaceModel
@@ -58,3 +59,13 @@ class GibbsBlock(ABC):
     def unmet_need(self, model: StateSpaceModel) -> str | None:
         """Why this block cannot serve the model, with the mend; None if it can."""
         return None
+
+
+@runtime_checkable
+class ComparesChains(Protocol):
+    """A block that learns from all chains together, when a look finds that they disagree."""
+
+    def news_from(
+        self, model: StateSpaceModel, draws: Mapping[str, Array], known: Values
+    ) -> Values:
+        """Tuning with which the run should begin again, or none. `draws` are (chain, draw, ...)."""

@@ -23,6 +23,7 @@ from gpssm.samplers.hamiltonian import HamiltonianBlock
 from gpssm.samplers.hamiltonian_noise import HamiltonianNoiseBlock
 from gpssm.samplers.measurement_blocks import LoadingsBlock, MeasurementNoiseBlock
 from gpssm.samplers.metropolis import MetropolisBlock
+from gpssm.samplers.mode_jump import ModeJumpBlock
 from gpssm.samplers.path_moves import NoiseSplitBlock, ScaleBlock, SignFlipBlock
 from gpssm.samplers.reference import need_of_model
 from gpssm.samplers.resampling import ConditionalSystematic
@@ -73,6 +74,7 @@ def _auto(model: StateSpaceModel, filter: ParticleFilter | None) -> list[GibbsBl
         *([_HAMILTONIAN] if is_hamiltonian else []),
         *([] if holds_collapsed_f(EffectShiftBlock(), model) else [EffectShiftBlock()]),
         FittedHyperparametersBlock(steps=steps),
+        *([] if ModeJumpBlock().unmet_need(model) else [ModeJumpBlock()]),
         SignFlipBlock(),
         ScaleBlock(frugal=True),
         *([] if is_guided else [NoiseSplitBlock(frugal=True)]),

@@ -76,6 +76,7 @@ from .samplers.hamiltonian_noise import HamiltonianNoiseBlock as HamiltonianNois
 from .samplers.measurement_blocks import LoadingsBlock as LoadingsBlock
 from .samplers.measurement_blocks import MeasurementNoiseBlock as MeasurementNoiseBlock
 from .samplers.metropolis import MetropolisBlock as MetropolisBlock
+from .samplers.mode_jump import ModeJumpBlock as ModeJumpBlock
 from .samplers.path_moves import NoiseSplitBlock as NoiseSplitBlock
 from .samplers.path_moves import ScaleBlock as ScaleBlock
 from .samplers.path_moves import SignFlipBlock as SignFlipBlock

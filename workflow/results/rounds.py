@@ -3,12 +3,17 @@
 import attrs
 import numpy as np
 
+from gpssm.framework.block import ComparesChains
 from gpssm.results.run import Run
 from gpssm.results.variables import variables_of
 from gpssm.results.watching import Watched, watch
+from gpssm.running.chain import Position
 from gpssm.running.collector import ChainCollector
+from gpssm.running.memory import has_room
 from gpssm.running.runner import Runner
 from gpssm.running.stopping import Stopping
+
+_DISAGREEMENT = 1.1
 
 
 def holding(run: Run, chains: ChainCollector) -> Run:
@@ -40,6 +45,10 @@ def run_until_converged(
             return None
         if watched.converged:
             return watched
+        if watched.worst["r_hat"] > _DISAGREEMENT and (again := _begun_again(chains, stopping)):
+            chains, stopping = again
+            runner.run_again(chains, "the chains had found different modes")
+            continue
         following = stopping.next_round(chains.stage, watched.draws, watched.figures)
         if following is None:
             return None
@@ -48,3 +57,30 @@ def run_until_converged(
         if (r_hat := watched.worst["r_hat"]) > 0:
             note += f", R-hat {r_hat:.3f}"
         runner.run_round(chains, following, note)
+
+
+def _begun_again(
+    chains: ChainCollector, stopping: Stopping
+) -> tuple[ChainCollector, Stopping] | None:
+    """Chains that warm up anew from where these stand, if a block has learned from their draws.
+
+    So no kept draw precedes what the block learned, and no chain keeps the tuning of a mode that
+    it is about to leave.
+    """
+    stage, (draws, positions, _) = chains.stage, chains.result()
+    lengths = Stopping(ess=stopping.ess).first_lengths(len(positions)) | {"draws": stage.draws}
+    again = attrs.evolve(stage, **lengths, round=stage.round + 1)
+    left = stopping.max_iterations - stage.iterations
+    blocks = [block for block in stage.sampler.blocks if isinstance(block, ComparesChains)]
+    if not blocks or left < again.iterations or not has_room(again, len(positions), stage.draws):
+        return None
+    if (trimmed := stage.trimmed).data is not trimmed.whole:
+        draws = draws | {"states": draws["states"][:, :, trimmed.kept]}
+    for block in blocks:
+        if news := block.news_from(stage.model, draws, positions[0].tuning):
+            starts = [
+                Position(iteration=0, generator=each.generator, values=each.values, tuning=news)
+                for each in positions
+            ]
+            return ChainCollector(again, starts), attrs.evolve(stopping, max_iterations=left)
+    return None

@@ -27,13 +27,23 @@ def memory_limit() -> int:
     return min([MAX_DRAW_BYTES, *(int(_SHARE_OF_MEMORY * size) for size in sizes if size > 0)])
 
 
-def require_room(stage: Stage, chains: int, *, held: int = 0) -> None:
-    """Refuse a stage whose draws are too large, beside `held` draws a chain that exist already."""
+def _sizes(stage: Stage, chains: int, held: int) -> tuple[int, int, int]:
+    """The bytes of one draw of all chains, those beside the draws, and those in all."""
     # A chain also holds some positions, each as large as a draw, and its own bookkeeping.
     per_draw, overhead = chains * stage.bytes_per_draw, chains * (4 * stage.bytes_per_draw + 4096)
-    needed, limit = per_draw * (stage.draws + held) + overhead, memory_limit()
-    if needed <= limit:
+    return per_draw, overhead, per_draw * (stage.draws + held) + overhead
+
+
+def has_room(stage: Stage, chains: int, held: int) -> bool:
+    """Whether a stage's draws fit beside `held` draws a chain that exist already."""
+    return _sizes(stage, chains, held)[2] <= memory_limit()
+
+
+def require_room(stage: Stage, chains: int, *, held: int = 0) -> None:
+    """Refuse a stage that has no room."""
+    if has_room(stage, chains, held):
         return
+    (per_draw, overhead, needed), limit = _sizes(stage, chains, held), memory_limit()
     most = (limit - overhead) // per_draw - 2 * held
     mend = (
         f"Ask for at most {most:,} draws, and raise thin to run as long."

@@ -52,6 +52,7 @@ from gpssm.samplers.hamiltonian import HamiltonianBlock
 from gpssm.samplers.hamiltonian_noise import HamiltonianNoiseBlock
 from gpssm.samplers.measurement_blocks import LoadingsBlock, MeasurementNoiseBlock
 from gpssm.samplers.metropolis import MetropolisBlock
+from gpssm.samplers.mode_jump import ModeJumpBlock
 from gpssm.samplers.path_moves import NoiseSplitBlock, ScaleBlock, SignFlipBlock
 from gpssm.samplers.resampling import ConditionalSystematic
 from gpssm.samplers.sampler import GibbsSampler
@@ -144,6 +145,7 @@ REGISTRY = {
     "HamiltonianNoiseBlock": Entry(HamiltonianNoiseBlock, "steps frugal"),
     "GuidedNoiseBlock": Entry(GuidedNoiseBlock, "steps frugal"),
     "FittedHyperparametersBlock": Entry(FittedHyperparametersBlock, "steps"),
+    "ModeJumpBlock": Entry(ModeJumpBlock),
     "HalfNormal": Entry(HalfNormal, "scale"),
     "ExactEffectsBlock": Entry(ExactEffectsBlock),
     "SeriesLayout": Entry(SeriesLayout, "count predictors values spread"),

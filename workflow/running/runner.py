@@ -79,6 +79,12 @@ class Runner:
         chains.lengthen(following.stage, following.dropped)
         self.run(chains, dropped=following.dropped)
 
+    def run_again(self, chains: ChainCollector, note: str) -> None:
+        """Run new chains in place of the last, whose draws stand until these have some."""
+        self._note, self._expected_end = f": {note}", 0
+        self._iterations = self._done + chains.remaining()
+        self.run(chains)
+
     def run(self, chains: ChainCollector, dropped: int = 0) -> None:
         """Bring every chain to the end of its stage, which began by dropping so many draws."""
         if self._checkpoint and chains.stage.round:

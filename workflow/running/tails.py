@@ -13,6 +13,7 @@ from numpy.random import Generator
 from gpssm.framework.arrays import Array, Mask, Values
 from gpssm.framework.observations import Observations, part_of_data
 from gpssm.framework.state_space import StateSpaceModel, initial_states
+from gpssm.samplers.hamiltonian import HamiltonianBlock
 from gpssm.samplers.sampler import GibbsSampler
 
 _LEAST_SHARE = 0.05
@@ -28,11 +29,12 @@ class Trimmed:
 
     @classmethod
     def of(cls, model: StateSpaceModel, sampler: GibbsSampler, whole: Observations) -> "Trimmed":
-        """Only panels whose series differ are trimmed. A user's block or filter may count rows."""
+        """A user's block or filter may count rows, and the samplers of 0.1.0 keep their draws."""
+        is_new = model.varying or any(type(each) is HamiltonianBlock for each in sampler.blocks)
         parts = (
             each for block in sampler.blocks for each in (block, getattr(block, "filter", block))
         )
-        if model.varying and all(type(each).__module__.startswith("gpssm.") for each in parts):
+        if is_new and all(type(each).__module__.startswith("gpssm.") for each in parts):
             seen = np.where(whole.observed.any(axis=1), whole.positions, -1)
             kept = whole.positions <= np.maximum.reduceat(seen, whole.starts).repeat(whole.lengths)
             kept[np.searchsorted(whole.series, range(whole.series_count))] = True
