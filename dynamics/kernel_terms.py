@@ -33,7 +33,7 @@ from gpssm.kernels.interactions import Interactions
 from gpssm.kernels.maybe import Maybe
 from gpssm.kernels.stationary import SquaredExponential
 
-_MOST_JOINT_INPUTS = 3
+MOST_JOINT_INPUTS = 3
 _TIME = re.compile(r"\[t(-\d+)?\]$")
 
 
@@ -82,7 +82,7 @@ class KernelResolver:
     def default_kernel(self, *, basis_is_open: bool) -> KernelExpression:
         """A squared exponential, or one for each input where a joint basis would be too large."""
         columns = self._inputs.state_columns
-        if len(columns) > _MOST_JOINT_INPUTS and basis_is_open:
+        if len(columns) > MOST_JOINT_INPUTS and basis_is_open:
             return KernelSum(
                 (Additive(),),
                 note=f"With {len(columns)} inputs a joint basis would be too large, so the model "

@@ -4,7 +4,7 @@ The path keeps its standardised place in a normal approximation, and so does not
 """
 
 import math
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -16,9 +16,9 @@ from gpssm.framework.chain_state import ChainState
 from gpssm.framework.observations import Observations
 from gpssm.framework.random_walk import NUMERICAL_FAILURES, require_support
 from gpssm.framework.state_space import StateSpaceModel
-from gpssm.framework.surfaces import GaussianResponses
 from gpssm.samplers.collapsed import Collapsed
 from gpssm.samplers.path_target import Approximation, PathTarget
+from gpssm.samplers.reference import noises_of
 
 _KEY, _STEPS, _ACCEPTANCE = "carried walk", 3, 0.3
 
@@ -36,13 +36,10 @@ class CarriedWalk:
 
     def __init__(self, model: StateSpaceModel, data: Observations) -> None:
         self._model, self._data, self._collapsed = model, data, Collapsed(model)
-        noises = [model.noise]
-        if model.measurement.offers(GaussianResponses):
-            noises.append(cast(GaussianResponses, model.measurement).error_covariance())
         self._hyperparameters = self._collapsed.hyperparameters
         self._noises, self._size = [], self._hyperparameters.size
         guesses = [(0.5, 0.7)] * self._size  # The first proposals' centres and spreads.
-        for noise in (each for each in noises if each.name in model.unknowns):
+        for noise in (each for each in noises_of(model) if each.name in model.unknowns):
             self._noises.append((noise, lanes := noise.lanes(1), self._size))
             guesses += [(0.6, 0.15)] * lanes.scales + [(0.0, 0.5)] * (lanes.size - lanes.scales)
             self._size += lanes.size

@@ -14,14 +14,13 @@ from gpssm.framework._proposals import FittedProposal, first_record, with_follow
 from gpssm.framework.arrays import Array, Values, plain
 from gpssm.framework.block import GibbsBlock, Info
 from gpssm.framework.chain_state import ChainState
-from gpssm.framework.covariance import ErrorCovariance
 from gpssm.framework.observations import Observations
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.framework.surfaces import GaussianResponses
 from gpssm.samplers._guided import LANES, GuidedMap, NoiseWalk, WeightSplit
 from gpssm.samplers.dynamics_blocks import check_steps_or_auto
 from gpssm.samplers.noise_shares import is_worth_running
-from gpssm.samplers.reference import Reference, WeightsInUse, need_of_dynamics
+from gpssm.samplers.reference import Reference, WeightsInUse, need_of_dynamics, noises_of
 
 _KEY, _AGE, _DIRECTIONS, _JUMPS = "guided", "guided:age", "guided:directions", "guided:jumps"
 _NO_AGE = np.array([0.0, -1.0])  # The calls so far, and the basis of the directions.
@@ -51,7 +50,7 @@ class GuidedNoiseBlock(GibbsBlock):
 
     def updates(self, model: StateSpaceModel) -> Collection[str]:
         """The first free noise. Whatever else it changes needs a block of its own too."""
-        free = (noise for noise in _noises_of(model) if noise.name in model.unknowns)
+        free = (noise for noise in noises_of(model) if noise.name in model.unknowns)
         return next(free, model.noise).names
 
     def redraws(self, model: StateSpaceModel) -> Collection[str]:
@@ -73,17 +72,11 @@ class GuidedNoiseBlock(GibbsBlock):
         )
 
 
-def _noises_of(model: StateSpaceModel) -> tuple[ErrorCovariance, ...]:
-    if not model.measurement.offers(GaussianResponses):
-        return (model.noise,)
-    return model.noise, cast(GaussianResponses, model.measurement).error_covariance()
-
-
 class _Stepper:
     def __init__(self, model: StateSpaceModel, data: Observations, state: ChainState) -> None:
         self._reference = reference = Reference.of(model, data, state)
         self._responses = cast(GaussianResponses, model.measurement).responses(data)
-        self._noises = _noises_of(model)
+        self._noises = noises_of(model)
         dynamic, measured = self._lanes = [noise.lanes(LANES) for noise in self._noises]
         self._size = dynamic.size + measured.size
         # Many moving numbers would shorten the step. The rest of R follows by regression.

@@ -16,8 +16,7 @@ from gpssm.framework.covariance import ErrorCovariance
 from gpssm.framework.observations import Observations
 from gpssm.framework.protocols import DirectIndicators, Rescalable
 from gpssm.framework.state_space import StateSpaceModel
-from gpssm.framework.surfaces import GaussianResponses
-from gpssm.samplers.reference import Reference, WeightsInUse
+from gpssm.samplers.reference import Reference, WeightsInUse, noises_of
 
 KAPPA = 1.5  # A state's precision given its neighbours, times q²: 1 + its squared slopes.
 _NUDGE = 1e-6
@@ -51,7 +50,7 @@ class NoiseTarget:
     ) -> None:
         self._model, self._data, self._reference = model, data, reference
         self._surface, self.used = reference.new_surface(values), WeightsInUse(reference, values)
-        self.noises = model.noise, cast(GaussianResponses, model.measurement).error_covariance()
+        self.noises = noises_of(model)
         self._priors = [_SdPrior(noise) for noise in self.noises]
         self._loadings = np.abs(
             cast(Array, cast(DirectIndicators, model.measurement).direct_loadings())

@@ -11,10 +11,11 @@ import numpy as np
 from gpssm.framework._matrices import inverse
 from gpssm.framework.arrays import Array, Indices, Values
 from gpssm.framework.chain_state import ChainState
+from gpssm.framework.covariance import ErrorCovariance
 from gpssm.framework.observations import Observations
 from gpssm.framework.protocols import CollapsedPaths, ExactObservations
 from gpssm.framework.state_space import StateSpaceModel
-from gpssm.framework.surfaces import Surface, WeightedDynamics
+from gpssm.framework.surfaces import GaussianResponses, Surface, WeightedDynamics
 from gpssm.samplers.directions import informed_directions
 
 _CALLS_BETWEEN_LOOKS = 6
@@ -72,6 +73,13 @@ def need_of_dynamics(model: StateSpaceModel) -> str | None:
         f"{type(model.dynamics).__name__} has its own transition. A kernel, a basis or a mean "
         "function of your own in GPDynamics would be served."
     )
+
+
+def noises_of(model: StateSpaceModel) -> tuple[ErrorCovariance, ...]:
+    """The dynamic noise, and the measurement noise where its responses are Gaussian."""
+    if not model.measurement.offers(GaussianResponses):
+        return (model.noise,)
+    return model.noise, cast(GaussianResponses, model.measurement).error_covariance()
 
 
 class WeightsInUse:

@@ -8,6 +8,7 @@ from .api.examples import example_data as example_data
 from .api.fitted import Fit as Fit
 from .api.fitting import fit as fit
 from .api.loading import load as load
+from .api.searching import search_models as search_models
 from .api.simulating import simulate as simulate
 from .data.files.reading import read_table as read_table
 from .dynamics.exact_gp import ExactGP as ExactGP

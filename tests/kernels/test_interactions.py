@@ -86,6 +86,17 @@ def test_it_passes_the_checks_of_parts():
     check_dynamics(gp(Interactions(SE)), states=["a", "b"], iterations=400)
 
 
+@pytest.mark.parametrize("within", [lambda k: k, gpssm.Maybe, lambda k: gpssm.Matern() + k])
+def test_a_wrong_kernel_of_the_pairs_is_caught_wherever_it_stands(within):
+    @attrs.frozen(kw_only=True)
+    class TooLarge(gpssm.SquaredExponential):
+        def log_spectral_density(self, omega, **given):
+            return super().log_spectral_density(omega, **given) + 1
+
+    with pytest.raises(AssertionError, match="TooLarge"):
+        check_kernel(within(Interactions(pairs=TooLarge())), dimensions=[2])
+
+
 def test_flips_pass_gewekes_test():
     check_block(InclusionBlock(), FOUR_INPUTS, **JOINT)
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gpssm.analysis.interactions import pairs_of
 from gpssm.analysis.slices import Curve
 from gpssm.analysis.support import nearness, spread_of, visited_inputs
 from gpssm.analysis.transition import fitted_inputs, warn_if_outside
 from gpssm.analysis.units import UnitsName, units_of
-from gpssm.dynamics.pairs import PairTerm
 from gpssm.dynamics.terms import INCLUDED
 from gpssm.framework.arrays import Array
 from gpssm.results.run import Run
@@ -90,8 +90,7 @@ def term_inputs(run: Run) -> dict[str, tuple[str, ...]]:
 
 def main_terms(run: Run) -> dict[str, tuple[str, ...]]:
     """`term_inputs`, less the pairs of `Interactions`, which are flat along their inputs' means."""
-    terms = getattr(run.model.dynamics, "kernel_terms", ())
-    pairs = {term.label for term in terms if isinstance(term, PairTerm)}
+    pairs = {term.label for term in pairs_of(run)}
     return {label: inputs for label, inputs in term_inputs(run).items() if label not in pairs}
 
 

@@ -10,11 +10,12 @@ from numpy.random import Generator
 from gpssm.framework.arrays import Array, require_count
 from gpssm.framework.basis import Basis
 from gpssm.framework.errors import InputError
-from gpssm.framework.kernel import Kernel, KernelExpression, covariance_of
+from gpssm.framework.kernel import Kernel, KernelExpression, KernelSum, covariance_of
 from gpssm.framework.part import still_holds
 from gpssm.framework.priors import Prior
 from gpssm.framework.spectra import covariance_from_spectrum
 from gpssm.kernels.interactions import Interactions
+from gpssm.kernels.maybe import Maybe
 from gpssm.kernels.stationary import SquaredExponential
 from gpssm.testing.assertions import (
     called,
@@ -63,10 +64,7 @@ def check_kernel(
     if not len(dimensions):
         raise InputError("dimensions is empty. List the numbers of inputs to try, such as (1, 2).")
     rng = np.random.default_rng(seed)
-    terms = kernel.terms(
-        lambda inputs: tuple(inputs or ("x", "y")[: 1 + isinstance(kernel, Interactions)])
-    )
-    for term in (factor for each in terms for factor in getattr(each, "factors", [each])):
+    for term in (factor for each in _terms(kernel) for factor in getattr(each, "factors", [each])):
         for dimension in dimensions:
             require_count("Each of dimensions", dimension, 1)
             for amplitude, lengthscale in _AMPLITUDES_AND_LENGTHSCALES:
@@ -75,6 +73,16 @@ def check_kernel(
                     _check_series(term, values, covariance)
                 else:
                     _check_density(rng, term, int(dimension), values, covariance)
+
+
+def _terms(kernel: KernelExpression) -> Sequence[Kernel]:
+    """Each `Interactions` gets two inputs, so that it has a pair."""
+    if isinstance(kernel, KernelSum):
+        return [term for part in kernel.parts for term in _terms(part)]
+    if isinstance(kernel, Maybe):
+        return _terms(kernel.kernel)
+    names = ("x", "y") if isinstance(kernel, Interactions) else ("x",)
+    return kernel.terms(lambda inputs: tuple(inputs or names))
 
 
 def _check_series(
