@@ -22,7 +22,8 @@ from gpssm.samplers.leapfrog import StepSize
 from gpssm.samplers.reference import Reference, WeightsInUse, need_of_dynamics
 
 _KEY = "hamiltonian"
-_TURN = 3.5  # Times `slowness`: about half a period of the slowest direction.
+_TURN = 1.5  # Times `slowness`: about a quarter of a period of the slowest direction.
+_CHEAP_TIME = 8.0
 _CHEAP_STEPS, _MOST_STEPS = 50, 200
 
 
@@ -111,7 +112,7 @@ class _Stepper:
         likelihood, slowness = self.place(state)  # It reads nothing that moves.
         step = StepSize.of(state.tuning, _KEY)
         size, (wider, longer, test) = math.exp(step.log_size), rng.random(3).tolist()
-        mean = _steps_worth_taking(slowness / size) if wanted == "auto" else wanted
+        mean = _steps_worth_taking(slowness, size) if wanted == "auto" else wanted
         steps = max(1, round(mean * (0.5 + longer)))
         chance = self.trajectory.run(rng, size * math.exp(0.8 * (wider - 0.5)), steps)
         if test < chance:
@@ -128,7 +129,9 @@ class _Stepper:
         return state, {"acceptance": chance, "steps": steps, "step_size": size}
 
 
-def _steps_worth_taking(steps_a_radian: float) -> float:
-    """The other blocks cost as much as many steps, so a short trajectory may as well be longer."""
-    needed = _TURN * steps_a_radian
-    return min(max(needed, min(2 * needed, _CHEAP_STEPS)), _MOST_STEPS)
+def _steps_worth_taking(slowness: float, size: float) -> float:
+    """The other blocks cost as much as many steps, so a short trajectory may as well be longer.
+
+    Beyond that the noises and hyperparameters, which it holds, are what a fit waits for.
+    """
+    return min(max(_TURN * slowness / size, min(_CHEAP_TIME / size, _CHEAP_STEPS)), _MOST_STEPS)

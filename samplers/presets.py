@@ -57,12 +57,13 @@ def _svensson(model: StateSpaceModel, filter: ParticleFilter | None) -> list[Gib
 
 def _auto(model: StateSpaceModel, filter: ParticleFilter | None) -> list[GibbsBlock]:
     best = AdaptedFilter if model.measurement.offers(GaussianInformation) else BootstrapFilter
-    steps = max(3, Collapsed(model).hyperparameters.size) if model.conjugate else 1
     states = len(model.layout.states)
     has_ridges = states >= _MANY_STATES and _HAMILTONIAN_NOISE.unmet_need(model) is None
     is_guided = _GUIDED.unmet_need(model) is None
     # Where f is known, a sweep draws the states better than a trajectory does.
     is_hamiltonian = _HAMILTONIAN.unmet_need(model) is None and "weights" in model.parameters
+    least = 6 if is_hamiltonian else 3  # Only then do the states mix well enough for more to pay.
+    steps = max(least, Collapsed(model).hyperparameters.size) if model.conjugate else 1
     sweep = StatesBlock(
         filter=filter or best(particles="auto", resampler=ConditionalSystematic()),
         frugal=is_hamiltonian and filter is None,

@@ -141,7 +141,7 @@ REGISTRY = {
     "ConditionalSystematic": Entry(ConditionalSystematic),
     "GibbsSampler": Entry(GibbsSampler, "blocks"),
     "StatesBlock": Entry(StatesBlock, "filter", added="frugal"),
-    "HamiltonianBlock": Entry(HamiltonianBlock, "steps"),
+    "HamiltonianBlock": Entry(HamiltonianBlock, "steps", revision=2),
     "HamiltonianNoiseBlock": Entry(HamiltonianNoiseBlock, "steps frugal"),
     "GuidedNoiseBlock": Entry(GuidedNoiseBlock, "steps frugal"),
     "FittedHyperparametersBlock": Entry(FittedHyperparametersBlock, "steps"),
