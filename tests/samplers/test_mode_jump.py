@@ -155,7 +155,7 @@ def test_chains_in_two_modes_come_to_share_them_as_the_posterior_does(tmp_path):
 
 
 def test_a_fit_that_stopped_with_its_chains_apart_converges_when_extended(apart):
-    assert not apart.converged
+    assert "fit.extend(), which adds jumps" in apart.warnings[0]
     assert apart.extend(max_iterations=6000, jobs=1, progress=False).converged
 
 

@@ -9,7 +9,9 @@ from gpssm.framework.arrays import Array
 from gpssm.results.run import Run
 from gpssm.results.watching import Watched
 from gpssm.running.convergence import bulk_ess
+from gpssm.running.news import news_from_chains
 from gpssm.running.stopping import LARGEST_R_HAT, MAX_ITERATIONS
+from gpssm.samplers.sampler import GibbsSampler
 
 STUCK_R_HAT = 1.1
 _ITERATIONS_THAT_TELL = 1000
@@ -28,11 +30,15 @@ def advise(run: Run, watched: Watched, causes: Sequence[str] = ()) -> str:
             "With under 4 draws a chain, R-hat and the effective sample size (ESS) cannot be "
             "computed. Run on with fit.extend()."
         )
-    cause = " ".join(causes) or _cause(run, watched)
-    mend = f"{cause} Failing that, run" if cause else "Run"
+    if not causes and _could_jump(run, watched):
+        mend = "They sit in different modes. Use fit.extend(), which adds jumps between those"
+    else:
+        cause = " ".join(causes) or _cause(run, watched)
+        mend = f"{cause} Failing that, run" if cause else "Run"
+        mend += f" on with {_how_long(run, watched)}"
     return (
         f"The chains have not converged in {run.settings.iterations:,} iterations: "
-        f"{_what_is_slow(run, watched)}. {mend} on with {_how_long(run, watched)}."
+        f"{_what_is_slow(run, watched)}. {mend}."
     )
 
 
@@ -90,6 +96,15 @@ def _sit_in_modes(watched: Watched) -> bool:
         return False
     worst = watched.draws[..., [np.nanargmax(watched.figures["r_hat"])]]
     return all(bulk_ess(chain[None])[0] > _ESS_OF_A_FREE_CHAIN for chain in worst)
+
+
+def _could_jump(run: Run, watched: Watched) -> bool:
+    kept = run.settings.iterations - run.settings.warmup
+    if kept < _ITERATIONS_THAT_TELL or not _sit_in_modes(watched):
+        return False
+    if not (run.has_model and isinstance(run.saved_sampler, GibbsSampler) and run.positions):
+        return False
+    return bool(news_from_chains(run.stage, run.draws, run.positions[0].tuning))
 
 
 def _confounded_indicator(run: Run, watched: Watched) -> str | None:

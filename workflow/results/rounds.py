@@ -3,17 +3,16 @@
 import attrs
 import numpy as np
 
-from gpssm.framework.block import ComparesChains
+from gpssm.results.advice import STUCK_R_HAT
 from gpssm.results.run import Run
 from gpssm.results.variables import variables_of
 from gpssm.results.watching import Watched, watch
 from gpssm.running.chain import Position
 from gpssm.running.collector import ChainCollector
 from gpssm.running.memory import has_room
+from gpssm.running.news import news_from_chains
 from gpssm.running.runner import Runner
-from gpssm.running.stopping import Stopping
-
-_DISAGREEMENT = 1.1
+from gpssm.running.stopping import WARMUP, Stopping
 
 
 def holding(run: Run, chains: ChainCollector) -> Run:
@@ -45,7 +44,7 @@ def run_until_converged(
             return None
         if watched.converged:
             return watched
-        if watched.worst["r_hat"] > _DISAGREEMENT and (again := _begun_again(chains, stopping)):
+        if watched.worst["r_hat"] > STUCK_R_HAT and (again := _begun_again(chains, stopping)):
             chains, stopping = again
             runner.run_again(chains, "the chains had found different modes")
             continue
@@ -68,19 +67,14 @@ def _begun_again(
     it is about to leave.
     """
     stage, (draws, positions, _) = chains.stage, chains.result()
-    lengths = Stopping(ess=stopping.ess).first_lengths(len(positions)) | {"draws": stage.draws}
-    again = attrs.evolve(stage, **lengths, round=stage.round + 1)
+    again = attrs.evolve(stage, warmup=WARMUP, thin=1, round=stage.round + 1)
     left = stopping.max_iterations - stage.iterations
-    blocks = [block for block in stage.sampler.blocks if isinstance(block, ComparesChains)]
-    if not blocks or left < again.iterations or not has_room(again, len(positions), stage.draws):
+    if left < again.iterations or not has_room(again, len(positions), stage.draws):
         return None
-    if (trimmed := stage.trimmed).data is not trimmed.whole:
-        draws = draws | {"states": draws["states"][:, :, trimmed.kept]}
-    for block in blocks:
-        if news := block.news_from(stage.model, draws, positions[0].tuning):
-            starts = [
-                Position(iteration=0, generator=each.generator, values=each.values, tuning=news)
-                for each in positions
-            ]
-            return ChainCollector(again, starts), attrs.evolve(stopping, max_iterations=left)
-    return None
+    if not (news := news_from_chains(stage, draws, positions[0].tuning)):
+        return None
+    starts = [
+        Position(iteration=0, generator=each.generator, values=each.values, tuning=news)
+        for each in positions
+    ]
+    return ChainCollector(again, starts), attrs.evolve(stopping, max_iterations=left)

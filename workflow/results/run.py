@@ -13,7 +13,7 @@ from gpssm.framework.state_space import StateSpaceModel
 from gpssm.modelling.points import transition_inputs
 from gpssm.modelling.scaling import Scaling
 from gpssm.results.variables import Variable
-from gpssm.running.chain import Position
+from gpssm.running.chain import Position, Stage
 from gpssm.running.picking import spread_evenly
 from gpssm.running.stopping import SMALLEST_ESS
 from gpssm.samplers.sampler import GibbsSampler
@@ -118,6 +118,12 @@ class Run:
         if isinstance(self.saved_sampler, Unavailable):
             raise InputError(self.saved_sampler.reason)
         return self.saved_sampler
+
+    @property
+    def stage(self) -> Stage:
+        """What its chains have done."""
+        lengths = self.settings.warmup, self.settings.draws, self.settings.thin
+        return Stage(self.model, self.sampler, self.data, *lengths)
 
     def values(self, chain: int, draw: int) -> dict[str, Array]:
         """One draw, as the parts' methods take it."""

@@ -187,8 +187,7 @@ def extend(
     progress: bool = True,
 ) -> Run:
     """Continue the chains of `run`, which is left as it is, as `Fit.extend` describes."""
-    jobs, settings, stopping = _as_jobs(jobs), run.settings, None
-    stage = Stage(run.model, run.sampler, run.data, settings.warmup, settings.draws, settings.thin)
+    jobs, settings, stopping, stage = _as_jobs(jobs), run.settings, None, run.stage
     if draws is None:
         asked = Stopping.of(run.ess if ess is None else ess, max_iterations)
         stopping = attrs.evolve(asked, max_iterations=stage.iterations + asked.max_iterations)

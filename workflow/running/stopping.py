@@ -20,7 +20,7 @@ MAX_ITERATIONS = 100_000
 REVISION = 2
 """Raise it when one seed gives other rounds than before, so that no checkpoint mixes the two."""
 
-_WARMUP = 500
+WARMUP = 500
 _DRAWS = 1000
 _GROWTH = (1.15, 2.0)
 _THIN_STEP = 1 / 8  # Exact in binary, so that every process counts the same draws.
@@ -50,7 +50,7 @@ class Stopping:
 
     def first_lengths(self, chains: int) -> dict[str, int]:
         """The `warmup`, `draws` and `thin` up to the first look."""
-        warmup = min(_WARMUP, self.max_iterations // 3)
+        warmup = min(WARMUP, self.max_iterations // 3)
         draws = min(self.draws(chains), self.max_iterations - warmup)
         return {"warmup": warmup, "draws": draws, "thin": 1}
 

@@ -69,7 +69,9 @@ def test_chains_that_mix_well_but_stay_apart_are_said_to_sit_in_modes(ideal, is_
     state = ideal.draws["states"][..., 20, 1]
     state[:] = slowed(state, 100) if is_slow else state
     state[0] += 10
-    assert ("stay apart, so the posterior has several modes" in advice(ideal)) is not is_slow
+    assert ("sit in different modes. Use fit.extend()" in advice(ideal)) is not is_slow
+    cannot_jump = attrs.evolve(ideal, saved_sampler=gpssm.GibbsSampler([]))
+    assert ("stay apart, so the posterior has several modes" in advice(cannot_jump)) is not is_slow
 
 
 def test_f_is_watched_though_its_weights_are_not(ideal):
