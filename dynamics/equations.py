@@ -57,11 +57,7 @@ class Equation:
     def weights(self, values: Values, only: type = Term) -> Iterator[tuple[Any, Array]]:
         """Each present term of the type `only`, with its W = Z S^½ as (outputs, functions)."""
         for term, span in zip(self.terms, self.spans, strict=True):
-            if (
-                isinstance(term, only)
-                and term.size
-                and (term.switch is None or term.is_present(values))
-            ):
+            if isinstance(term, only) and term.size and term.is_present(values):
                 sds = np.exp(0.5 * term.log_variances(values))
                 yield term, values["weights"][self.rows, span] * sds
 

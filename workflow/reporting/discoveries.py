@@ -1,7 +1,10 @@
 """What a fit was left to choose: which inputs interact, and which items measure which states."""
 
+from typing import cast
+
 from gpssm.analysis.factors import loadings_table
 from gpssm.analysis.interactions import most_moved, pair_probabilities
+from gpssm.measurement.efa import EFA
 from gpssm.measurement.static_factors import suggested_count
 from gpssm.reporting.settling import SURE
 from gpssm.reporting.wording import chance, counted, listed
@@ -43,7 +46,7 @@ def what_measures_what(run: Run) -> list[str]:
     """The finding, and the sentences behind it."""
     table = loadings_table(run)
     chances, means = (table[name].unstack(sort=False) for name in ("probability", "mean"))
-    anchors, said = vars(run.model.measurement)["anchors"], []
+    anchors, said = cast(EFA, run.model.measurement).anchors, []
     for state, anchor in zip(run.states, anchors, strict=True):
         items = (
             name + " (its anchor)" * (name == anchor) + " (reversed)" * bool(means[state][name] < 0)
