@@ -21,7 +21,7 @@ import gpssm
 
 ITERATIONS = {"lynx-hare": 5000, "fmri": 2500}
 MODULES = "|".join(path.stem for path in Path(__file__).parents[1].glob("*/*.pyx"))
-COMPILED = re.compile(rf"\.pyx|\.pxi|\(({MODULES})\.")
+COMPILED = re.compile(rf"\.pyx|\.pxi|[(/]({MODULES})\.")
 
 
 def iterate(path, count):

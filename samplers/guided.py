@@ -26,7 +26,7 @@ _KEY, _AGE, _DIRECTIONS, _JUMPS = "guided", "guided:age", "guided:directions", "
 _NO_AGE = np.array([0.0, -1.0])  # The calls so far, and the basis of the directions.
 _SETTLING_CALLS = 50, 150
 _ACCEPTANCE = 0.4
-_MOST_MOVING, _MOST_FOLLOWING = 8, 240
+_MOST_MOVING, _MOST_FOLLOWING = 9, 240
 _WORK_OF_A_STEP, _MOST_STEPS = 7, 8
 
 

@@ -143,7 +143,7 @@ REGISTRY = {
     "StatesBlock": Entry(StatesBlock, "filter", added="frugal"),
     "HamiltonianBlock": Entry(HamiltonianBlock, "steps", revision=2),
     "HamiltonianNoiseBlock": Entry(HamiltonianNoiseBlock, "steps frugal"),
-    "GuidedNoiseBlock": Entry(GuidedNoiseBlock, "steps frugal"),
+    "GuidedNoiseBlock": Entry(GuidedNoiseBlock, "steps frugal", revision=2),
     "FittedHyperparametersBlock": Entry(FittedHyperparametersBlock, "steps"),
     "ModeJumpBlock": Entry(ModeJumpBlock),
     "HalfNormal": Entry(HalfNormal, "scale"),
