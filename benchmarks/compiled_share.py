@@ -44,6 +44,7 @@ def share(name, folder):
         if "samplers/sampler.py" in stack:
             total += int(count)
             compiled += int(count) * bool(COMPILED.search(stack.rsplit(".py:", 1)[1]))
+    assert compiled, "py-spy names the frames of extension modules in a way that COMPILED misses."
     print(f"{name}: {compiled / total:.0%} of {total:,} samples")
 
 

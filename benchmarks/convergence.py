@@ -3,10 +3,10 @@
     python benchmarks/convergence.py --released PATH/TO/ITS/python [--cases ...] [--seeds 1 2 3]
 
 This release runs until converged, and the stretch case for at most 12,000 iterations a chain.
- 0.1.0 runs 2 chains of 6,000,
-a sixth of them warm-up as in its defaults. Time is that of the whole call on one core, pilots and
-warm-up included. ESS is ArviZ's bulk ESS: the worst of all parameters, all states, and f at 20
-fitted transitions. Finished fits are kept in results/convergence, so the script resumes.
+0.1.0 runs 2 chains of 6,000, a sixth of them warm-up as in its defaults. Time is that of the whole
+call on one core, pilots and warm-up included. ESS is ArviZ's bulk ESS: the worst of all parameters,
+all states, and f at 20 fitted transitions. Finished fits are kept in results/convergence, so the
+script resumes.
 """
 
 import argparse
@@ -77,7 +77,8 @@ def report(rows):
         rates["ratio"] = rates["new"] / rates["old"]
         print(rates.round(2).to_string())
         ratios = rates["ratio"].drop(list(STRETCH), errors="ignore")
-        print(f"Geometric mean {np.exp(np.log(ratios).mean()):.1f}×, least {ratios.min():.1f}×")
+        if len(ratios):
+            print(f"Geometric mean {np.exp(np.log(ratios).mean()):.1f}×, least {ratios.min():.1f}×")
 
 
 def main():

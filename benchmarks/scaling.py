@@ -1,10 +1,13 @@
 """How cost grows with length, series, gaps, states and cores, as ratios within one run.
 
-    python benchmarks/scaling.py
+    python benchmarks/scaling.py              # an iteration
+    python benchmarks/scaling.py converged    # whole fits
 
 Run this on an idle machine with at least two cores.
 """
 
+import sys
+import time
 import tracemalloc
 
 from common import paper_case, seconds_per_iteration, timed_fit
@@ -16,9 +19,15 @@ def cost(series, length, missing=0.0, iterations=200):
     return seconds_per_iteration(data, PANEL_MODEL, iterations, series="person", thin=10)
 
 
-def seconds_to_converge(series, length):
-    fit, seconds = timed_fit(panel(series, length), PANEL_MODEL, series="person")
-    return f"{seconds:.0f} s" + " without converging" * (not fit.converged)
+def whole_fits():
+    for series, length in [(1, 200), (1, 2000), (10, 200)]:
+        began = time.process_time()
+        fit, _ = timed_fit(panel(series, length), PANEL_MODEL, series="person")
+        print(
+            f"{series} × {length} rows: {time.process_time() - began:.0f} CPU seconds, "
+            f"{fit._run.settings.iterations:,} iterations, converged {fit.converged}",
+            flush=True,
+        )
 
 
 def peak_bytes(series, length):
@@ -37,9 +46,8 @@ def main():
         ("length", (1, 1000), (1, 10000)),
         ("series", (10, 100), (100, 100)),
     ]:
-        time, memory = cost(*large) / cost(*small), peak_bytes(*large) / peak_bytes(*small)
-        print(f"Ten times the {name}: {time:.1f}× the time, {memory:.1f}× the memory")
-        print(f"  Until converged: {seconds_to_converge(*small)}, {seconds_to_converge(*large)}")
+        slower, larger = cost(*large) / cost(*small), peak_bytes(*large) / peak_bytes(*small)
+        print(f"Ten times the {name}: {slower:.1f}× the time, {larger:.1f}× the memory", flush=True)
 
     many, one = cost(130, 220, 0.4) / (130 * 220), cost(1, 2000, iterations=800) / 2000
     print(
@@ -62,4 +70,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    whole_fits() if sys.argv[1:] == ["converged"] else main()

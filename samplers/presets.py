@@ -32,7 +32,7 @@ from gpssm.samplers.states import StatesBlock
 
 _GUIDED, _HAMILTONIAN = GuidedNoiseBlock(), HamiltonianBlock()
 _HAMILTONIAN_NOISE = HamiltonianNoiseBlock(frugal=True)
-_MANY_STATES = 3  # From here the guided move has too many coordinates to move both noises.
+_MANY_STATES = 3  # From here the guided move has too many coordinates to move far.
 
 
 def _failenschmid(model: StateSpaceModel, filter: ParticleFilter | None) -> list[GibbsBlock]:
