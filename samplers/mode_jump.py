@@ -31,7 +31,8 @@ class ModeJumpBlock(GibbsBlock):
     """
 
     def updates(self, model: StateSpaceModel) -> Collection[str]:
-        return ("states",)
+        """Nothing where f is known, as a sweep then passes between the modes."""
+        return ("states",) if "weights" in model.parameters else ()
 
     def integrates_out(self, model: StateSpaceModel) -> Collection[str]:
         return Collapsed(model).integrated if model.conjugate else ()

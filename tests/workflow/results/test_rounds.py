@@ -184,7 +184,7 @@ def test_a_basis_that_proves_too_narrow_is_tuned_again(monkeypatch, tmp_path):
     narrow = gpssm.Model(dynamics=gpssm.GPDynamics(basis=basis), measurement=MODEL.measurement)
     monkeypatch.setattr(tuning, "tune", lambda _, stage, __: narrow.bind(stage.data))
     monkeypatch.setattr("gpssm.running.stopping._DRAWS", 100)
-    monkeypatch.setattr("gpssm.running.stopping._WARMUP", 100)
+    monkeypatch.setattr("gpssm.running.stopping.WARMUP", 100)
     options = {"chains": 2, "ess": 20, "max_iterations": 600, "seed": 1, "jobs": 1}
     fit = quietly(gpssm.fit, table()[["a"]], checkpoint=tmp_path / "run", **options)
     assert np.min(fit.model.dynamics.basis.boundary) > 1.5
