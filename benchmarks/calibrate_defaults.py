@@ -49,21 +49,25 @@ def calibration(states, replicates, chains, jobs, folder):
 
 
 def plain_call(states, seed):
-    """Whether 95% intervals hold the truth, in the data's units. f is taken at observed rows."""
+    """Whether 95% intervals hold the truth, in the data's units, and how far off zero the data lie.
+
+    Under heavy noise the observed rows lie far from the states, so f is taken at both.
+    """
     rng, model = np.random.default_rng([states, seed]), default_model(states)
     draws = (gpssm.simulate(model, LENGTHS[states], seed=rng) for _ in range(1000))
     truth = next(each for each in draws if has_unit_scale(each.data))
     data = truth.data
     fit = gpssm.fit(data, seed=seed, max_iterations=MAX_ITERATIONS, jobs=1, progress=False)
-    mean, sd, points = data.mean().to_numpy(), data.std().to_numpy(), data.to_numpy()[ROWS]
+    mean, sd = data.mean().to_numpy(), data.std().to_numpy()
     pairs = {
-        "f": (fit.transition((points - mean) / sd).values * sd + mean, truth.transition(points)),
-        "states": (fit.posterior["states"].values[:, :, ROWS] * sd + mean, truth.states[ROWS]),
+        f"f at {name}": (fit.transition((at - mean) / sd).values * sd + mean, truth.transition(at))
+        for name, at in {"states": truth.states[ROWS], "rows": data.to_numpy()[ROWS]}.items()
     }
+    pairs["states"] = fit.posterior["states"].values[:, :, ROWS] * sd + mean, truth.states[ROWS]
     for name in ("dynamic_cov", "measurement_cov"):
         variances = fit.posterior[name].values.diagonal(axis1=2, axis2=3) * sd**2
         pairs[name] = variances, truth.parameters[name].diagonal()
-    found = {"converged": fit.converged}
+    found = {"converged": fit.converged, "offset": float(np.abs(mean / sd).max())}
     for name, (draws, value) in pairs.items():
         low, high = np.quantile(draws, [0.025, 0.975], axis=(0, 1))
         found[name] = float(np.mean((low <= value) & (value <= high)))
@@ -76,6 +80,9 @@ def coverage(states, replicates, folder):
         for seed in range(replicates)
     )
     print(f"{len(table)} data sets", table.agg(["mean", "sem"]).round(3).to_string(), sep="\n")
+    for near, part in table.groupby(table["offset"] < 0.5):
+        print(f"{len(part)} whose means lie {'within' if near else 'beyond'} half an SD of zero")
+        print(part.agg(["mean", "sem"]).round(3).to_string())
     return 0
 
 
