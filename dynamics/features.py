@@ -27,7 +27,7 @@ class Features:
         separable: bool = False,
         cosines: Callable[[], Sequence[Array]] | None = None,
     ) -> None:
-        self.tables, self.separable, self._cosines = tables, separable, cosines
+        self.tables, self.separable, self._find_cosines = tables, separable, cosines
         self.shape = tuple(len(table) for table in tables)
         self.size, self.count = math.prod(self.shape), tables[0].shape[1]
         self.has_fast_gram = cosines is not None and len(tables) > 1
@@ -36,6 +36,11 @@ class Features:
     def dense(self) -> Array:
         """Φᵀ itself, as (functions, n)."""
         return _all_products(self.tables)
+
+    @cached_property
+    def _cosines(self) -> Sequence[Array]:
+        assert self._find_cosines is not None
+        return self._find_cosines()
 
     def chosen(self, functions: Indices) -> Array:
         """Some rows of Φᵀ."""
@@ -49,13 +54,12 @@ class Features:
         """The features with each point's multiplied by its factor."""
 
         def cosines() -> Sequence[Array]:
-            assert self._cosines is not None
-            first, *others = self._cosines()
+            first, *others = self._cosines
             return [first * np.square(factors), *others]
 
         tables = [self.tables[0] * factors, *self.tables[1:]]
         return Features(
-            tables, separable=self.separable, cosines=cosines if self._cosines else None
+            tables, separable=self.separable, cosines=cosines if self.has_fast_gram else None
         )
 
     def project(self, rows: Array) -> Array:
@@ -72,9 +76,9 @@ class Features:
 
     def gram(self) -> Array:
         """ΦᵀΦ. For a product of sines, sin a sin b = (cos(a − b) − cos(a + b)) / 2."""
-        if self._cosines is None or not self.has_fast_gram:
+        if not self.has_fast_gram:
             return self.dense @ self.dense.T
-        sums = _summed_products(self._cosines()).reshape([2 * size + 1 for size in self.shape])
+        sums = _summed_products(self._cosines).reshape([2 * size + 1 for size in self.shape])
         sums /= 2 ** len(self.shape)
         for axis, size in reversed(list(enumerate(self.shape))):
             j = np.arange(1, size + 1)

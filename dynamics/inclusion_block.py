@@ -11,7 +11,7 @@ from numpy.random import Generator
 from scipy.special import expit
 
 from gpssm.dynamics.terms import INCLUDED, KernelTerm
-from gpssm.dynamics.varying.population_block import CommonRegression, Solution
+from gpssm.dynamics.varying.population_regression import Solution, population_regression
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.block import GibbsBlock, Info
 from gpssm.framework.chain_state import ChainState
@@ -149,12 +149,11 @@ def _given_noise(
     rng: Generator, model: StateSpaceModel, data: Observations, values: Values
 ) -> tuple[Switched[Any], Values]:
     """Where series differ, or each state has its own equation."""
-    problem = CommonRegression(rng, model, data, values)
-    regressions = problem.at(values)
+    regression = population_regression(rng, model, data, values).at(values)
 
     def evidence(values: Values) -> tuple[float, Solution]:
-        solution = problem.solved(regressions, values)
+        solution = regression(values)
         return solution.log_evidence, solution
 
     last = switch_terms(rng, cast(OptionalTerms, model.dynamics), values, evidence)
-    return last, {"weights": problem.draw(rng, last.found)}
+    return last, {"weights": last.found.draw(rng)}

@@ -35,6 +35,10 @@ class DesignMatrix:
             among_points = self.count**2 * (self.count + 3 * rows) < self.size**3
         self.among_points = among_points
 
+    def scaled(self, factors: Array) -> "DesignMatrix":
+        """With each point's features multiplied by its factor."""
+        return DesignMatrix([block.scaled(factors) for block in self.blocks])
+
     def project(self, rows: Array) -> Array:
         """rows Φ."""
         parts = [block.project(rows) for block in self.blocks]

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpssm.framework.arrays import Array, Values
 
-_COUNTED = "work:hamiltonian", "work:guided"
+_COUNTED = "work:hamiltonian", "work:guided", "work:deviations"
 _CONJUGATE_BLOCKS = 40.0
 
 

@@ -184,7 +184,7 @@ class DiscreteItemsBlock(GibbsBlock):
         columns = np.array(
             [each.column for each in items if each.family.kind != "censored"], np.intp
         )
-        if latents_pin_states(state.values, columns):
+        if latents_pin_states(model, state.values, columns):
             state = state.updated(states=moved_states(rng, model, data, state.values))
         matrix, rates = equations.coefficients, []
         rounds = min(1 + int(work.of_blocks(state.tuning) / _WORK_FOR_EACH_ROUND), _MOST_ROUNDS)

@@ -11,13 +11,13 @@ from gpssm.dynamics.equations import Equation, HyperparameterTable
 from gpssm.dynamics.hilbert import HilbertBasis
 from gpssm.dynamics.terms import KernelTerm
 from gpssm.dynamics.varying.inputs import Inputs
+from gpssm.dynamics.varying.own_hyperparameters import PREFIX, OwnHyperparameters
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.kernel import KernelExpression
 from gpssm.framework.parameters import Parameter
-from gpssm.framework.random_walk import Unconstrained
 from gpssm.framework.variation import Effects, OwnValues, SeriesLayout, Transition
 
-SLOPES, WEIGHTS, _PREFIX = "slope_deviations", "deviation_weights", "deviation_"
+SLOPES, WEIGHTS = "slope_deviations", "deviation_weights"
 
 
 class Deviations:
@@ -66,10 +66,7 @@ class Deviations:
         ]
         table = HyperparameterTable(self._equations, inputs.layout.states, is_sum=len(kernels) > 1)
         self.hyperparameters = [_prefixed(each) for each in table.parameters]
-        self.state_hyperparameters = [
-            Unconstrained([_prefixed(each) for each in table.of_state(row)])
-            for row in range(len(self._equations))
-        ]
+        self._table = table
         self.functions = self._equations[0].size
         """The number of g's weights for one series and state."""
         coords = {**states, "deviation_function": range(self.functions)}
@@ -77,12 +74,24 @@ class Deviations:
         groups = [self.spreads, self.effects, self.slopes, *self.hyperparameters, self.weights]
         self.groups = [group for group in groups if group.free.size]
 
+    @cached_property
+    def state_hyperparameters(self) -> list[OwnHyperparameters]:
+        """One for each state, or none without g."""
+        inputs, rng = self.inputs, np.random.default_rng(0)
+        points = inputs.centre + inputs.scales * rng.standard_normal((64, len(inputs.scales)))
+        self.features(points, rows := np.empty((self.functions + points.shape[1], len(points))))
+        squares = np.square(rows[: self.functions]).mean(axis=1)
+        return [
+            OwnHyperparameters(equation, self._table.of_state(row), squares)
+            for row, equation in enumerate(self._equations if self.functions else ())
+        ]
+
     def _slope_moments(self, values: Values) -> tuple[Array, Array]:
         return self.effects.predicted(values), values[self.spreads.name]
 
     def weight_sds(self, values: Values, row: int) -> Array:
         """The prior sds of g's weights for one state."""
-        own = {each.name.removeprefix(_PREFIX): values[each.name] for each in self.hyperparameters}
+        own = {each.name.removeprefix(PREFIX): values[each.name] for each in self.hyperparameters}
         sds = np.exp(0.5 * self._equations[row].log_variances(own))
         return np.asarray(sds * self.inputs.scales[row])
 
@@ -136,5 +145,5 @@ def _standard(values: Values) -> tuple[float, float]:
 
 def _prefixed(parameter: Parameter) -> Parameter:
     """Each call of the table makes parameters that nothing else holds."""
-    parameter.name = _PREFIX + parameter.name
+    parameter.name = PREFIX + parameter.name
     return parameter

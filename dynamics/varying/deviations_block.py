@@ -12,19 +12,21 @@ from gpssm.dynamics.terms import KernelTerm
 from gpssm.dynamics.varying.arrow import Arrow
 from gpssm.dynamics.varying.deviations import SLOPES, WEIGHTS, Deviations
 from gpssm.dynamics.varying.own_dynamics import as_regression, own_dynamics
+from gpssm.framework import work
 from gpssm.framework._by_series import grams
 from gpssm.framework._matrices import inverse
 from gpssm.framework.arrays import Array, Indices, Values
 from gpssm.framework.block import GibbsBlock, Info
 from gpssm.framework.chain_state import ChainState
 from gpssm.framework.observations import Observations
-from gpssm.framework.random_walk import RandomWalk, require_support
+from gpssm.framework.random_walk import RandomWalk
 from gpssm.framework.slice_sampling import positive_step
 from gpssm.framework.stacks import matvec
 from gpssm.framework.state_space import StateSpaceModel
 
 _LEADING = {1: 10, 2: 24}  # The population's smoothest functions, by the number of a term's inputs.
 _MOST_LEADING = 40
+_WORK = 30
 
 
 @attrs.frozen(kw_only=True)
@@ -54,15 +56,18 @@ class DeviationsBlock(GibbsBlock):
     ) -> tuple[ChainState, Info]:
         equations, rates = Equations(model, data, state.values, self.own_only), []
         deviations, values = equations.deviations, equations.values
-        for row, vector in enumerate(deviations.state_hyperparameters):
+        for row in range(len(model.layout.states)):
             arrow = equations.arrow(row)
             if not self.own_only:
                 _move_spreads(rng, deviations, arrow, values, row, equations.own(row))
-            if vector.size and not self.own_only:
-                walk = RandomWalk(state, f"deviations {row}", vector.size, acceptance=0.3)
+            size = deviations.state_hyperparameters[row].size if deviations.functions else 0
+            if size and not self.own_only:
+                walk = RandomWalk(state, f"own sizes {row}", size, first_step=0.05, acceptance=0.3)
                 rates.append(_move_hyperparameters(rng, walk, deviations, arrow, values, row))
                 state = walk.stored(state)
             equations.draw(rng, arrow, row)
+        if state.adapting:
+            state = state.tuned(work.counted(state.tuning, "deviations", _WORK))
         info = {"acceptance": sum(rates) / len(rates)} if rates else {}
         return state.updated({name: values[name] for name in equations.names}), info
 
@@ -208,22 +213,15 @@ def _move_hyperparameters(
     rng: Generator, walk: RandomWalk, deviations: Deviations, arrow: Arrow, values: Values, row: int
 ) -> float:
     """One state's hyperparameters, in place, with all its deviations integrated out."""
-    vector = deviations.state_hyperparameters[row]
+    own = deviations.state_hyperparameters[row]
 
     def target(point: Array) -> tuple[float, Values]:
-        own, log_density = vector.unpack(point)
-        require_support(
-            log_density := log_density + sum(e.log_prior(own) for e in vector.parameters)
-        )
-        changed = {name: values[name].copy() for name in own}
-        for name, value in own.items():
-            changed[name][row] = value
-        return log_density + arrow.log_evidence(
-            _own_sds(deviations, {**values, **changed}, row)
-        ), own
+        changes, log_prior = own.unpack(values, point)
+        sds = _own_sds(deviations, {**values, **changes}, row)
+        return log_prior + arrow.log_evidence(sds), changes
 
-    point = vector.pack({name: values[name][row] for name in vector.names})
-    _, own, rate = walk.run(rng, point, target(point), target, math.ceil(vector.size / 2) + 1)
-    for name, value in own.items():
-        values[name][row] = value
+    point = own.pack(values)
+    _, changes, rate = walk.run(rng, point, target(point), target, math.ceil(own.size / 2) + 1)
+    for name, value in changes.items():
+        values[name][:] = value
     return rate

@@ -21,12 +21,13 @@ class NoiseScales:
         self.series, coords = series, {"state": states}
         self.spreads = Parameter("log_noise_sd", log_noise_sd, coords=coords, support="positive")
         self.effects = Effects("log_noise_effects", coords, effect_scale, series)
-        self.logs = OwnValues(LOG_SCALES, coords, series, self._moments)
+        self.logs = OwnValues(LOG_SCALES, coords, series, self.moments)
         self.groups = [each for each in (self.spreads, self.effects, self.logs) if each.free.size]
         both: dict[str, Sequence[Any]] = {"series": range(series.count), "state": states}
         self.sds = Parameter("series_dynamic_sd", None, coords=both, summarised=False)
 
-    def _moments(self, values: Values) -> tuple[Array, Array]:
+    def moments(self, values: Values) -> tuple[Array, Array]:
+        """The prior means (series, states) and sds (states,) of log D."""
         return self.effects.predicted(values), values[self.spreads.name]
 
     def derive(self, values: Values) -> dict[str, Array]:

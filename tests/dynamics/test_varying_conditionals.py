@@ -8,8 +8,14 @@ from scipy.linalg import block_diag
 from varying_cases import DIRECT, FACTORS, model, prior_draw
 
 from gpssm.dynamics.varying.arrow import Arrow
+from gpssm.dynamics.varying.carried_paths import CarriedPaths
 from gpssm.dynamics.varying.deviations_block import Equations
-from gpssm.dynamics.varying.population_block import CommonRegression, split_errors
+from gpssm.dynamics.varying.population_regression import (
+    CommonRegression,
+    StackedRegression,
+    split_errors,
+)
+from gpssm.dynamics.varying.scale_block import StretchedPaths, _energies
 from gpssm.framework._by_series import grams
 from gpssm.measurement.level_blocks import ShiftedPaths, levels_conditional, means_conditional
 from gpssm.measurement.noise_trade import LinearisedPaths
@@ -133,13 +139,56 @@ def test_with_noises_in_proportion_the_populations_weights_are_drawn_exactly(
 ):
     bound, data, values = prior_draw(model(population), rng, counts)
     values["log_noise_deviations"][:] = rng.normal(size=(len(counts), 1))
-    problem = CommonRegression(Given(), bound, data, values)
-    solution = problem.solved(problem.at(values), values)
+    assert_draws_the_weights(
+        rng, CommonRegression(Given(), bound, data, values), bound, data, values
+    )
+
+
+def assert_draws_the_weights(rng, problem, bound, data, values):
+    """Returns the log evidence less that which the joint density and the conditional imply."""
+    solution = problem.at(values)(values)
+    mean, cov = moments(lambda z: solution.draw(z).ravel())
 
     def log_density(point):
         return bound.log_joint(data, values | {"weights": point.reshape(2, -1)})
 
-    assert_is_conditional(rng, log_density, *moments(lambda z: problem.draw(z, solution).ravel()))
+    assert_is_conditional(rng, log_density, mean, cov)
+    hyperprior = sum(each.log_prior(values) for each in bound.dynamics.hyperparameters())
+    return solution.log_evidence + hyperprior - log_density(mean) - np.linalg.slogdet(cov)[1] / 2
+
+
+@quick
+@given(seeds, lengths, st.sampled_from(["plain", "additive", "linear"]))
+def test_the_stacked_regression_is_exact_for_any_noises(rng, counts, population):
+    bound, data, values = prior_draw(model(population), rng, counts)
+    problem = StackedRegression(bound, data, values)
+    other = {e.name: e.draw_prior(rng, {})[e.name] for e in bound.dynamics.hyperparameters()}
+    gaps = [assert_draws_the_weights(rng, problem, bound, data, values | e) for e in ({}, other)]
+    assert gaps[0] == pytest.approx(gaps[1])
+
+
+@quick
+@given(seeds, lengths, st.sampled_from(["plain", "lags", "per state"]))
+def test_carried_paths_give_the_gain_in_the_joint_density_and_can_go_back(rng, counts, population):
+    bound, data, values = prior_draw(model(population, FACTORS), rng, [*counts, 31])
+    other = values | {name: 0.5 * values[name] for name in ("weights", "slope_deviations")}
+    gain, other["states"] = CarriedPaths(bound, data, values).follow(other)
+    before, after = (bound.log_joint(data, e) - bound.log_prior(e) for e in (values, other))
+    assert gain == pytest.approx(after - before)
+    assert not np.allclose(other["states"], values["states"])
+    assert CarriedPaths(bound, data, other).follow(values)[1] == pytest.approx(values["states"])
+
+
+@quick
+@given(seeds, lengths)
+def test_a_stretch_has_the_joint_density_with_its_jacobian(rng, counts):
+    bound, data, values = prior_draw(model("lags", FACTORS), rng, counts)
+    paths, gaps = StretchedPaths(bound, data, values), []
+    for factors in rng.lognormal(0, 0.3, (3, len(counts), 2)):
+        moved = values | paths.changes(factors)
+        exact = bound.log_joint(data, moved) + (np.array(counts) - 2) @ np.log(factors).sum(axis=1)
+        gaps.append(exact - (paths.log_density(factors) - _energies(bound, data, moved)).sum())
+    assert np.ptp(gaps) < 1e-6
 
 
 @quick

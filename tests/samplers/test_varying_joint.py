@@ -5,7 +5,15 @@ import pytest
 from varying_cases import DIRECT, DISCRETE, EXACT, FACTORS, model
 
 import gpssm
-from gpssm.dynamics.varying import deviations_block, noise_block, population_block
+from gpssm.dynamics.varying import (
+    carried_block,
+    carried_paths,
+    deviations_block,
+    noise_block,
+    population_block,
+    population_regression,
+    scale_block,
+)
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.measurement import level_blocks, noise_trade
 from gpssm.measurement.exact import ExactEffectsBlock
@@ -17,6 +25,9 @@ ONE = gpssm.CFA({"a": ["p"]}, noise=0.3)
 BARE = {"predictors": (), "dynamics": False, "noise": False}
 CASES = {
     "population": (population_block.PopulationBlock(), model(log_noise_sd=1.0), 3),
+    "split errors": (population_block.PopulationBlock(), model("per state", log_noise_sd=1.0), 3),
+    "carried": (carried_block.CarriedDynamicsBlock(), model("lags", FACTORS, level=False), 3),
+    "scales": (scale_block.SeriesScaleBlock(), model("lags", FACTORS, dynamics=False), 3),
     "deviations": (deviations_block.DeviationsBlock(), model("linear mean", level=False), 3),
     "noise": (noise_block.SeriesNoiseBlock(), model(level=False, dynamics=False), 3),
     "levels": (level_blocks.LevelsBlock(), model("linear normal", FACTORS, **BARE), 6),
@@ -62,14 +73,28 @@ def test_the_joint_moves_say_what_they_cannot_serve(block):
 
 class TestPlantedFaults:
     def test_a_regression_that_gives_all_series_one_weight(self, monkeypatch):
-        split = population_block.split_errors
+        split = population_regression.split_errors
 
         def wrong(*given):
             rests, sizes = split(*given)
             return rests, np.ones_like(sizes)
 
-        monkeypatch.setattr(population_block, "split_errors", wrong)
-        assert not passes("population")
+        monkeypatch.setattr(population_regression, "split_errors", wrong)
+        assert not passes("split errors")
+
+    def test_carried_paths_that_nothing_judges(self, monkeypatch):
+        right = carried_paths.CarriedPaths.follow
+        monkeypatch.setattr(carried_paths.CarriedPaths, "follow", lambda *a: (0.0, right(*a)[1]))
+        assert not passes("carried")
+
+    def test_a_stretch_of_the_paths_without_its_jacobian(self, monkeypatch):
+        right = scale_block.StretchedPaths.log_density
+        monkeypatch.setattr(
+            scale_block.StretchedPaths,
+            "log_density",
+            lambda s, c: right(s, c) - 3 * np.log(c).sum(1),
+        )
+        assert not passes("scales")
 
     def test_a_spreads_evidence_without_its_determinant(self, monkeypatch):
         def wrong(precisions, squares, spread):

@@ -11,6 +11,7 @@ from gpssm.dynamics.gp import GPDynamics
 from gpssm.dynamics.hilbert import HilbertBasis
 from gpssm.dynamics.pairs import PairTerm
 from gpssm.dynamics.regression_dynamics import RegressionDynamics
+from gpssm.dynamics.varying.carried_block import CarriedDynamicsBlock
 from gpssm.dynamics.varying.deviations import Deviations, with_series
 from gpssm.dynamics.varying.deviations_block import DeviationsBlock
 from gpssm.dynamics.varying.inputs import Inputs
@@ -18,6 +19,7 @@ from gpssm.dynamics.varying.noise_block import SeriesNoiseBlock
 from gpssm.dynamics.varying.noise_scales import LOG_SCALES, NoiseScales
 from gpssm.dynamics.varying.own_dynamics import NoiseOnly, OwnDynamics
 from gpssm.dynamics.varying.population_block import PopulationBlock
+from gpssm.dynamics.varying.scale_block import SeriesScaleBlock
 from gpssm.framework.arrays import Array, Values, as_names, frozen_numbers, plain
 from gpssm.framework.block import GibbsBlock
 from gpssm.framework.covariance_priors import HalfT, InverseWishart
@@ -234,7 +236,8 @@ class SeriesDifferences(OwnDynamics):
     def blocks(self, *, own_only: bool = False) -> Sequence[GibbsBlock]:
         kinds = DeviationsBlock, SeriesNoiseBlock, LevelsBlock, LevelShiftBlock
         own = [kind(own_only=own_only) for kind in kinds]
-        return own if own_only else [PopulationBlock(), *own, NoiseTradeBlock()]
+        with_paths = CarriedDynamicsBlock(), SeriesScaleBlock(), NoiseTradeBlock()
+        return own if own_only else [PopulationBlock(), *own, *with_paths]
 
     def transition(self, population: Transition, values: Values) -> Transition:
         if self.deviations:

@@ -12,9 +12,11 @@ from gpssm.dynamics.hilbert import HilbertBasis
 from gpssm.dynamics.inclusion import Bernoulli
 from gpssm.dynamics.inclusion_block import InclusionBlock
 from gpssm.dynamics.linear import LinearDynamics
+from gpssm.dynamics.varying.carried_block import CarriedDynamicsBlock
 from gpssm.dynamics.varying.deviations_block import DeviationsBlock
 from gpssm.dynamics.varying.noise_block import SeriesNoiseBlock
 from gpssm.dynamics.varying.population_block import PopulationBlock
+from gpssm.dynamics.varying.scale_block import SeriesScaleBlock
 from gpssm.framework.covariance_priors import HalfT, InverseWishart
 from gpssm.framework.filtering import Multinomial, ParticleFilter
 from gpssm.framework.kernel import Kernel, KernelProduct, KernelSum
@@ -154,8 +156,10 @@ REGISTRY = {
         "level dynamics noise predictors level_mean level_cov slope_sd log_noise_sd effect_scale "
         "basis layout series",
     ),
-    "PopulationBlock": Entry(PopulationBlock),
-    "DeviationsBlock": Entry(DeviationsBlock, "own_only"),
+    "PopulationBlock": Entry(PopulationBlock, revision=2),
+    "CarriedDynamicsBlock": Entry(CarriedDynamicsBlock),
+    "SeriesScaleBlock": Entry(SeriesScaleBlock),
+    "DeviationsBlock": Entry(DeviationsBlock, "own_only", revision=2),
     "SeriesNoiseBlock": Entry(SeriesNoiseBlock, "own_only"),
     "NoiseTradeBlock": Entry(NoiseTradeBlock),
     "LevelsBlock": Entry(LevelsBlock, "own_only"),

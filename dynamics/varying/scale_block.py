@@ -1,0 +1,112 @@
+"""The Gibbs block that stretches each series' path together with its dynamic noise."""
+
+import math
+from collections.abc import Collection
+from typing import cast
+
+import attrs
+import numpy as np
+from numpy.random import Generator
+
+from gpssm.dynamics.varying.carried_paths import paths_can_move, times
+from gpssm.dynamics.varying.noise_scales import LOG_SCALES
+from gpssm.dynamics.varying.own_dynamics import own_dynamics
+from gpssm.framework._matrices import inverse
+from gpssm.framework.arrays import Array, Values
+from gpssm.framework.block import GibbsBlock, Info
+from gpssm.framework.chain_state import ChainState
+from gpssm.framework.observations import Observations
+from gpssm.framework.protocols import GaussianInformation
+from gpssm.framework.stacks import matvec, roots_of
+from gpssm.framework.state_space import StateSpaceModel
+
+_STEPS = 10
+
+
+@attrs.frozen
+class SeriesScaleBlock(GibbsBlock):
+    """Multiplies a state's noise in one series, and its distances from its mean there, by c.
+
+    The path pins a noise that is small beside the measurement error, as it is along one axis
+    where noises are strongly correlated. The scaled errors change little in this move. So a cheap
+    walk that ignores them finds c for all series at once, and they judge only where it ends.
+    """
+
+    knows_series = True
+
+    def updates(self, model: StateSpaceModel) -> Collection[str]:
+        can_move = paths_can_move(model) and model.initial_moments[1].any()
+        return (LOG_SCALES,) if can_move and own_dynamics(model).scales else ()
+
+    def redraws(self, model: StateSpaceModel) -> Collection[str]:
+        return ()
+
+    def step(
+        self, rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState
+    ) -> tuple[ChainState, Info]:
+        paths = StretchedPaths(model, data, state.values)
+        factors = paths.walk(rng)
+        proposed = {**state.values, **paths.changes(factors)}
+        rises = _energies(model, data, proposed) - _energies(model, data, state.values)
+        taken = rises < rng.standard_exponential(len(rises))
+        changes = paths.changes(np.where(taken[:, None], factors, 1.0))
+        return state.updated(changes), {"acceptance": float(taken.mean())}
+
+
+def _energies(model: StateSpaceModel, data: Observations, values: Values) -> Array:
+    """(series,): half the squared length of the standardised errors."""
+    errors, series = model.scaled_errors(data, values), data.series[model.target_rows(data)]
+    squares = np.einsum("ni,ni->n", errors @ inverse(values["dynamic_cov"]), errors)
+    return np.asarray(np.bincount(series, squares, data.series_count) / 2)
+
+
+class StretchedPaths:
+    """The density of the factors c (series, states), less the energy of the errors."""
+
+    def __init__(self, model: StateSpaceModel, data: Observations, values: Values) -> None:
+        scales, states = own_dynamics(model).scales, values["states"]
+        assert scales is not None
+        self._values, self._series = values, data.series
+        self._gaps = gaps = states - data.series_means(states).take(data.series, axis=0)
+        measurement = cast(GaussianInformation, model.measurement)
+        by_pattern, patterns, shifts = measurement.information(data, values)
+        precisions, shifts = np.asarray(by_pattern).take(patterns, axis=0), np.array(shifts)
+        (mean, cov), first = model.initial_moments, data.positions < model.dynamics.lags
+        precisions[first] += inverse(cov)
+        shifts[first] += inverse(cov) @ mean
+        pulls = shifts - times(precisions, states)
+        starts = np.searchsorted(data.series, range(data.series_count))
+        self._slopes = np.add.reduceat(gaps * pulls, starts)
+        self._curvatures = np.add.reduceat(precisions * gaps[:, None] * gaps[..., None], starts)
+        # The Jacobian has a c for each row but one. Each transition takes one, and so does dc / c.
+        self._powers = np.add.reduceat(first, starts, dtype=float)[:, None] - 2
+        means, self._spreads = scales.moments(values)
+        self._logs = values[LOG_SCALES] - means
+
+    def log_density(self, factors: Array) -> Array:
+        """(series,), less a constant."""
+        growth, logs = factors - 1, np.log(np.abs(factors))
+        seen = np.vecdot(self._slopes - 0.5 * matvec(self._curvatures, growth), growth)
+        priors = self._powers * logs - 0.5 * np.square((self._logs + logs) / self._spreads)
+        return np.asarray(seen + priors.sum(axis=1))
+
+    def walk(self, rng: Generator) -> Array:
+        """Metropolis steps from 1, whose size in the noise itself is the same from any start."""
+        count, size = self._logs.shape
+        prior = np.exp(2 * self._logs)[..., None] * np.diag(self._spreads**-2)
+        mixing = np.linalg.inv(roots_of(self._curvatures + prior)).mT * 2.4 / math.sqrt(size)
+        factors = np.ones((count, size))
+        here = self.log_density(factors)
+        for move in matvec(mixing, rng.standard_normal((_STEPS, count, size))):
+            there = self.log_density(factors + move)
+            taken = (there + rng.standard_exponential(count) > here) & (factors > -move).all(axis=1)
+            factors, here = factors + move * taken[:, None], np.where(taken, there, here)
+        return factors
+
+    def changes(self, factors: Array) -> dict[str, Array]:
+        """The states and the noises' scales."""
+        growth, values = (factors - 1).take(self._series, axis=0), self._values
+        return {
+            "states": values["states"] + growth * self._gaps,
+            LOG_SCALES: values[LOG_SCALES] + np.log(factors),
+        }
