@@ -172,7 +172,7 @@ class LevelShiftBlock(GibbsBlock):
     ) -> tuple[ChainState, Info]:
         paths, levels = ShiftedPaths(model, data, state.values), _levels_of(model)
         shifts, heights, rate = _each_series(rng, paths, levels, state.values)
-        state = state.updated({LEVELS: state[LEVELS] + shifts @ state["loadings"].T})
+        state = state.updated(levels.raised(state.values, shifts))
         if COV in model.unknowns and not self.own_only:
             state, shifts = _all_series(rng, paths, levels, state, shifts, heights.sum())
         states = state["states"] - shifts.take(data.series, axis=0)

@@ -81,6 +81,14 @@ class Levels:
         """That of the levels and their mean."""
         return self.mean.log_prior(values) + self.own.log_prior(values)
 
+    def own_log_priors(self, values: Values) -> Array:
+        """See `MovableLevels`."""
+        return normal_log_densities(values[LEVELS] - self.expected(values), values[COV])
+
+    def raised(self, values: Values, shifts: Array) -> dict[str, Array]:
+        """See `MovableLevels`."""
+        return {LEVELS: values[LEVELS] + shifts @ values["loadings"].T}
+
     def shifted(self, values: Values, shifts: Array, common: Array) -> dict[str, Array]:
         """See `MovableLevels`. The free means go where the `common` shift costs the prior least."""
         loadings, free, mean = values["loadings"], self.mean.free, values[MEAN].copy()
@@ -88,7 +96,7 @@ class Levels:
             precision = inverse(values[COV])
             pulls = (precision @ loadings @ common)[free]
             mean[free] += np.linalg.solve(precision[np.ix_(free, free)], pulls)
-        return {LEVELS: values[LEVELS] + shifts @ loadings.T, MEAN: mean}
+        return self.raised(values, shifts) | {MEAN: mean}
 
     def start(self, rng: Generator, data: Observations, values: Values) -> dict[str, Array]:
         """The series' means, which the starting states are deviations from."""
@@ -145,8 +153,7 @@ class _OwnLevels(Parameter):
         self._levels = levels
 
     def log_prior(self, values: Values) -> float:
-        deviations = values[LEVELS] - self._levels.expected(values)
-        return float(normal_log_densities(deviations, values[COV]).sum())
+        return float(self._levels.own_log_priors(values).sum())
 
     def draw_prior(self, rng: Generator, values: Values) -> dict[str, Array]:
         shocks = rng.standard_normal(self.shape) @ cholesky(values[COV]).T

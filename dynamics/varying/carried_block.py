@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
-from gpssm.dynamics.varying.carried_paths import CarriedPaths, paths_can_move
+from gpssm.dynamics.varying.carried_paths import CarriedPaths, is_worth_moving, paths_can_move
 from gpssm.dynamics.varying.deviations import SLOPES, Deviations
 from gpssm.dynamics.varying.own_dynamics import as_regression, own_dynamics
 from gpssm.dynamics.varying.surrogate import Surrogate
@@ -56,7 +56,10 @@ class CarriedDynamicsBlock(GibbsBlock):
     def step(
         self, rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState
     ) -> tuple[ChainState, Info]:
+        if not is_worth_moving(rng, model, data, state.values):
+            return state, {}
         paths, gain, rates = CarriedPaths(model, data, state.values), 0.0, []
+        unchanged: Values = {}
 
         def target(move: Move, values: Values, point: Array) -> tuple[float, tuple[float, Values]]:
             changes, log_prior = move.unpack(values, point)
@@ -67,8 +70,7 @@ class CarriedDynamicsBlock(GibbsBlock):
             point, values = move.pack(state.values), state.values
             goal = 0.234 + 0.2 / (size := len(point))
             walk = RandomWalk(state, move.key, size, first_step=move.first_step, acceptance=goal)
-            current: tuple[float, tuple[float, Values]]
-            current = move.unpack(values, point)[1] + gain, (gain, {})
+            current = move.unpack(values, point)[1] + gain, (gain, unchanged)
             _, (gain, changes), rate = walk.run(
                 rng, point, current, partial(target, move, values), min(size, 3)
             )

@@ -4,8 +4,9 @@ from itertools import pairwise
 from typing import cast
 
 import numpy as np
+from numpy.random import Generator
 
-from gpssm.framework._matrices import inverse
+from gpssm.framework._matrices import cholesky, inverse
 from gpssm.framework.arrays import Array, Indices, Values
 from gpssm.framework.observations import Observations
 from gpssm.framework.protocols import ExactObservations, GaussianInformation
@@ -18,6 +19,19 @@ def paths_can_move(model: StateSpaceModel) -> bool:
     """Whether the indicators leave the states some room, and say how much."""
     measurement = model.measurement
     return measurement.offers(GaussianInformation) and not measurement.offers(ExactObservations)
+
+
+def is_worth_moving(
+    rng: Generator, model: StateSpaceModel, data: Observations, values: Values
+) -> bool:
+    """Always where the indicators' error is twice the dynamic noise along some axis; else by lot.
+
+    It reads the two common noises and the loadings, which a block that asks must hold.
+    """
+    seen, patterns, _ = cast(GaussianInformation, model.measurement).information(data, values)
+    mean = np.tensordot(np.bincount(patterns, minlength=len(seen)) / len(data), seen, 1)
+    root = cholesky(values["dynamic_cov"])
+    return bool(2 * rng.random() * np.linalg.eigvalsh(root.T @ mean @ root)[0] < 1)
 
 
 def times(matrices: Array, vectors: Array) -> Array:
@@ -48,7 +62,7 @@ class CarriedPaths:
         keys = data.series[rows] * len(seen) + patterns[rows]
         distinct, which = np.unique(keys, return_inverse=True)
         own, seen = _precisions(model, values, distinct // len(seen)), seen[distinct % len(seen)]
-        gains = np.linalg.solve(own + seen, own).take(which, axis=0)
+        gains: Array = np.asarray(np.linalg.solve(own + seen, own), float).take(which, axis=0)
         gains[depths[order] >= _MOVED_IN_A_ROW] = 0
         targets, own = self._states.take(rows, axis=0), own.take(which, axis=0)
         pulls = times(own, targets - self._means)

@@ -75,14 +75,18 @@ class Deviations:
         self.groups = [group for group in groups if group.free.size]
 
     @cached_property
-    def state_hyperparameters(self) -> list[OwnHyperparameters]:
-        """One for each state, or none without g."""
+    def mean_squares(self) -> Array:
+        """Those of g's features, at typical inputs."""
         inputs, rng = self.inputs, np.random.default_rng(0)
         points = inputs.centre + inputs.scales * rng.standard_normal((64, len(inputs.scales)))
         self.features(points, rows := np.empty((self.functions + points.shape[1], len(points))))
-        squares = np.square(rows[: self.functions]).mean(axis=1)
+        return np.asarray(np.square(rows[: self.functions]).mean(axis=1))
+
+    @cached_property
+    def state_hyperparameters(self) -> list[OwnHyperparameters]:
+        """One for each state, or none without g."""
         return [
-            OwnHyperparameters(equation, self._table.of_state(row), squares)
+            OwnHyperparameters(equation, self._table.of_state(row), self.mean_squares)
             for row, equation in enumerate(self._equations if self.functions else ())
         ]
 

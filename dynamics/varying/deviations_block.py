@@ -138,6 +138,29 @@ class Equations:
             return slopes
         return np.hstack([values[WEIGHTS][:, row] * deviations.weight_sds(values, row), slopes])
 
+    def standard(self, row: int) -> Array:
+        """The same over their prior sds. There must be a GP."""
+        deviations, values = self.deviations, self.values
+        slopes, spreads = self.own(row)[:, deviations.functions :], values[deviations.spreads.name]
+        return np.hstack([values[WEIGHTS][:, row], slopes / np.where(spreads, spreads, 1.0)[row]])
+
+    def write(self, row: int, standard: Array) -> None:
+        """The inverse of `standard`, in place."""
+        deviations, values, functions = self.deviations, self.values, self.deviations.functions
+        if functions:
+            values[WEIGHTS][:, row] = standard[:, :functions]
+        slopes = standard[:, functions:] * values[deviations.spreads.name][row]
+        values[SLOPES][:, row] = deviations.effects.predicted(values)[:, row] + slopes
+
+    def alone(self, row: int) -> tuple[Array, Array]:
+        """Each series' precision and shift of `standard`, with the other states' errors ignored."""
+        sds, own = _own_sds(self.deviations, self.values, row), self._own
+        weights = 1 / (self.values["dynamic_cov"][row, row] * self._scales[:, [row]] ** 2)
+        products = self._grams[:, :own, :own]
+        shifts = self._cross[:, :own, row] + matvec(products, self._before[:, row])
+        precisions = products * (weights * sds)[..., None] * sds + np.eye(own)
+        return precisions, weights * sds * shifts
+
     def arrow(self, row: int) -> Arrow:
         """One state's likelihood in its own coefficients, and in changes to the border's."""
         scales = self._scales[:, row]
@@ -176,10 +199,7 @@ class Equations:
             )
         if self._population:
             values["weights"][row, self._places[row][0]] += border[effects:]
-        if functions:
-            values[WEIGHTS][:, row] = standard[:, :functions]
-        predicted = deviations.effects.predicted(values)[:, row]
-        values[SLOPES][:, row] = predicted + (standard * sds)[:, functions:]
+        self.write(row, standard)
 
 
 def _own_sds(deviations: Deviations, values: Values, row: int) -> Array:

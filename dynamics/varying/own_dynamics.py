@@ -9,10 +9,12 @@ from numpy.random import Generator
 from gpssm.dynamics.regression_dynamics import RegressionDynamics
 from gpssm.dynamics.varying.deviations import Deviations
 from gpssm.dynamics.varying.noise_scales import NoiseScales
+from gpssm.framework._matrices import inverse
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.block import GibbsBlock
 from gpssm.framework.covariance import ErrorCovariance
 from gpssm.framework.dynamics import Dynamics
+from gpssm.framework.observations import Observations
 from gpssm.framework.parameters import Parameter
 from gpssm.framework.state_space import StateSpaceModel, transition_of
 from gpssm.framework.variation import Differences, SeriesLayout
@@ -24,8 +26,14 @@ class MovableLevels(Protocol):
     pins_origin: bool
     """Whether the anchors' mean level is fixed, so that f must say where the states lie."""
 
-    def shifted(self, values: Values, shifts: Array, common: Array) -> dict[str, Array]:
+    def raised(self, values: Values, shifts: Array) -> dict[str, Array]:
         """What keeps the likelihood when each series' states fall by its row of `shifts`."""
+
+    def shifted(self, values: Values, shifts: Array, common: Array) -> dict[str, Array]:
+        """The same, where the levels' free means follow the `common` part of the shifts."""
+
+    def own_log_priors(self, values: Values) -> Array:
+        """(series,): those of the levels, given the population's parameters."""
 
     def log_prior(self, values: Values) -> float: ...
 
@@ -53,6 +61,13 @@ def as_regression(dynamics: Dynamics) -> RegressionDynamics | None:
     if isinstance(dynamics, RegressionDynamics) and dynamics.weight_names():
         return dynamics
     return None
+
+
+def energies(model: StateSpaceModel, data: Observations, values: Values) -> Array:
+    """(series,): half the squared length of the standardised errors."""
+    errors, series = model.scaled_errors(data, values), data.series[model.target_rows(data)]
+    squares = np.einsum("ni,ni->n", errors @ inverse(values["dynamic_cov"]), errors)
+    return np.asarray(np.bincount(series, squares, data.series_count) / 2)
 
 
 class NoiseOnly:

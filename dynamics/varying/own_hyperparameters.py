@@ -64,8 +64,9 @@ class OwnHyperparameters:
         log_density -= float(logs[self._is_size].sum())
         for each in self._vector.parameters:
             if each.name == "amplitude":
-                own[each.name] = own[each.name] / np.where(each.free, self._gains(plain), 1.0)
-                plain[each.name][self._row] = own[each.name]
+                gains = np.where(each.free, self._gains(plain), 1.0)
+                plain[each.name][self._row] = own[each.name] = own[each.name] / gains
+                log_density -= float(np.log(gains).sum())
             log_density += each.log_prior(own)
         require_support(log_density)
         return {PREFIX + name: plain[name] for name in own}, log_density

@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
-from gpssm.dynamics.varying.carried_paths import paths_can_move, times
+from gpssm.dynamics.varying.carried_paths import is_worth_moving, paths_can_move, times
 from gpssm.dynamics.varying.noise_scales import LOG_SCALES
-from gpssm.dynamics.varying.own_dynamics import own_dynamics
+from gpssm.dynamics.varying.own_dynamics import energies, own_dynamics
 from gpssm.framework._matrices import inverse
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.block import GibbsBlock, Info
@@ -44,20 +44,15 @@ class SeriesScaleBlock(GibbsBlock):
     def step(
         self, rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState
     ) -> tuple[ChainState, Info]:
+        if not is_worth_moving(rng, model, data, state.values):
+            return state, {}
         paths = StretchedPaths(model, data, state.values)
         factors = paths.walk(rng)
         proposed = {**state.values, **paths.changes(factors)}
-        rises = _energies(model, data, proposed) - _energies(model, data, state.values)
+        rises = energies(model, data, proposed) - energies(model, data, state.values)
         taken = rises < rng.standard_exponential(len(rises))
         changes = paths.changes(np.where(taken[:, None], factors, 1.0))
         return state.updated(changes), {"acceptance": float(taken.mean())}
-
-
-def _energies(model: StateSpaceModel, data: Observations, values: Values) -> Array:
-    """(series,): half the squared length of the standardised errors."""
-    errors, series = model.scaled_errors(data, values), data.series[model.target_rows(data)]
-    squares = np.einsum("ni,ni->n", errors @ inverse(values["dynamic_cov"]), errors)
-    return np.asarray(np.bincount(series, squares, data.series_count) / 2)
 
 
 class StretchedPaths:

@@ -10,13 +10,17 @@ from varying_cases import DIRECT, FACTORS, model, prior_draw
 from gpssm.dynamics.varying.arrow import Arrow
 from gpssm.dynamics.varying.carried_paths import CarriedPaths
 from gpssm.dynamics.varying.deviations_block import Equations
+from gpssm.dynamics.varying.own_dynamics import energies
 from gpssm.dynamics.varying.population_regression import (
     CommonRegression,
     StackedRegression,
     split_errors,
 )
-from gpssm.dynamics.varying.scale_block import StretchedPaths, _energies
+from gpssm.dynamics.varying.refit_block import Refit
+from gpssm.dynamics.varying.scale_block import StretchedPaths
+from gpssm.dynamics.varying.surrogate import Surrogate
 from gpssm.framework._by_series import grams
+from gpssm.framework.chain_state import ChainState
 from gpssm.measurement.level_blocks import ShiftedPaths, levels_conditional, means_conditional
 from gpssm.measurement.noise_trade import LinearisedPaths
 
@@ -187,7 +191,7 @@ def test_a_stretch_has_the_joint_density_with_its_jacobian(rng, counts):
     for factors in rng.lognormal(0, 0.3, (3, len(counts), 2)):
         moved = values | paths.changes(factors)
         exact = bound.log_joint(data, moved) + (np.array(counts) - 2) @ np.log(factors).sum(axis=1)
-        gaps.append(exact - (paths.log_density(factors) - _energies(bound, data, moved)).sum())
+        gaps.append(exact - (paths.log_density(factors) - energies(bound, data, moved)).sum())
     assert np.ptp(gaps) < 1e-6
 
 
@@ -271,3 +275,87 @@ def test_the_linearised_paths_are_the_posterior_of_linear_dynamics(rng, counts):
 
     found = moments(lambda z: paths.path(z.standard_normal(paths.mean.size)).ravel())
     assert_is_conditional(rng, log_density, *found)
+
+
+def log_jacobian(function, point):
+    columns = [function(point + e) - function(point - e) for e in 1e-6 * np.eye(len(point))]
+    return np.linalg.slogdet(np.array(columns) / 2e-6)[1]
+
+
+@settings(quick, max_examples=3)
+@given(seeds)
+def test_a_refit_gives_the_gain_in_the_joint_density_with_its_jacobian(rng):
+    bound, data, values = prior_draw(model(), rng, [7, 3])
+    names, cut = ("slope_deviations", "deviation_weights"), values["slope_deviations"].size
+    change = {"states": values["states"] + 0.3 * (data.positions > 0)[:, None]}
+
+    def refitted(point):
+        parts = zip(names, np.split(point, [cut]), strict=True)
+        start = values | {name: part.reshape(values[name].shape) for name, part in parts}
+        changes = Refit(bound, data, start).after(change)[0]
+        return np.concatenate([changes[name].ravel() for name in names])
+
+    changes, gains = Refit(bound, data, values).after(change)
+    exact = [
+        bound.log_joint(data, e) - bound.log_likelihood(data, e) for e in (values, values | changes)
+    ]
+    volume = log_jacobian(refitted, np.concatenate([values[name].ravel() for name in names]))
+    assert gains.sum() == pytest.approx(exact[1] - exact[0] + volume, abs=1e-5)
+    back = Refit(bound, data, values | changes).after({"states": values["states"]})[0]
+    assert back["deviation_weights"] == pytest.approx(values["deviation_weights"])
+
+
+@quick
+@given(seeds, lengths, st.sampled_from(["plain", "additive", "linear"]))
+def test_surrogate_data_leave_the_prior_of_f_as_it_is(rng, counts, population):
+    """Its density is prior × likelihood × Jacobian, and its shifts have that likelihood."""
+    bound, data, values = prior_draw(model(population), rng, counts)
+    information, state = np.array([[2.0, 0.7], [0.7, 1.0]]), ChainState(values)
+    (equation,), gaps = bound.dynamics.equations, []
+    features = equation.design(bound.transitions(data, bound.guess_states(data))[0])
+    precision = np.kron(information, features.gram)
+
+    def shifts(normals):
+        made = Surrogate(normals, bound, data, state, information)
+        return np.linalg.solve(made._mixing.T, made._shifts).ravel()
+
+    mean, cov = moments(shifts)
+    assert mean == pytest.approx(
+        precision @ (values["weights"] * bound.dynamics.weight_sds(values)).ravel()
+    )
+    assert cov == pytest.approx(precision, abs=1e-9)
+    surrogate = Surrogate(
+        Given(shocks := rng.normal(size=len(mean))), bound, data, state, information
+    )
+    here, shift = surrogate.vector.pack(values), shifts(Given(shocks))
+    assert surrogate.unpack(values, here)[0]["weights"] == pytest.approx(values["weights"])
+    for point in here + 0.3 * rng.standard_normal((3, len(here))):
+        changes, log_density = surrogate.unpack(values, point)
+        sds = bound.dynamics.weight_sds(values | changes).ravel()
+        weights = changes["weights"].ravel() * sds
+        prior = np.kron(np.linalg.inv(values["dynamic_cov"]), np.eye(equation.size))
+        volume = -np.linalg.slogdet(prior + precision * sds * sds[:, None])[1] / 2
+        exact = bound.log_prior(values | changes) + (shift - precision @ weights / 2) @ weights
+        gaps.append(exact + volume + point.sum() - log_density)
+    assert np.ptp(gaps) < 1e-6
+
+
+@quick
+@given(seeds, st.sampled_from(["plain", "lags"]))
+def test_the_sizes_of_deviations_have_their_prior_with_its_jacobian(rng, population):
+    bound, _, values = prior_draw(model(population, dynamics=True), rng, [7, 3])
+    deviations = bound.differences.deviations
+    own, gaps = deviations.state_hyperparameters[1], []
+
+    def plain(point):
+        changes = own.unpack(values, point)[0]
+        return np.concatenate([each[1].ravel() for each in changes.values()])
+
+    assert own.pack(
+        values | own.unpack(values, point := 1.2 * own.pack(values))[0]
+    ) == pytest.approx(point)
+    for point in own.pack(values) * rng.lognormal(0, 0.2, (3, own.size)):
+        changes, log_density = own.unpack(values, point)
+        prior = sum(each.log_prior(values | changes) for each in deviations.hyperparameters)
+        gaps.append(prior + log_jacobian(plain, point) - log_density)
+    assert np.ptp(gaps) < 1e-4

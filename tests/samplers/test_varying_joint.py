@@ -1,7 +1,11 @@
 """Geweke's test of the blocks for series that differ, and of faults planted in them."""
 
+from unittest import mock
+
+import attrs
 import numpy as np
 import pytest
+from dynamics_cases import DYNAMICS
 from varying_cases import DIRECT, DISCRETE, EXACT, FACTORS, model
 
 import gpssm
@@ -12,6 +16,7 @@ from gpssm.dynamics.varying import (
     noise_block,
     population_block,
     population_regression,
+    refit_block,
     scale_block,
 )
 from gpssm.framework.state_space import StateSpaceModel
@@ -21,13 +26,15 @@ from gpssm.samplers import sweeping
 from gpssm.samplers.presets import choose_sampler
 from gpssm.testing import check_block, check_sampler
 
-ONE = gpssm.CFA({"a": ["p"]}, noise=0.3)
+ONE = gpssm.CFA({"a": ["p"]}, noise=1.0)
+ONE_F = attrs.evolve(DYNAMICS["plain"], noise=gpssm.InverseGamma(6, 2))
 BARE = {"predictors": (), "dynamics": False, "noise": False}
 CASES = {
     "population": (population_block.PopulationBlock(), model(log_noise_sd=1.0), 3),
     "split errors": (population_block.PopulationBlock(), model("per state", log_noise_sd=1.0), 3),
-    "carried": (carried_block.CarriedDynamicsBlock(), model("lags", FACTORS, level=False), 3),
+    "carried": (carried_block.CarriedDynamicsBlock(), model(ONE_F, ONE, level=False), 2),
     "scales": (scale_block.SeriesScaleBlock(), model("lags", FACTORS, dynamics=False), 3),
+    "refit": (refit_block.RefitBlock(), model(ONE_F, ONE, predictors=(), noise=False), 2),
     "deviations": (deviations_block.DeviationsBlock(), model("linear mean", level=False), 3),
     "noise": (noise_block.SeriesNoiseBlock(), model(level=False, dynamics=False), 3),
     "levels": (level_blocks.LevelsBlock(), model("linear normal", FACTORS, **BARE), 6),
@@ -41,7 +48,8 @@ CASES = {
 def passes(name, iterations=300):
     block, given, series = CASES[name]
     try:
-        check_block(block, given, length=4, series=series, missing=0.15, iterations=iterations)
+        with mock.patch.object(refit_block, "_PINNED", 1e-9):
+            check_block(block, given, length=4, series=series, missing=0.15, iterations=iterations)
     except AssertionError:
         return False
     return True
@@ -92,9 +100,13 @@ class TestPlantedFaults:
         monkeypatch.setattr(
             scale_block.StretchedPaths,
             "log_density",
-            lambda s, c: right(s, c) - 3 * np.log(c).sum(1),
+            lambda s, c: right(s, c) - 3 * np.log(abs(c)).sum(1),
         )
         assert not passes("scales")
+
+    def test_a_refit_that_the_transitions_do_not_judge(self, monkeypatch):
+        monkeypatch.setattr(refit_block, "energies", lambda *given: np.zeros(2))
+        assert not passes("refit")
 
     def test_a_spreads_evidence_without_its_determinant(self, monkeypatch):
         def wrong(precisions, squares, spread):

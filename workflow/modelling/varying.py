@@ -19,6 +19,7 @@ from gpssm.dynamics.varying.noise_block import SeriesNoiseBlock
 from gpssm.dynamics.varying.noise_scales import LOG_SCALES, NoiseScales
 from gpssm.dynamics.varying.own_dynamics import NoiseOnly, OwnDynamics
 from gpssm.dynamics.varying.population_block import PopulationBlock
+from gpssm.dynamics.varying.refit_block import RefitBlock
 from gpssm.dynamics.varying.scale_block import SeriesScaleBlock
 from gpssm.framework.arrays import Array, Values, as_names, frozen_numbers, plain
 from gpssm.framework.block import GibbsBlock
@@ -236,7 +237,12 @@ class SeriesDifferences(OwnDynamics):
     def blocks(self, *, own_only: bool = False) -> Sequence[GibbsBlock]:
         kinds = DeviationsBlock, SeriesNoiseBlock, LevelsBlock, LevelShiftBlock
         own = [kind(own_only=own_only) for kind in kinds]
-        with_paths = CarriedDynamicsBlock(), SeriesScaleBlock(), NoiseTradeBlock()
+        with_paths = (
+            RefitBlock(),
+            CarriedDynamicsBlock(),
+            SeriesScaleBlock(),
+            NoiseTradeBlock(),
+        )
         return own if own_only else [PopulationBlock(), *own, *with_paths]
 
     def transition(self, population: Transition, values: Values) -> Transition:

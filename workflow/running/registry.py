@@ -16,6 +16,7 @@ from gpssm.dynamics.varying.carried_block import CarriedDynamicsBlock
 from gpssm.dynamics.varying.deviations_block import DeviationsBlock
 from gpssm.dynamics.varying.noise_block import SeriesNoiseBlock
 from gpssm.dynamics.varying.population_block import PopulationBlock
+from gpssm.dynamics.varying.refit_block import RefitBlock
 from gpssm.dynamics.varying.scale_block import SeriesScaleBlock
 from gpssm.framework.covariance_priors import HalfT, InverseWishart
 from gpssm.framework.filtering import Multinomial, ParticleFilter
@@ -158,6 +159,7 @@ REGISTRY = {
     ),
     "PopulationBlock": Entry(PopulationBlock, revision=2),
     "CarriedDynamicsBlock": Entry(CarriedDynamicsBlock),
+    "RefitBlock": Entry(RefitBlock),
     "SeriesScaleBlock": Entry(SeriesScaleBlock),
     "DeviationsBlock": Entry(DeviationsBlock, "own_only", revision=2),
     "SeriesNoiseBlock": Entry(SeriesNoiseBlock, "own_only"),
