@@ -49,6 +49,8 @@ class ModeJumpBlock(GibbsBlock):
         self, model: StateSpaceModel, draws: Mapping[str, Array], known: Values
     ) -> Values:
         """The modes of the half-chains in `draws`, if one of them is not yet `known`."""
+        if len(known.get(CENTRES, ())) >= _MOST_MODES:
+            return {}
         halves = _half_chains(model, draws)
         spreads = np.median([spread for _, spread in halves], axis=0)
         spreads = known.get(SPREADS, np.where(spreads > 0, spreads, np.inf))

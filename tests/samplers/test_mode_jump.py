@@ -159,6 +159,16 @@ def test_a_fit_that_stopped_with_its_chains_apart_converges_when_extended(apart)
     assert apart.extend(max_iterations=6000, jobs=1, progress=False).converged
 
 
+def test_a_failure_in_comparing_the_chains_keeps_their_draws(apart, monkeypatch):
+    def fail(*given):
+        raise MemoryError
+
+    monkeypatch.setattr(gpssm.ModeJumpBlock, "news_from", fail)
+    longer = apart.extend(max_iterations=6000, jobs=1, progress=False)
+    assert longer.posterior["states"].equals(apart.posterior["states"])
+    assert not longer.converged
+
+
 def test_only_a_mode_that_is_not_yet_known_is_news(apart):
     run = apart._run
     block, draws = gpssm.ModeJumpBlock(), run.draws

@@ -33,18 +33,19 @@ def holding(run: Run, chains: ChainCollector) -> Run:
     )
 
 
-def run_until_converged(
-    run: Run, chains: ChainCollector, runner: Runner, stopping: Stopping
-) -> Watched | None:
-    """Go on from the end of a stage. Returns the last look, if that found the run converged."""
+def run_until_converged(run: Run, runner: Runner, stopping: Stopping) -> Watched | None:
+    """Go on with the runner's chains. Returns the last look, if that found them converged."""
     while True:
+        chains = runner.latest
+        assert chains is not None
         try:
             watched = watch(holding(run, chains), until_failure=True)
+            if watched.converged:
+                return watched
+            again = watched.worst["r_hat"] > STUCK_R_HAT and _begun_again(chains, stopping)
         except Exception:  # Hours of draws outweigh their checks. The last one tells the user.
             return None
-        if watched.converged:
-            return watched
-        if watched.worst["r_hat"] > STUCK_R_HAT and (again := _begun_again(chains, stopping)):
+        if again:
             chains, stopping = again
             runner.run_again(chains, "the chains had found different modes")
             continue

@@ -164,8 +164,8 @@ def sample(panel: Panel, model: Model, options: SamplingOptions) -> Run:
         )
         watched = None
         with contextlib.suppress(KeyboardInterrupt), runner:
-            chains, left = _tune_and_sample(runner, untuned, stage, run.settings, stopping)
-            watched = run_until_converged(run, chains, runner, left) if left else None
+            left = _tune_and_sample(runner, untuned, stage, run.settings, stopping)
+            watched = run_until_converged(run, runner, left) if left else None
         if runner.latest is None:
             mend = " The same call resumes from the checkpoint." if journal else ""
             raise KeyboardInterrupt(
@@ -211,7 +211,8 @@ def extend(
         runner.latest = chains
         with contextlib.suppress(KeyboardInterrupt), runner:
             runner.run(chains)
-            watched = run_until_converged(run, chains, runner, stopping) if stopping else None
+            del chains  # Or their draws would stay in memory if the run begins again.
+            watched = run_until_converged(run, runner, stopping) if stopping else None
         run, news = _checked(run, runner, watched, is_fixed=stopping is None)
     warn(news)
     return run
@@ -254,8 +255,8 @@ def _tune_and_sample(
     stage: Stage,
     settings: Settings,
     stopping: Stopping | None,
-) -> tuple[ChainCollector, Stopping | None]:
-    """The chains at the end of `stage` with a tuned basis, and what is left of `stopping`."""
+) -> Stopping | None:
+    """Run `stage` with a tuned basis, and return what is left of `stopping`."""
     earlier: Sequence[Position | None] = [None] * settings.chains
 
     def run_stage(stage: Stage) -> ChainCollector:
@@ -267,15 +268,16 @@ def _tune_and_sample(
         return chains
 
     if not untuned.dynamics.needs_tuning:
-        return run_stage(stage), stopping
+        run_stage(stage)
+        return stopping
     stage = attrs.evolve(stage, model=tuning.tune(untuned, stage, run_stage))
     chains = run_stage(stage)
     if not stopping or stopping.max_iterations < 2 * stage.iterations:
-        return chains, stopping
+        return stopping
     if better := tuning.retuned(untuned, chains):
-        chains = run_stage(attrs.evolve(stage, model=better, round=1))
+        run_stage(attrs.evolve(stage, model=better, round=1))
         stopping = attrs.evolve(stopping, max_iterations=stopping.max_iterations - stage.iterations)
-    return chains, stopping
+    return stopping
 
 
 def _checked(
