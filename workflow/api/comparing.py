@@ -73,8 +73,7 @@ def compare_models(
         return compare(rng, fits, unseen, score_draws, particles)
     if continues is not None:
         raise InputError("continues= is for finished fits. Leave it out.")
-    names = attrs.fields_dict(DataOptions)
-    layout = DataOptions(**{name: options.pop(name) for name in names if name in options})
+    layout = DataOptions.popped_from(options)
     # Every table is checked before the first fit starts.
     if holdout is not None and holdout_series is not None:
         raise InputError("holdout= and holdout_series= each say what to score. Give one of them.")

@@ -59,8 +59,7 @@ def search_models(
     require_model(model := Model() if model is None else model)
     if not isinstance(by, str) or by not in _RANKINGS:
         raise InputError(f"by is {by!r}. Use 'prediction' or 'simulation'.")
-    rng, names = generator(seed), attrs.fields_dict(DataOptions)
-    layout = DataOptions(**{name: options.pop(name) for name in names if name in options})
+    rng, layout = generator(seed), DataOptions.popped_from(options)
     if (varying := options.pop("varying", None)) is not None:
         model = attrs.evolve(model, varying=varying)
     whole, panel = panel_for(data, model, layout, transform=options.get("transform"))

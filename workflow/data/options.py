@@ -108,6 +108,12 @@ class DataOptions:
     timezone: str | None = attrs.field(default=None, converter=_as_zone)
     columns: str | None = attrs.field(default=None, converter=_as_layout)
 
+    @classmethod
+    def popped_from(cls, arguments: dict[str, Any]) -> Self:
+        """Those among some keyword arguments, which are left with the others."""
+        names = [name for name in attrs.fields_dict(cls) if name in arguments]
+        return cls(**{name: arguments.pop(name) for name in names})
+
     def completed(self, table: InputTable) -> Self:
         """These, with the columns that were made to hold the table's time and series."""
         time, series = (*self.time, *table.time), (*self.series, *table.series)
