@@ -23,9 +23,12 @@ def never_updated(blocks: Sequence[GibbsBlock], model: StateSpaceModel) -> list[
     # A measurement model's own block may serve some indicators only, so it replaces no usual one.
     partial = tuple(type(block) for block in model.measurement.blocks())
     usual = {name for block in _USUAL_BLOCKS for name in block.updates(model)}
+    # Those for series that differ move the states along a few directions only.
+    carrying = tuple(type(block) for block in model.differences.blocks())
     covered: set[str] = set()
     for block in (block for block in blocks if not block.warmup_only):
-        covered |= set(block.updates(model)) - (usual if isinstance(block, partial) else set())
+        names = set(block.updates(model)) - (usual if isinstance(block, partial) else set())
+        covered |= names - {"states"} if isinstance(block, carrying) else names
     return [name for name in model.unknowns if name not in covered]
 
 

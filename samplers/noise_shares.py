@@ -7,11 +7,11 @@ larger. The choice reads only the tuning, so it keeps the posterior invariant.
 import numpy as np
 from numpy.random import Generator
 
+from gpssm.framework import work
 from gpssm.framework.arrays import Array
 from gpssm.framework.chain_state import ChainState
 
-_KEY, _EVEN = "noise shares", 0.55
-_SELDOM = {True: 0.1, False: 0.02}  # In warm-up a move must go on learning, in case it is needed.
+_KEY, _EVEN, _SELDOM = "noise shares", 0.55, 0.02
 
 
 def with_shares(state: ChainState, dynamic_sds: Array, measured_sds: Array) -> ChainState:
@@ -25,4 +25,4 @@ def is_worth_running(rng: Generator, state: ChainState, *, for_large_errors: boo
     """Always if some state is of the move's kind, and otherwise now and then."""
     if _KEY not in state.tuning or np.any((state.tuning[_KEY] > _EVEN) == for_large_errors):
         return True
-    return rng.random() < _SELDOM[state.adapting]
+    return work.runs_by_lot(rng, state, _SELDOM)

@@ -56,7 +56,7 @@ class CarriedDynamicsBlock(GibbsBlock):
     def step(
         self, rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState
     ) -> tuple[ChainState, Info]:
-        if not is_worth_moving(rng, model, data, state.values):
+        if not is_worth_moving(rng, model, data, state):
             return state, {}
         paths, gain, rates = CarriedPaths(model, data, state.values), 0.0, []
         unchanged: Values = {}

@@ -6,10 +6,12 @@ from typing import cast
 import numpy as np
 from numpy.random import Generator
 
+from gpssm.framework import work
 from gpssm.framework._matrices import cholesky, inverse
 from gpssm.framework.arrays import Array, Indices, Values
+from gpssm.framework.chain_state import ChainState
 from gpssm.framework.observations import Observations
-from gpssm.framework.protocols import ExactObservations, GaussianInformation
+from gpssm.framework.protocols import ExactObservations, GaussianInformation, Information
 from gpssm.framework.state_space import StateSpaceModel
 
 _MOVED_IN_A_ROW = 12
@@ -21,17 +23,24 @@ def paths_can_move(model: StateSpaceModel) -> bool:
     return measurement.offers(GaussianInformation) and not measurement.offers(ExactObservations)
 
 
+def information_of(model: StateSpaceModel, data: Observations, values: Values) -> Information:
+    """As fresh arrays of the usual types, whatever a user's measurement model returns."""
+    seen, patterns, shifts = cast(GaussianInformation, model.measurement).information(data, values)
+    return Information(np.array(seen, float), np.array(patterns, np.intp), np.array(shifts, float))
+
+
 def is_worth_moving(
-    rng: Generator, model: StateSpaceModel, data: Observations, values: Values
+    rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState
 ) -> bool:
     """Always where the indicators' error is twice the dynamic noise along some axis; else by lot.
 
     It reads the two common noises and the loadings, which a block that asks must hold.
     """
-    seen, patterns, _ = cast(GaussianInformation, model.measurement).information(data, values)
+    seen, patterns, _ = information_of(model, data, state.values)
     mean = np.tensordot(np.bincount(patterns, minlength=len(seen)) / len(data), seen, 1)
-    root = cholesky(values["dynamic_cov"])
-    return bool(2 * rng.random() * np.linalg.eigvalsh(root.T @ mean @ root)[0] < 1)
+    root = cholesky(state["dynamic_cov"])
+    least = np.linalg.eigvalsh(root.T @ mean @ root)[0]
+    return work.runs_by_lot(rng, state, 0.5 / max(least, 0.5))
 
 
 def times(matrices: Array, vectors: Array) -> Array:
@@ -49,7 +58,7 @@ class CarriedPaths:
 
     def __init__(self, model: StateSpaceModel, data: Observations, values: Values) -> None:
         self._model, self._states, lags = model, values["states"], model.dynamics.lags
-        measurement, rows = cast(GaussianInformation, model.measurement), model.target_rows(data)
+        rows = model.target_rows(data)
         depths = (data.positions[rows] - lags) % (_MOVED_IN_A_ROW + lags)
         order = np.argsort(depths, kind="stable")
         edges = np.searchsorted(depths[order], range(depths.max(initial=-1) + 2))
@@ -57,7 +66,7 @@ class CarriedPaths:
         self._rows = rows = rows[order]
         self._covariates = model.own_covariates(data).take(rows - 1, axis=0)
         self._means = model.own_transition(values)(self._inputs(self._states, slice(None)))
-        seen, patterns, shifts = measurement.information(data, values)
+        seen, patterns, shifts = information_of(model, data, values)
         # Few of the rows differ in P and J.
         keys = data.series[rows] * len(seen) + patterns[rows]
         distinct, which = np.unique(keys, return_inverse=True)

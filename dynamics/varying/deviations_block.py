@@ -141,8 +141,8 @@ class Equations:
     def standard(self, row: int) -> Array:
         """The same over their prior sds. There must be a GP."""
         deviations, values = self.deviations, self.values
-        slopes, spreads = self.own(row)[:, deviations.functions :], values[deviations.spreads.name]
-        return np.hstack([values[WEIGHTS][:, row], slopes / np.where(spreads, spreads, 1.0)[row]])
+        slopes = self.own(row)[:, deviations.functions :] / values[deviations.spreads.name][row]
+        return np.hstack([values[WEIGHTS][:, row], slopes])
 
     def write(self, row: int, standard: Array) -> None:
         """The inverse of `standard`, in place."""

@@ -9,6 +9,7 @@ from numpy.random import Generator
 from gpssm.dynamics.varying.deviations import SLOPES, WEIGHTS
 from gpssm.dynamics.varying.deviations_block import Equations
 from gpssm.dynamics.varying.own_dynamics import MovableLevels, as_regression, energies, own_dynamics
+from gpssm.framework import work
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.block import GibbsBlock, Info
 from gpssm.framework.chain_state import ChainState
@@ -41,7 +42,7 @@ class RefitBlock(GibbsBlock):
     def step(
         self, rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState
     ) -> tuple[ChainState, Info]:
-        if rng.random() > _signal_to_noise(model, data, state.values) / _PINNED:
+        if not work.runs_by_lot(rng, state, _signal_to_noise(model, data, state.values) / _PINNED):
             return state, {}
         dynamics, levels, info = as_regression(model.dynamics), own_dynamics(model).levels, {}
         if dynamics and (vector := Unconstrained(dynamics.hyperparameters())).size:

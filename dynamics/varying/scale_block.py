@@ -2,13 +2,17 @@
 
 import math
 from collections.abc import Collection
-from typing import cast
 
 import attrs
 import numpy as np
 from numpy.random import Generator
 
-from gpssm.dynamics.varying.carried_paths import is_worth_moving, paths_can_move, times
+from gpssm.dynamics.varying.carried_paths import (
+    information_of,
+    is_worth_moving,
+    paths_can_move,
+    times,
+)
 from gpssm.dynamics.varying.noise_scales import LOG_SCALES
 from gpssm.dynamics.varying.own_dynamics import energies, own_dynamics
 from gpssm.framework._matrices import inverse
@@ -16,7 +20,6 @@ from gpssm.framework.arrays import Array, Values
 from gpssm.framework.block import GibbsBlock, Info
 from gpssm.framework.chain_state import ChainState
 from gpssm.framework.observations import Observations
-from gpssm.framework.protocols import GaussianInformation
 from gpssm.framework.stacks import matvec, roots_of
 from gpssm.framework.state_space import StateSpaceModel
 
@@ -44,7 +47,7 @@ class SeriesScaleBlock(GibbsBlock):
     def step(
         self, rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState
     ) -> tuple[ChainState, Info]:
-        if not is_worth_moving(rng, model, data, state.values):
+        if not is_worth_moving(rng, model, data, state):
             return state, {}
         paths = StretchedPaths(model, data, state.values)
         factors = paths.walk(rng)
@@ -63,9 +66,8 @@ class StretchedPaths:
         assert scales is not None
         self._values, self._series = values, data.series
         self._gaps = gaps = states - data.series_means(states).take(data.series, axis=0)
-        measurement = cast(GaussianInformation, model.measurement)
-        by_pattern, patterns, shifts = measurement.information(data, values)
-        precisions, shifts = np.asarray(by_pattern).take(patterns, axis=0), np.array(shifts)
+        by_pattern, patterns, shifts = information_of(model, data, values)
+        precisions = by_pattern.take(patterns, axis=0)
         (mean, cov), first = model.initial_moments, data.positions < model.dynamics.lags
         precisions[first] += inverse(cov)
         shifts[first] += inverse(cov) @ mean

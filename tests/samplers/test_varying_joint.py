@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 import pytest
 from dynamics_cases import DYNAMICS
-from varying_cases import DIRECT, DISCRETE, EXACT, FACTORS, model
+from varying_cases import DIRECT, DISCRETE, EXACT, FACTORS, model, prior_draw
 
 import gpssm
 from gpssm.dynamics.varying import (
@@ -19,6 +19,7 @@ from gpssm.dynamics.varying import (
     refit_block,
     scale_block,
 )
+from gpssm.framework import work
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.measurement import level_blocks, noise_trade
 from gpssm.measurement.exact import ExactEffectsBlock
@@ -77,6 +78,28 @@ def test_the_joint_moves_say_what_they_cannot_serve(block):
         assert block not in choose_sampler("auto", bound).blocks
         with pytest.raises(gpssm.InputError, match="Leave it out"):
             gpssm.GibbsSampler([gpssm.StatesBlock(), gpssm.HamiltonianBlock()]).assembled(bound)
+
+
+@pytest.mark.parametrize("measurement", [FACTORS, DIRECT])
+def test_moves_that_carry_the_paths_do_not_stand_in_for_a_sweep(measurement):
+    blocks = [gpssm.DynamicsBlock(), gpssm.MeasurementNoiseBlock(), gpssm.LoadingsBlock()]
+    with pytest.raises(gpssm.InputError, match="No block updates states"):
+        gpssm.GibbsSampler(blocks).assembled(model(measurement=measurement).bind())
+
+
+@pytest.mark.parametrize("name", ["carried", "scales"])
+def test_a_users_information_may_be_lists_of_whole_numbers(name, monkeypatch):
+    def as_lists(self, data, values):
+        return [[[1]]], [0] * len(data), [[0]] * len(data)
+
+    rng = np.random.default_rng(0)
+    bound, data, values = prior_draw(model(ONE_F, ONE), rng, [6, 4])
+    monkeypatch.setattr(gpssm.CFA, "information", as_lists)
+    monkeypatch.setattr(work, "runs_by_lot", lambda *given: True)
+    state = gpssm.ChainState(values)
+    for _ in range(5):
+        state, _ = CASES[name][0].step(rng, bound, data, state)
+    assert not np.allclose(state["states"], values["states"])
 
 
 class TestPlantedFaults:
