@@ -96,8 +96,11 @@ def _model_from(
     )
     if not (states or ordinals or counts or censored):
         return model
-    others = (*covariates, *predictors)
-    columns = states or numeric_columns(as_table(table, options), options, others)[0]
+    columns = states
+    if not states:
+        others = (*covariates, *predictors)
+        columns, notes = numeric_columns(as_table(table, options), options, others)
+        warn(notes)
     formulas = [text for text in states if "~" in text and text not in table.columns]
     structure = [
         pair

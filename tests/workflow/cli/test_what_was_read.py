@@ -101,3 +101,9 @@ def test_ratings_in_words_are_fitted_as_their_places(tmp_path):
     assert fit.filter(spelt[:5], **new).equals(plain.filter(numbers[:5], **new))
     with pytest.raises(gpssm.InputError, match=r"'Always' on row .*its categories are"):
         fitted(spelt, words[:4])
+
+
+def test_a_family_does_not_silence_the_notes_on_which_columns_were_taken(dry_run):
+    status, _, err = dry_run(DIARY.assign(b=DIARY.index % 7), "--count b --series who --time date")
+    assert status == 0
+    assert "Left out for holding no numbers: column 'remark'" in err

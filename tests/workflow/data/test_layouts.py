@@ -270,3 +270,34 @@ def test_a_mistyped_label_is_noted(slip):
 def test_a_short_series_with_a_similar_label_is_no_slip(labels):
     frame = pd.DataFrame({"id": np.repeat(labels, [30, 4]), "day": [*range(30), *range(4)]})
     assert not message_for(frame.assign(y=wave(34)), series="id", time="day")
+
+
+def test_months_in_alphabetical_order_are_put_in_time_order():
+    months = list(calendar.month_abbr)[1:]
+    wide = pd.DataFrame(wave(48).reshape(4, 12), columns=months).sort_index(axis=1)
+    panel = default_panel(wide.assign(year=range(2001, 2005)), time="year", columns="times")
+    assert panel.values[:, 0].tolist() == wave(48).tolist()
+
+
+def test_negative_times_across_the_columns_keep_their_sign():
+    wide = pd.DataFrame([wave(12)], columns=[str(time) for time in range(-5, 7)])
+    assert times_of(default_panel(wide, columns="times")).tolist() == list(range(-5, 7))
+
+
+@pytest.mark.parametrize("counter", ["day", "Unnamed: 0"])
+def test_a_counter_beside_series_across_the_columns_is_no_series(counter):
+    wide = pd.DataFrame({counter: range(30), "day1": wave(30), "day2": wave(30, 1)})
+    panel = default_panel(wide, columns="series")
+    assert list(panel.lengths) == [30, 30]
+    assert f"'{counter}' had no use" in " ".join(panel.notes)
+
+
+def test_labels_that_are_one_number_are_refused_once_their_rows_have_changed_places(saved):
+    rows = [f"{label},{day},{y}" for label in ("1.1", "1.10") for day, y in enumerate(wave(20))]
+    table = gpssm.read_table(saved("\n".join(["id,day,y", *rows])))
+    assert list(default_panel(table.assign(y=-table["y"]), series="id", time="day").lengths) == [
+        20,
+        20,
+    ]
+    moved = table.sort_values("day").reset_index(drop=True)
+    assert "which are one number" in message_for(moved, series="id", time="day")

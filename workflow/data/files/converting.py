@@ -81,6 +81,9 @@ def convert_columns(
         if column.values is not None:
             arrays.append(column.values)
             continue
+        # Where commas separate, a cell such as "1,2" is as likely a list as a decimal comma.
+        if separator == "," and not marks and all(map(_GROUPED_BY_POINT.fullmatch, reading.point)):
+            marks = {"."}
         shown = {decimal} if decimal else marks or file_marks
         if len(shown) == 1:
             numbers = reading.point if shown == {"."} else reading.comma

@@ -150,7 +150,7 @@ def _with_missing(frame: pd.DataFrame, missing: Missing) -> pd.DataFrame:
     limits.require_size(cells=frame.size)
     typed: list[Typed] = [None] * frame.shape[1]
     for i, (_, column) in enumerate(list(frame.items())):
-        if column.dtype.kind in "if":
+        if column.dtype.kind in "iuf":
             codes = np.array(missing.numbers, dtype="f4" if column.dtype == "f4" else float)
             frame.isetitem(i, column.mask(column.isin(codes)))
         elif column.dtype.kind == "O":

@@ -55,7 +55,10 @@ def read_json(content: bytes, request: Request) -> pd.DataFrame:
         elif all(isinstance(each, list | dict) for each in saved.values()):
             rows = {key for each in saved.values() if isinstance(each, dict) for key in each}
             limits.require_size(cells=len(rows) * len(saved))
-            return pd.DataFrame(saved).reset_index(drop=True)
+            frame = pd.DataFrame(saved)
+            # pandas writes its index as the keys. Short ones only number the rows.
+            are_numbers = all(re.fullmatch(r"\d{1,3}", key) for key in rows) or "0" in rows
+            return frame.reset_index(drop=are_numbers or "index" in frame)
         else:
             saved = [saved]
     if not _are_records(saved):

@@ -94,7 +94,9 @@ def as_typed(frame: pd.DataFrame, column: pd.Series) -> pd.Series:
     spelt = source.get("spellings", {}).get(str(column.name))
     if not spelt:
         return column
-    if _labels_still_hold(column.to_frame(), source):
+    # Labels that are one number cannot show that their rows have changed places, but others can.
+    moved = spelt["merged"] and any(_has_moved(each, source) for _, each in _unique_columns(frame))
+    if _labels_still_hold(column.to_frame(), source) and not moved:
         codes = np.frombuffer(base64.b64decode(spelt["codes"]), dtype="<u2")
         return pd.Series(np.array(spelt["texts"], dtype=object)[codes[column.index.to_numpy()]])
     if spelt["merged"] and column.dtype.kind in "if":
@@ -159,6 +161,15 @@ def _labels_still_hold(frame: pd.DataFrame, source: dict[str, Any]) -> bool:
         labels.max() < len(marks) and np.array_equal(marks[labels], _marks(column))
         for marks, column in pairs
     )
+
+
+def _has_moved(column: pd.Series, source: dict[str, Any]) -> bool:
+    """Whether it has the file's values, but on other rows. A transformed column has others."""
+    if str(column.name) not in source["marks"] or _labels_still_hold(column.to_frame(), source):
+        return False
+    before = np.frombuffer(base64.b64decode(source["marks"][str(column.name)]), dtype=np.uint8)
+    now, then = (np.bincount(marks, minlength=256) for marks in (_marks(column), before))
+    return bool(np.all(now <= then))
 
 
 def _unique_columns(frame: pd.DataFrame) -> Iterable[tuple[object, pd.Series]]:

@@ -3,6 +3,7 @@
 `na_values=` deletes what it names, so it is never advised for what may be a real answer.
 """
 
+import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 
@@ -13,7 +14,10 @@ from gpssm.data.files.source import listed, quoted
 from gpssm.data.files.vocabulary import is_unit, month_number
 from gpssm.framework.errors import InputError
 
-_NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
+_NUMBER = (
+    r"[-+]?(?:\d{1,3}(?:,\d{3})+\.\d+|\d{1,3}(?:\.\d{3})+,\d+|\d{1,3}(?:,\d{3}){2,}"
+    r"|\d{1,3}(?:\.\d{3}){2,}|\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
+)
 _WORDS = r"[^\W\d_]{2}[^\d()]*"
 _LABELLED = (  # 7 - very, 7 = very, 7. very, 7 (very), (7) very, very (7), very = 7
     re.compile(rf"(?P<number>[-+]?\d{{1,3}})(?: ?[-–—=:.)]+ ?| \(|\()(?P<label>{_WORDS})\)?"),
@@ -57,6 +61,13 @@ def labelled_number(text: str) -> float | None:
     return None
 
 
+def _limit(digits: str, bound: float | None = None) -> float:
+    """The comma of "<1,250" groups thousands, unless the model's bound is 1.25."""
+    point, comma = parse_number(digits, "."), parse_number(digits, ",")
+    limit = comma if point is None or (comma is not None and comma == bound) else point
+    return math.nan if limit is None else limit
+
+
 @attrs.frozen(kw_only=True)
 class Meaning:
     """What a model says of one column's texts.
@@ -79,7 +90,7 @@ class Meaning:
         if not (found := _LIMIT.fullmatch(text[:_LONGEST])):
             bound = self.high if text.startswith(">") else self.low
             return bound if _LIMIT_WORD.fullmatch(text[:_LONGEST]) else labelled_number(text)
-        limit = float(found[1].replace(",", "."))
+        limit = _limit(found[1], self.high if _ABOVE.match(text) else self.low)
         if _ABOVE.match(text):
             return self.high if self.high is not None and limit >= self.high else None
         return self.low if self.low is not None and limit <= self.low else None
@@ -124,7 +135,7 @@ def _about_limits(name: str, texts: list[str]) -> str:
     sides: dict[str, list[float]] = {}
     for text in texts:
         found = _LIMIT.fullmatch(text[:_LONGEST])
-        limits[text] = found[1].replace(",", ".") if found else "limit"
+        limits[text] = f"{_limit(found[1]):.15g}" if found else "limit"
         side = sides.setdefault("high" if _ABOVE.match(text) else "low", [])
         side += [float(limits[text])] if found else []
     bounds = ", ".join(

@@ -1,6 +1,5 @@
 """Which columns become states, where the model does not say."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,11 +10,10 @@ from gpssm.data.files.source import counted, listed, quoted
 from gpssm.data.files.table import InputTable
 from gpssm.data.files.words import has_flag, holds_a_value
 from gpssm.data.options import DataOptions
-from gpssm.data.panel.layout import layout_notes
+from gpssm.data.panel.layout import ROW_NAMES, layout_notes
 from gpssm.data.panel.panel import Panel
 from gpssm.framework.errors import InputError
 
-_ROW_NAMES = re.compile(r"row_names|Unnamed: 0")
 _MANY = 6  # More states than this are seldom what was meant, if some cannot be used.
 
 
@@ -32,7 +30,7 @@ def numeric_columns(
     numeric: list[str] = []
     left_out: list[str] = []
     for name, (_, column) in zip(table.names, table.frame.items(), strict=True):
-        if name not in taken and not _ROW_NAMES.fullmatch(name):
+        if name not in taken and not ROW_NAMES.fullmatch(name):
             (numeric if _is_numeric(table, column) else left_out).append(name)
     marked = [name for name in left_out if _is_marked(table, name)]
     left_out = [name for name in left_out if name not in marked]

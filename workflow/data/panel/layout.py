@@ -17,6 +17,7 @@ from gpssm.data.files.vocabulary import calendar_part, month_number, names_serie
 from gpssm.data.options import DataOptions
 from gpssm.framework.errors import InputError
 
+ROW_NAMES = re.compile(r"row_names|Unnamed: 0")
 _NUMBERED = re.compile(r"(\D*?)[ _.-]?(\d{1,9})")
 _LETTERED = re.compile(r"(.+)[ _.-]([A-Za-z])")
 _YEAR = re.compile(r"(?:[XYy]|yr|year)?[ _.]?((?:1[5-9]|2[01])\d\d)(?:\.0| \[.*])?", re.I)
@@ -186,19 +187,24 @@ def _is_text(table: InputTable, column: pd.Series) -> bool:
 
 
 def _series_in(table: InputTable, rest: dict[str, pd.Series]) -> dict[str, Any]:
-    return {name: name for name, column in rest.items() if not _is_text(table, column)}
+    def counts_rows(name: str) -> bool:
+        is_named_so = ROW_NAMES.fullmatch(name) or names_time(name)
+        return bool(is_named_so and np.all(np.diff(table.parsed(rest[name])[0]) > 0))
+
+    return {name: name for name in rest if not (_is_text(table, rest[name]) or counts_rows(name))}
 
 
 def _times_in(names: list[str], options: DataOptions) -> tuple[str, dict[str, Any]]:
     """A name for the time that runs across the columns, and each such column's time."""
     if len(months := _months(names)) > 1 and (options.time or len(months) > len(names) / 2):
-        if all(early < late for early, late in pairwise(months.values())):
-            return "month", months
-        return "part", {name: i for i, name in enumerate(months)}  # a year from October, say
+        numbers = list(months.values())
+        if sum(early > late for early, late in pairwise(numbers)) == 1 and numbers[-1] < numbers[0]:
+            return "part", {name: i for i, name in enumerate(months)}  # a year from October, say
+        return "month", dict(sorted(months.items(), key=lambda pair: pair[1]))
     years = {name: int(found[1]) for name in names if (found := _YEAR.fullmatch(name))}
     stamps = {name: name for name in names if _is_stamp(name)}
     stem, numbered = _numbered(names)
-    counts = {name: int(re.findall(r"\d+", name)[-1]) for name in numbered}
+    counts = {name: int(re.findall(r"^-\d+|\d+", name)[-1]) for name in numbered}
     across: dict[str, Any] = max(years, stamps, counts, key=len)
     if not options.time:
         return "year" if across is years else "time", across

@@ -173,6 +173,7 @@ def from_numbers(column: TimeColumn, numbers: Floats) -> Stamps:
         if not 1700 <= known[0] // code.per_year <= known[-1] // code.per_year < 2200:
             continue
         jumps = known[0] // code.carry != known[-1] // code.carry
+        jumps |= code.name == "yyyymmdd" and len(options.time) > 1  # The hours need its days.
         is_due = code.name == written or ((jumps or wants_dates) and code.is_likely(known, column))
         if is_due and not np.isnan(code.dates(known)).any():
             return Stamps("date", code.dates(numbers), written=code.name)

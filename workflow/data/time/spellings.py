@@ -23,6 +23,13 @@ _TIME_OF_DAY = re.compile(
 _HOUR_24 = re.compile(r"(?<=[ T])24(?=:00(?::00(?:\.0+)?)?(?![:.\d]))")
 # 09.30 and 9h30. Python would read the first as 0.30 seconds after nine.
 _OTHER_CLOCK = re.compile(r"(?<=\d[ T])(\d\d?)[.h](\d\d)(?:\.(\d\d))?(?= ?[AaPp][Mm]$|$)")
+# Mon 01/02/2024, 09:00 01.02.2024 and 01 02 2024. A general parser would put the month first.
+_YEAR_LAST_INSIDE = re.compile(
+    r"(?:(?P<clock>\d\d?:[\d:.]+(?: ?[ap]m)?),? +)?(?:(?P<word>[^\W\d_]{2,12})\.?,? +)?"
+    r"(?P<date>\d\d?(?P<mark>[./-] ?| )\d\d?(?P=mark)\d{4})(?P<rest>\D.*)?",
+    re.I,
+)
+_UNORDERED = re.compile(r"(?<![\d:./-])\d\d?[./ -]+\d\d?[./ -]+\d{4}")
 _WORD = re.compile(r"[^\W\d_]{3,}\.?")
 _LONGEST = 120
 _ENGLISH = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
@@ -95,6 +102,19 @@ def in_english(text: str) -> str:
     return _WORD.sub(lambda m: _ENGLISH[n - 1] if (n := month_number(m[0])) else m[0], text)
 
 
+def date_first(text: str) -> str:
+    """The text in the form of `YEAR_LAST`, if it has such a date behind a weekday or a time."""
+    found = _YEAR_LAST_INSIDE.fullmatch(text[:_LONGEST])
+    if not found or month_number(found["word"] or ""):
+        return text
+    date = found["date"].replace(" ", "/") if found["mark"] == " " else found["date"]
+    return (
+        f"{date} {found['clock']}{found['rest'] or ''}"
+        if found["clock"]
+        else date + (found["rest"] or "")
+    )
+
+
 def instant(text: str, style: Style) -> tuple[float, float]:
     """Microseconds since 1970 on the wall clock, and ahead of UTC. NaN is no date, or no zone."""
     if len(text) > _LONGEST:
@@ -110,6 +130,8 @@ def instant(text: str, style: Style) -> tuple[float, float]:
         try:
             stamp = dt.datetime.fromisoformat(text)
         except ValueError:
+            if _UNORDERED.search(text):
+                return np.nan, np.nan
             stamp = pd.Timestamp(text).to_pydatetime()
             if f"{stamp.year:04}" not in text:  # The four digits were something else.
                 return np.nan, np.nan

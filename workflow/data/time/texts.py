@@ -18,7 +18,15 @@ from gpssm.data.time.clock import DAY
 from gpssm.data.time.column import Stamps, TimeColumn, from_datetimes
 from gpssm.data.time.cycles import SEASONS, from_words, places_in_cycle
 from gpssm.data.time.numbers import says_weeks
-from gpssm.data.time.spellings import SHORT_YEAR, YEAR_LAST, Style, in_english, instant, time_of_day
+from gpssm.data.time.spellings import (
+    SHORT_YEAR,
+    YEAR_LAST,
+    Style,
+    date_first,
+    in_english,
+    instant,
+    time_of_day,
+)
 from gpssm.framework.errors import InputError
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?(Z|[+-]\d\d:?\d\d)?")
@@ -68,6 +76,7 @@ def from_pattern(column: TimeColumn, pattern: str) -> Stamps:
         )
     except (ValueError, re.error) as error:
         raise InputError(f"time_format={pattern!r} cannot be used ({error}). Correct it.") from None
+    offsets = _offsets(padded, pattern, parsed)
     if "%y" in pattern and (first := first_year(parsed.dropna().year % 100)) != FIRST_SHORT_YEAR:
         parsed = parsed.where(parsed.year < first + 100, parsed - pd.DateOffset(years=100))
         parsed = parsed.where(parsed.year >= first, parsed + pd.DateOffset(years=100))
@@ -77,7 +86,16 @@ def from_pattern(column: TimeColumn, pattern: str) -> Stamps:
         raise column.refusal(wrong, f"is not written as time_format={pattern!r}. Correct either.")
     if not re.search(r"%[dmjbByYGcx]", pattern):
         return Stamps("duration", ticks % DAY)
-    return Stamps("date", ticks, zoned=found.zoned)
+    return Stamps("date", ticks, ticks + _for_rows(offsets, codes), zoned=found.zoned)
+
+
+def _offsets(texts: list[str], pattern: str, universal: pd.DatetimeIndex) -> Floats:
+    """Microseconds ahead of UTC, which pandas drops. The wall clock says where a day ends."""
+    if universal.tz is None:
+        return np.zeros(len(texts))
+    wall = re.sub(r"%[zZ]", "", pattern).strip()
+    local = pd.to_datetime(texts, format=wall, exact=False, errors="coerce")
+    return np.nan_to_num(np.asarray((local - universal.tz_localize(None)) / pd.Timedelta(1, "us")))
 
 
 def _for_rows(distinct: Any, codes: NDArray[Any]) -> Floats:
@@ -157,6 +175,8 @@ _PERIODS = (_split_years, _weeks, _seasons)
 
 def _dates(column: TimeColumn, codes: NDArray[Any], texts: NDArray[Any]) -> Stamps:
     """Each distinct day and time of day is read once, as long columns repeat both."""
+    if any(date_first(text) != text for text in spread_sample(texts)):
+        texts = np.array([date_first(text) for text in texts], dtype=object)
     day_codes, days, clock_codes, clocks = _days_and_clocks(texts)
     style, doubts = _style(column, _for_rows(day_codes, codes), days)
     with warnings.catch_warnings():

@@ -43,7 +43,9 @@ def read_timeline(
     if parts[1] == "month" and columns[0].kind == columns[1].kind == "number":
         columns[:2] = _through_new_year(first, *columns[:2])
     whole = _from_calendar(first, parts, columns) or _day_and_clock(first, parts, columns)
-    timeline = count_ticks(first, whole) if whole else _nested(first, parts, columns)
+    timeline = (
+        count_ticks(first, whole) if whole else _nested(first, *_dated(first, parts, columns))
+    )
     partial = np.isnan(timeline.ticks) & ~np.isnan(columns[0].ticks)
     doubts = (*(doubt for column in columns for doubt in column.doubts), *timeline.doubts)
     return attrs.evolve(timeline, partial=partial, days=None, doubts=tuple(dict.fromkeys(doubts)))
@@ -150,7 +152,7 @@ def _from_calendar(
     ticks = ticks + sum(clocks)
     wrong = np.isnan(ticks) & ~np.isnan(sum(column.ticks for column in columns))
     if (rows := np.flatnonzero(wrong | (np.abs(ticks) > 3e6 * DAY))[:1]).size:
-        names = first.options.time
+        names = first.options.time[: len(columns)]
         cells = [f"{n} {c.ticks[rows[0]]:.10g}" for n, c in zip(names, columns, strict=True)]
         raise InputError(
             f"There is no date with {listed(cells)}, as on {first.table.rows(rows)}. Correct it."
@@ -195,6 +197,17 @@ def _day_and_clock(
     )
 
 
+def _dated(
+    first: TimeColumn, parts: list[str | None], columns: list[Stamps]
+) -> tuple[list[str | None], list[Stamps]]:
+    """With a leading year, month and day as one date, since months differ in length."""
+    if parts[:3] == ["year", "month", "day"] and (
+        date := _from_calendar(first, parts[:3], columns[:3])
+    ):
+        return parts[2:], [date, *columns[3:]]
+    return parts, columns
+
+
 def _nested(first: TimeColumn, parts: list[str | None], columns: list[Stamps]) -> Timeline:
     """Counters such as day and beep: the last beep of a day is followed by the next day's first."""
     options, last = first.options, attrs.evolve(first, name=first.options.time[-1])
@@ -203,7 +216,7 @@ def _nested(first: TimeColumn, parts: list[str | None], columns: list[Stamps]) -
     dated = columns[0].kind == "date"
     counters = [np.floor(columns[0].local / DAY) if dated else columns[0].ticks]
     counters += [column.ticks for column in columns[1:]]
-    for name, counter in zip(options.time, counters, strict=True):
+    for name, counter in zip(options.time[-len(counters) :], counters, strict=True):
         if np.any(counter % 1 > 0):
             raise InputError(
                 f"Column {quoted(name)} is no whole number on "

@@ -16,6 +16,7 @@ from panels import default_panel
 from gpssm.data.arranging import arrange
 from gpssm.data.files import limits
 from gpssm.data.files.reading import read_table
+from gpssm.data.files.words import Meaning
 from gpssm.data.options import DataOptions
 from gpssm.framework.errors import InputError
 
@@ -297,3 +298,29 @@ def test_numpy_scalars_read_as_pythons_do(saved, name, python, numpy):
     path = saved(CLEAN.replace("3.5", "-99.9"))
     expected = read_table(path, **{name: python})
     pd.testing.assert_frame_equal(read_table(np.str_(path), **{name: numpy}), expected)
+
+
+def test_a_list_in_one_column_does_not_make_thousands_of_another(saved):
+    table = read_table(saved('y,codes\n1.405,"1,2"\n2.310,"2,3"\n1.998,"1,4"\n'))
+    assert table["y"].tolist() == [1.405, 2.31, 1.998]
+
+
+def test_the_dates_in_the_keys_of_json_are_kept(saved):
+    frame = pd.DataFrame({"y": [1.5, 2.5]}, index=["2024-01-01", "2024-01-03"])
+    assert read_table(saved(frame.to_json(), "a.json"))["index"].tolist() == [*frame.index]
+    assert [*read_table(saved(frame.reset_index(drop=True).to_json(), "a.json"))] == ["y"]
+
+
+@pytest.mark.parametrize(
+    ("text", "bounds", "number"),
+    [
+        (">2,419.6", {"high": 2419.6}, 2419.6),
+        (">2.419,6", {"high": 2419.6}, 2419.6),
+        (">1,000,000", {"high": 1e6}, 1e6),
+        ("<1,000", {"low": 5.0}, None),
+        ("<1,250", {"low": 1.25}, 1.25),
+        ("<0,5", {"low": 0.5}, 0.5),
+    ],
+)
+def test_a_detection_limit_may_group_its_thousands(text, bounds, number):
+    assert Meaning(**bounds).number(text) == number

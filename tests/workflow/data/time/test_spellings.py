@@ -416,3 +416,34 @@ def test_a_column_that_alone_has_values_where_the_time_is_missing_is_named():
 def test_what_contradicts_the_options_is_refused(times, options, cause):
     with pytest.raises(InputError, match=cause):
         default_panel(table(times), time="t", **options)
+
+
+@pytest.mark.parametrize("form", ["%a %d/%m/%Y", "%A, %d.%m.%Y", "%H:%M %d.%m.%Y", "%d %m %Y"])
+def test_the_day_comes_first_behind_a_weekday_or_a_time_too(form):
+    panel = default_panel(pd.DataFrame({"date": DAYS.strftime(form), "y": wave(60)}), time="date")
+    assert times_of(panel).equals(DAYS)
+
+
+def test_dates_behind_a_weekday_are_refused_where_their_order_is_open():
+    data = pd.DataFrame({"date": DAYS[:12].strftime("%a %d/%m/%Y"), "y": wave(12)})
+    assert "dayfirst" in message_for(data, time="date")
+
+
+def test_a_format_with_a_zone_breaks_at_the_local_midnight():
+    form, hours = "%d.%m.%Y %H:%M %z", pd.date_range("2024-01-01", periods=72, freq="h", tz="Japan")
+    data = pd.DataFrame({"time": hours.strftime(form), "y": wave(72)})
+    panel = default_panel(data, time="time", time_format=form, breaks="time")
+    assert np.diff([*panel.starts, 72]).tolist() == [24, 24, 24]
+
+
+def test_coded_days_within_one_month_take_their_hours():
+    days = HOURS.strftime("%Y%m%d").astype(int)
+    data = pd.DataFrame({"date": days, "hour": HOURS.hour, "y": wave(72)})
+    assert times_of(default_panel(data, time=["date", "hour"])).equals(HOURS)
+
+
+def test_beeps_within_a_date_in_parts_skip_no_days_at_the_end_of_a_short_month():
+    days = pd.date_range("2023-02-20", periods=20).repeat(3)
+    parts = {"year": days.year, "month": days.month, "day": days.day, "beep": [1, 2, 3] * 20}
+    panel = default_panel(pd.DataFrame(parts | {"y": wave(60)}), time=list(parts))
+    assert panel.values[:, 0].tolist() == wave(60).tolist()
