@@ -212,7 +212,8 @@ def _interacts(findings: Findings) -> list[str]:
 
 def _differs(findings: Findings) -> list[str]:
     is_linear = has_linear_series(findings.run.model)
-    return how_series_differ(findings.heterogeneity, findings.by_series, is_linear=is_linear)
+    spreads, each = findings.heterogeneity, findings.by_series
+    return how_series_differ(spreads, each, is_linear=is_linear, artefacts=findings.artefacts)
 
 
 def _comes_next(findings: Findings) -> list[str]:

@@ -25,7 +25,9 @@ def _ranged(row: pd.Series, column: str) -> str:
     return ranged(row[f"{column}_q5"], row[column], row[f"{column}_q95"])
 
 
-def how_series_differ(spreads: pd.DataFrame, each: pd.DataFrame, *, is_linear: bool) -> list[str]:
+def how_series_differ(
+    spreads: pd.DataFrame, each: pd.DataFrame, *, is_linear: bool, artefacts: tuple[str, ...]
+) -> list[str]:
     """The finding and the sentences behind it, from `Fit.heterogeneity` and `Fit.by_series`."""
     kinds = spreads.index.str.partition("[").get_level_values(0)
     effects = [name for name in spreads if name.startswith("effect[") and name.endswith("]")]
@@ -42,7 +44,7 @@ def how_series_differ(spreads: pd.DataFrame, each: pd.DataFrame, *, is_linear: b
     ]:
         sentences.append(f"The share of the dynamics that all have in common is {listed(shares)}.")
     if not is_linear:
-        sentences.append(_with_two_stable(each[TWO_STABLE]))
+        sentences.append(_with_two_stable(each[TWO_STABLE], artefacts))
     return [
         " ".join(sentences),
         *(_explained(spreads[kinds != "f"], name) for name in effects),
@@ -52,11 +54,17 @@ def how_series_differ(spreads: pd.DataFrame, each: pd.DataFrame, *, is_linear: b
     ]
 
 
-def _with_two_stable(chances: pd.Series) -> str:
+def _with_two_stable(chances: pd.Series, artefacts: tuple[str, ...]) -> str:
     labels = chances.index[chances > _PROBABLE]
     expected = f"the probabilities add up to {number(chances.sum(), 2)}"
     if not len(labels):
         return f"None of the {len(chances):,} series probably has two stable states ({expected})."
+    if artefacts:
+        return (
+            f"It is open whether any series has two stable states: the fit gives them to "
+            f"{len(labels):,} of {len(chances):,}, but the {listed(artefacts, last='or')} can "
+            "produce them."
+        )
     return (
         f"{len(labels):,} of the {len(chances):,} series probably "
         f"{'has' if len(labels) == 1 else 'have'} two or more stable states: "

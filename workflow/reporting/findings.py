@@ -63,6 +63,11 @@ class Findings:
         """The names of the checks that some indicator fails."""
         return list(dict.fromkeys(each.check for each in self.checks if not each.passed))
 
+    @property
+    def artefacts(self) -> tuple[str, ...]:
+        """Those of the `failed` whose cause can produce several stable states by itself."""
+        return tuple(name for name in self.failed if name in _MAKE_WELLS)
+
     @cached_property
     def units(self) -> Units:
         """Those of the data."""
@@ -126,11 +131,10 @@ class Findings:
     @cached_property
     def systems(self) -> dict[str, Behaviour]:
         """What the dynamics do at each of the `settings`."""
-        artefacts = tuple(name for name in self.failed if name in _MAKE_WELLS)
         nonlinear = self.linearity.probability
         return {
             clause: Behaviour(
-                DynamicsView(self.run, at), self.maps, self.units, nonlinear, artefacts
+                DynamicsView(self.run, at), self.maps, self.units, nonlinear, self.artefacts
             )
             for clause, at in self.settings.items()
         }

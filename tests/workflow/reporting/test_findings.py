@@ -10,6 +10,7 @@ from plot_cases import Wells, as_sound, quick_fit, spiral, survey, wells, wells_
 
 import gpssm
 from gpssm.reporting.answers import answers, sentences
+from gpssm.reporting.differences import how_series_differ
 from gpssm.reporting.findings import Findings
 from gpssm.reporting.tables import tables
 from gpssm.results.check import Check
@@ -157,3 +158,15 @@ def test_where_the_test_cannot_run_the_findings_say_why():
     assert "Nonlinearity was not tested. The data have 3 steps" in " ".join(fit.findings())
     assert "switched off" in " ".join(fit.findings(nonlinearity=False))
     assert str(fit.findings()).startswith("The fit has not converged")
+
+
+def test_a_floor_bars_two_wells_for_single_series_too():
+    spreads = pd.DataFrame(index=pd.Index(["slope[x, y]"]))
+    each = pd.DataFrame({"two_stable": [0.9, 0.1]}, index=["Ann", "Bob"])
+    sound, floored = (
+        how_series_differ(spreads, each, is_linear=False, artefacts=failed)[0]
+        for failed in ((), ("floor or ceiling",))
+    )
+    assert sound.startswith("1 of the 2 series probably has two or more stable states: Ann")
+    assert floored.startswith("It is open whether any series has two stable states")
+    assert floored.endswith("but the floor or ceiling can produce them.")
