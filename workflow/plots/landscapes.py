@@ -69,7 +69,7 @@ def surfaces(
     if style == "3d" and ax is not None and getattr(ax, "name", "") != "3d":
         raise InputError("style='3d' needs an ax that was made with projection='3d'.")
     require_count("draws", draws, 1)
-    scene = scene_of(fit := for_series(run_of(fit), series), covariates, units)
+    scene = scene_of(for_series(run_of(fit), series), covariates, units)
     plane, picks = scene.plane(states), chosen(of, scene.run.states, "state")
     if not scene.has_plane:
         return transition(

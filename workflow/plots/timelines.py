@@ -162,10 +162,13 @@ def forecast(
         rows = rows[-(int(history or 0) or max(3 * steps, 30)) :]
         axes.plot(*sheet.broken(rows, values[rows, column]), color=INK, lw=0.7, label="_joined")
         handles = _dots(axes, sheet.times[rows], values[rows, column])
-        ahead, paths = np.arange(1.0, steps + 1), future[:, number, :, column]
+        ticks = panel.ticks[rows[-1]] + panel.clock.step * np.arange(steps + 1.0)
+        times, paths = _times(panel, ticks), future[:, number, :, column]
         if steps == 1:  # An interval at one time needs some width to be seen.
-            ahead, paths = np.array([0.7, 1.3]), paths.repeat(2, axis=1)
-        times = _times(panel, panel.ticks[rows[-1]] + panel.clock.step * ahead)
+            last, ahead = times.astype("M8[us]") if times.dtype.kind == "M" else times
+            times, paths = ahead + (ahead - last) * np.array([-0.3, 0.3]), paths.repeat(2, axis=1)
+        else:
+            times = times[1:]
         handles += band(axes, times, paths, level, "forecast median", median=True, color=VERMILION)
     return sheet.canvas.finish(handles, sheet.note)
 

@@ -75,3 +75,6 @@ def test_a_forecast_continues_the_times_with_the_interval_of_its_draws():
 def test_a_forecast_of_one_step_has_width():
     (ax,) = plots.forecast(wells(1), 1).axes
     assert np.ptp(named(ax, "90% interval")[0].get_paths()[0].vertices[:, 0]) > 0.5
+    monthly = wells_frame(1)[["x"]].assign(month=pd.date_range("2001", periods=120, freq="MS"))
+    (ax,) = plots.forecast(quick_fit(monthly, time="month"), 1).axes
+    assert 15 < np.ptp(named(ax, "90% interval")[0].get_paths()[0].vertices[:, 0]) < 31
