@@ -91,6 +91,8 @@ class HyperparameterTable:
                 coords["input"] = list(dict.fromkeys(itertools.chain(*keys)))
             entries = np.full([len(labels) for labels in coords.values()], np.nan, dtype=object)
             for (row, term), prior in zip(owners, priors, strict=True):
+                if prior is None or (isinstance(prior, dict) and None in prior.values()):
+                    raise InputError(f"The {name} has a None. Give a prior or a number there.")
                 if isinstance(prior, tuple):
                     raise InputError(f"The {name} must be one prior or number, but is {prior}.")
                 place: list[Any] = [row] if states else []

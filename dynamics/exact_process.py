@@ -44,7 +44,7 @@ class ExactProcess:
 
     def _profile(self, kernel: Kernel, distance: Array, size: int, given: dict[str, Any]) -> Array:
         """Integrating a spectral density for each pair of points would take minutes."""
-        if has_closed_form(kernel):
+        if has_closed_form(kernel) and not getattr(kernel, "_is_integrated", False):
             return covariance_of(kernel, distance, size, given)
         from scipy.interpolate import CubicSpline
 

@@ -23,11 +23,11 @@ from gpssm.dynamics.kernel_terms import KernelResolver, without_time
 from gpssm.dynamics.regression_dynamics import RegressionDynamics
 from gpssm.dynamics.terms import KernelTerm
 from gpssm.framework._matrices import cholesky
-from gpssm.framework.arrays import Array, Mask, Values, plain
+from gpssm.framework.arrays import Array, Mask, Values, one_or_tuple, plain
 from gpssm.framework.basis import Basis
 from gpssm.framework.block import GibbsBlock
 from gpssm.framework.errors import InputError
-from gpssm.framework.kernel import Kernel, KernelExpression, KernelProduct
+from gpssm.framework.kernel import Kernel, KernelExpression, KernelProduct, KernelSum
 from gpssm.framework.layout import Layout
 from gpssm.framework.parameters import ParameterGroup
 from gpssm.framework.protocols import RegressionPosterior
@@ -35,8 +35,13 @@ from gpssm.framework.protocols import RegressionPosterior
 _MEANS = ("zero", "identity", "linear")
 
 
-def _one_or_tuple(value: Any) -> Any:
-    return tuple(value) if isinstance(value, list) else value
+def _factors(expression: KernelExpression) -> list[Kernel]:
+    """The single kernels of an expression, found without knowing the model's inputs."""
+    if isinstance(expression, Kernel):
+        return list(expression.factors) if isinstance(expression, KernelProduct) else [expression]
+    if isinstance(expression, KernelSum):
+        return [factor for part in expression.parts for factor in _factors(part)]
+    return _factors(expression.kernel) if hasattr(expression, "kernel") else []
 
 
 def _ready(basis: Basis, kernel: Kernel, names: Sequence[str]) -> Basis:
@@ -63,20 +68,21 @@ class GPDynamics(RegressionDynamics):
     Attributes:
         kernel: A kernel, a sum, or a dict with one of these for each state. The default is a
             squared exponential, which is additive for more than three inputs.
-        basis: A `Basis` for every term, or a list with one for each. The default is a
-            `HilbertBasis` that is tuned in pilot runs. `ExactGP()` does without one.
+        basis: A `Basis` for every term, or a list with one for each, state by state in the
+            states' order. The default is a `HilbertBasis` that is tuned in pilot runs.
+            `ExactGP()` does without one.
         mean: "zero", "identity", "linear" (learned), or a function from the states
             (n, states × lags) to (n, states), on the model's scale.
         noise: The prior of `dynamic_cov`, or variances that fix it.
         lags: How many earlier values of the states and covariates f reads.
         covariates: Columns u with a linear effect on the next state.
         covariate_scale: A prior or a number: the scale of C, like an amplitude.
-        coefficient_scale: The same for a linear mean.
+        coefficient_scale: The same for `mean="linear"`, and otherwise unused.
         intercept: Whether to add a constant.
     """
 
     kernel: Any = None
-    basis: Any = attrs.field(default=None, converter=_one_or_tuple)
+    basis: Any = attrs.field(default=None, converter=one_or_tuple)
     mean: Any = attrs.field(default="zero", converter=plain)
 
     is_linear = False
@@ -88,7 +94,7 @@ class GPDynamics(RegressionDynamics):
         for kernel in self._kernels:
             if not isinstance(kernel, KernelExpression):
                 raise InputError(f"{kernel!r} is not a kernel. Give one such as Matern().")
-        for basis in self.basis if isinstance(self.basis, tuple) else [self.basis]:
+        for basis in self.basis if isinstance(self.basis, tuple) and self.basis else [self.basis]:
             if not isinstance(basis, Basis | None):
                 raise InputError(f"{basis!r} is not a basis. Give one such as HilbertBasis().")
 
@@ -118,9 +124,8 @@ class GPDynamics(RegressionDynamics):
     @property
     def periodic_inputs(self) -> tuple[str, ...] | None:
         """The variables that a periodic kernel reads. None if one reads all states."""
-        terms = (t for each in self._kernels for t in each.terms(lambda names: tuple(names or "*")))
-        factors = [f for term in terms for f in getattr(term, "factors", [term]) if f._period]
-        if any(factor.inputs in (None, ("*",)) for factor in factors):
+        factors = [factor for each in self._kernels for factor in _factors(each) if factor._period]
+        if any(factor.inputs is None for factor in factors):
             return None
         return tuple(without_time(name) for factor in factors for name in factor.named_inputs)
 
@@ -229,7 +234,7 @@ class GPDynamics(RegressionDynamics):
         return self._with_bases(bases)
 
     def _first_guess(self, term: KernelTerm) -> list[dict[str, Any]]:
-        """Draws from the priors, with free lengthscales held near the spread of the inputs."""
+        """Draws from the priors, with free lengthscales held near a typical one."""
         rng, guesses = np.random.default_rng(0), []
         spread = np.array([self._linear.scales[column] for column in term.columns])
         spread *= np.sqrt(len(spread))

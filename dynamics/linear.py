@@ -39,7 +39,9 @@ class LinearDynamics(RegressionDynamics):
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
         given = self.coefficients
-        if isinstance(given, Prior) and not (isinstance(given, Normal) and given.cov is None):
+        is_mixed = isinstance(given, tuple) and any(isinstance(each, Prior) for each in given)
+        is_normal = isinstance(given, Normal) and given.cov is None
+        if is_mixed or (isinstance(given, Prior) and not is_normal):
             raise InputError(
                 f"coefficients is {given!r}. Give Normal(mean, var), a matrix, or leave it out."
             )

@@ -51,6 +51,8 @@ class RegressionDynamics(Dynamics):
 
     def __attrs_post_init__(self) -> None:
         require_count("lags", self.lags, 1)
+        if isinstance(self.intercept, str):
+            raise InputError(f"intercept is {self.intercept!r}. Give True or False.")
 
     @property
     @abstractmethod

@@ -44,6 +44,11 @@ def optional_numbers(value: Any) -> Any:
     return None if value is None else frozen_numbers(value)
 
 
+def one_or_tuple(value: Any) -> Any:
+    """A list as a tuple, which hashes, and anything else as it is."""
+    return tuple(value) if isinstance(value, list) else value
+
+
 class NameGroup(ABC):
     """What stands for one or more names, wherever a name may."""
 
@@ -63,6 +68,8 @@ class NameGroup(ABC):
 def as_names(value: Any, *, fewest: bool = False) -> tuple[str, ...]:
     """Read one name or several as a tuple without repeats."""
     names: tuple[str, ...] = ()
+    if value is None:
+        return names
     for item in [value] if isinstance(value, str | NameGroup | type) else value:
         if isinstance(item, type):
             raise InputError(f"{item.__name__} is a class. Give it with its brackets, or a name.")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.random import Generator
 
-from gpssm.framework.arrays import Array, Mask, Values
+from gpssm.framework.arrays import Array, Mask, Values, as_names
 from gpssm.framework.covariance import ErrorCovariance
 from gpssm.framework.defaults import noise_prior
 from gpssm.framework.layout import Layout
@@ -65,7 +65,7 @@ class Dynamics(ModelPart):
 
     def covariates_read(self, states: Sequence[str]) -> tuple[str, ...]:
         """The covariates among the inputs, in their order."""
-        return tuple(self.covariates)
+        return as_names(self.covariates)
 
     def input_names(self, states: Sequence[str]) -> tuple[str, ...]:
         """A name for each input: `x` with one lag, and `x[t]`, `x[t-1]`, … with more."""

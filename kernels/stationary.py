@@ -58,12 +58,16 @@ class Matern(Kernel):
             return np.asarray(
                 hyperparameters["amplitude"] ** 2 * np.polyval(_POLYNOMIALS[nu], z) * np.exp(-z)
             )
-        if nu > 20:  # The Bessel function overflows near zero.
+        if self._is_integrated:
             return Kernel.covariance(self, distance, dimension, **hyperparameters)
         z = np.maximum(math.sqrt(2 * nu) * distance / hyperparameters["lengthscale"], 1e-12)
         log_shape = (1 - nu) * math.log(2) - math.lgamma(nu) + nu * np.log(z) - z
         correlation = np.where(distance > 0, np.exp(log_shape) * kve(nu, z), 1.0)
         return hyperparameters["amplitude"] ** 2 * correlation
+
+    @property
+    def _is_integrated(self) -> bool:
+        return self.nu > 20  # The Bessel function then overflows near zero.
 
     def basis_rule(self) -> tuple[float, float] | None:
         return {2.5: (4.1, 2.65), 1.5: (4.5, 3.42)}.get(self.nu)

@@ -148,6 +148,6 @@ def _standard(values: Values) -> tuple[float, float]:
 
 
 def _prefixed(parameter: Parameter) -> Parameter:
-    """Each call of the table makes parameters that nothing else holds."""
+    """Renames in place, which is safe as nothing else holds the table."""
     parameter.name = PREFIX + parameter.name
     return parameter

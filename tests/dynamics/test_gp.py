@@ -232,3 +232,31 @@ def test_a_mean_function_of_the_wrong_shape_is_refused():
     model = bound(gp(mean=lambda states: states[:, 0]))
     with pytest.raises(gpssm.InputError, match="mean function returned the shape"):
         model.start(np.random.default_rng(0), gpssm.Observations(np.eye(3, 2)))
+
+
+@pytest.mark.parametrize(
+    "kernel",
+    [gpssm.Additive(SquaredExponential(lengthscale=[1.0, 2.0])), gpssm.Interactions()],
+)
+def test_periodic_inputs_are_known_before_and_after_binding(kernel):
+    dynamics = GPDynamics(kernel=kernel + gpssm.Periodic(period=7, inputs=["day"]), basis=BASIS)
+    assert dynamics.periodic_inputs == bound(dynamics).dynamics.periodic_inputs == ("day",)
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: GPDynamics(intercept="no"), "True or False"),
+        (lambda: GPDynamics(basis=[]), "is not a basis"),
+        (lambda: LinearDynamics(coefficients=[gpssm.Normal(0, 1), 0.5]), "Give Normal"),
+        (
+            lambda: GPDynamics(
+                kernel=SquaredExponential(lengthscale=[gpssm.LogNormal(0, 1), None])
+            ),
+            "None",
+        ),
+    ],
+)
+def test_what_would_be_misread_is_refused(make, cause):
+    with pytest.raises(gpssm.InputError, match=cause):
+        bound(make())

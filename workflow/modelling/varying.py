@@ -21,7 +21,7 @@ from gpssm.dynamics.varying.own_dynamics import NoiseOnly, OwnDynamics
 from gpssm.dynamics.varying.population_block import PopulationBlock
 from gpssm.dynamics.varying.refit_block import RefitBlock
 from gpssm.dynamics.varying.scale_block import SeriesScaleBlock
-from gpssm.framework.arrays import Array, Values, as_names, frozen_numbers, plain
+from gpssm.framework.arrays import Array, Values, as_names, frozen_numbers, one_or_tuple, plain
 from gpssm.framework.block import GibbsBlock
 from gpssm.framework.covariance_priors import HalfT, InverseWishart
 from gpssm.framework.dynamics import Dynamics
@@ -50,10 +50,6 @@ def _entries(value: Any) -> list[Any]:
     if isinstance(value, tuple):
         return [entry for each in value for entry in _entries(each)]
     return [] if value is None else [value]
-
-
-def _one_or_tuple(value: Any) -> Any:
-    return tuple(value) if isinstance(value, list) else value
 
 
 @attrs.frozen(kw_only=True)
@@ -88,7 +84,7 @@ class Varying(Variation):
     slope_sd: Any = attrs.field(default=None, converter=_as_priors)
     log_noise_sd: Any = attrs.field(default=None, converter=as_prior)
     effect_scale: float = attrs.field(default=1.0, converter=frozen_numbers, validator=positive)
-    basis: Any = attrs.field(default=None, converter=_one_or_tuple)
+    basis: Any = attrs.field(default=None, converter=one_or_tuple)
     layout: Layout | None = attrs.field(default=None, repr=False)
     series: SeriesLayout | None = attrs.field(default=None, repr=False)
 
