@@ -95,7 +95,8 @@ def _offsets(texts: list[str], pattern: str, universal: pd.DatetimeIndex) -> Flo
         return np.zeros(len(texts))
     wall = re.sub(r"%[zZ]", "", pattern).strip()
     local = pd.to_datetime(texts, format=wall, exact=False, errors="coerce")
-    return np.nan_to_num(np.asarray((local - universal.tz_localize(None)) / pd.Timedelta(1, "us")))
+    ahead = (local - universal.tz_localize(None)) / pd.Timedelta(1, "us")
+    return np.asarray(np.nan_to_num(ahead), dtype=float)
 
 
 def _for_rows(distinct: Any, codes: NDArray[Any]) -> Floats:
