@@ -8,13 +8,26 @@ The script resumes.
 import argparse
 
 import attrs
+import numpy as np
+import pandas as pd
 from common import ROOT
 from suite import SUITE
 
 import gpssm
 from gpssm.samplers.presets import choose_sampler
 
-CASES = ("lynx-hare", "fmri")
+
+def weak_anchor():
+    """Three indicators of one state, of which the first, which sets its scale, is mostly noise."""
+    rng, path = np.random.default_rng(5), np.zeros(200)
+    for row in range(1, len(path)):
+        path[row] = 1.6 * np.tanh(path[row - 1]) + 0.6 * rng.normal()
+    values = path[:, None] / path.std() + [2.5, 0.3, 0.3] * rng.normal(size=(len(path), 3))
+    model = gpssm.Model(measurement=gpssm.CFA({"x": ["a", "b", "c"]}))
+    return pd.DataFrame(values, columns=["a", "b", "c"]), model, {}
+
+
+CASES = {"lynx-hare": SUITE["lynx-hare"], "fmri": SUITE["fmri"], "weak-anchor": weak_anchor}
 
 
 def auto_blocks():
@@ -39,7 +52,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", type=int)
     parser.add_argument("--replicates", type=int, default=3)
-    given, cases = parser.parse_args(), {name: SUITE[name]() for name in CASES}
+    given, cases = parser.parse_args(), {name: make() for name, make in CASES.items()}
     study = gpssm.studies.compare_samplers(
         {
             "auto": "auto",
