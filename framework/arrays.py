@@ -70,7 +70,8 @@ def as_names(value: Any, *, fewest: bool = False) -> tuple[str, ...]:
     names: tuple[str, ...] = ()
     if value is None:
         return names
-    for item in [value] if isinstance(value, str | NameGroup | type) else value:
+    is_one = isinstance(value, str | NameGroup | type) or not np.iterable(value)
+    for item in [value] if is_one else value:
         if isinstance(item, type):
             raise InputError(f"{item.__name__} is a class. Give it with its brackets, or a name.")
         if isinstance(item, NameGroup):
@@ -93,6 +94,12 @@ def require_level(level: Any) -> None:
     """Refuse the level of an interval or a test unless it is a probability."""
     if not isinstance(level, Real) or not 0 < float(level) < 1:
         raise InputError(f"level is {level!r}. Give a probability between 0 and 1.")
+
+
+def require_share(what: str, share: Any) -> None:
+    """Refuse anything but a number from 0 up to 1, which is left out."""
+    if not isinstance(share, Real) or not 0 <= float(share) < 1:
+        raise InputError(f"{what} is {share!r}. Give a share of at least 0 and below 1.")
 
 
 def require_probability(part: Any) -> None:

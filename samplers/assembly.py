@@ -6,7 +6,11 @@ from gpssm.framework.block import GibbsBlock
 from gpssm.framework.errors import InputError
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.samplers.dynamics_blocks import CollapsedHyperparametersBlock, DynamicsBlock
+from gpssm.samplers.effect_shift import EffectShiftBlock
 from gpssm.samplers.measurement_blocks import LoadingsBlock, MeasurementNoiseBlock
+from gpssm.samplers.metropolis import MetropolisBlock
+from gpssm.samplers.mode_jump import ModeJumpBlock
+from gpssm.samplers.path_moves import NoiseSplitBlock, ScaleBlock, SignFlipBlock
 from gpssm.samplers.states import StatesBlock
 
 _USUAL_BLOCKS = (
@@ -16,6 +20,13 @@ _USUAL_BLOCKS = (
     MeasurementNoiseBlock(),
     LoadingsBlock(),
 )
+_CARRYING: tuple[type[GibbsBlock], ...] = (
+    EffectShiftBlock,
+    ModeJumpBlock,
+    NoiseSplitBlock,
+    ScaleBlock,
+    SignFlipBlock,
+)
 
 
 def never_updated(blocks: Sequence[GibbsBlock], model: StateSpaceModel) -> list[str]:
@@ -23,8 +34,8 @@ def never_updated(blocks: Sequence[GibbsBlock], model: StateSpaceModel) -> list[
     # A measurement model's own block may serve some indicators only, so it replaces no usual one.
     partial = tuple(type(block) for block in model.measurement.blocks())
     usual = {name for block in _USUAL_BLOCKS for name in block.updates(model)}
-    # Those for series that differ move the states along a few directions only.
-    carrying = tuple(type(block) for block in model.differences.blocks())
+    # These, and those for series that differ, move the states along a few directions only.
+    carrying = (*_CARRYING, *(type(block) for block in model.differences.blocks()))
     covered: set[str] = set()
     for block in (block for block in blocks if not block.warmup_only):
         names = set(block.updates(model)) - (usual if isinstance(block, partial) else set())
@@ -48,12 +59,13 @@ def assemble(blocks: Sequence[GibbsBlock], model: StateSpaceModel) -> tuple[Gibb
     active = []
     for block in with_own_blocks(blocks, model):
         name, updates = type(block).__name__, block.updates(model)
-        if isinstance(updates, str) or not known.issuperset(updates):
+        is_unknown = isinstance(updates, str) or not known.issuperset(updates)
+        if is_unknown and not isinstance(block, MetropolisBlock):  # Its own need names the typo.
             raise InputError(
                 f"{name} says that it updates {updates!r}. It must give a collection of names "
                 f"from {', '.join(sorted(known))}."
             )
-        if not set(updates) & set(model.unknowns):
+        if not (is_unknown or set(updates) & set(model.unknowns)):
             continue
         if (need := block.unmet_need(model)) is not None:
             raise InputError(f"{name} cannot serve this model: {need}")

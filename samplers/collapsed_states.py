@@ -69,10 +69,9 @@ class CollapsedStatesBlock(GibbsBlock):
             centre = data.remember(("guess", model.layout), lambda: model.guess_states(data))
         walk = state.remember(_RECORD, (model, data), lambda: CarriedWalk(model, data))
         state, (_, target, near) = walk.run(rng, state, centre)
-        size, (wider, longer, test) = math.exp(step.log_size), rng.random(3).tolist()
+        size = math.exp(step.log_size)
         mean = min(_TURN / size, _MOST_STEPS) if isinstance(self.steps, str) else self.steps
-        steps = max(1, round(mean * (0.5 + longer)))
-        jittered = size * math.exp(wider - 0.5)
+        jittered, steps, test = step.jittered(rng, mean, 1.0)
         states, chance = _moved(rng, target, state["states"], near.factor, jittered, steps)
         if test < chance:
             state = state.updated(states=states)

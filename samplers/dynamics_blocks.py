@@ -23,7 +23,7 @@ def check_steps(block: object, field: object, steps: Any) -> None:
 
 def check_steps_or_auto(block: object, field: object, steps: Any) -> None:
     """The same, where warm-up can choose the number."""
-    if steps != "auto":
+    if not (isinstance(steps, str) and steps == "auto"):
         require_count(f'The steps of {type(block).__name__}, unless "auto",', steps, 1)
 
 

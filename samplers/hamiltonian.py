@@ -111,10 +111,10 @@ class _Stepper:
             state = self._reference.learn(state)
         likelihood, slowness = self.place(state)  # It reads nothing that moves.
         step = StepSize.of(state.tuning, _KEY)
-        size, (wider, longer, test) = math.exp(step.log_size), rng.random(3).tolist()
+        size = math.exp(step.log_size)
         mean = _steps_worth_taking(slowness, size) if wanted == "auto" else wanted
-        steps = max(1, round(mean * (0.5 + longer)))
-        chance = self.trajectory.run(rng, size * math.exp(0.8 * (wider - 0.5)), steps)
+        jittered, steps, test = step.jittered(rng, mean, 0.8)
+        chance = self.trajectory.run(rng, jittered, steps)
         if test < chance:
             states, weights = self.trajectory.values()
             changes = {"states": states}

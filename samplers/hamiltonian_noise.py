@@ -119,13 +119,11 @@ class _Stepper:
         zeta = target.parts(momentum)[2]
         zeta += rng.standard_normal((len(zeta), len(self._strong))) @ self._strong
         zeta[:] = cholesky(inverse(target.correlations)) @ zeta
-        size, (wider, longer, test) = math.exp(step.log_size), rng.random(3).tolist()
+        size = math.exp(step.log_size)
         needed = _TURN * math.sqrt(max((variances * masses).max(), 1)) / size
-        steps = max(
-            1, round((min(needed, _MOST_STEPS) if wanted == "auto" else wanted) * (0.5 + longer))
-        )
-        size *= math.exp(0.6 * (wider - 0.5))
-        end, chance = trajectory(target, velocity, start, momentum, size, steps)
+        mean = min(needed, _MOST_STEPS) if wanted == "auto" else wanted
+        jittered, steps, test = step.jittered(rng, mean, 0.6)
+        end, chance = trajectory(target, velocity, start, momentum, jittered, steps)
         if test < chance:
             changes = target.changes(end, state.values)
             for noise in target.noises:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.random_walk import NUMERICAL_FAILURES, acceptance_probability
@@ -22,6 +23,15 @@ class StepSize(NamedTuple):
     def of(cls, tuning: Values, key: str) -> "StepSize":
         """As it is stored under `key`."""
         return cls(*tuning[key].tolist()) if key in tuning else cls(0.0, math.log(0.2))
+
+    def jittered(self, rng: Generator, mean: float, width: float) -> tuple[float, int, float]:
+        """A step, a number of steps around `mean`, and a uniform to test the end with.
+
+        Fixed ones could bring a trajectory back to its start.
+        """
+        wider, longer, test = rng.random(3).tolist()
+        size = math.exp(self.log_size) * math.exp(width * (wider - 0.5))
+        return size, max(1, round(mean * (0.5 + longer))), test
 
     def after(self, chance: float) -> Array:
         """What to store after a trajectory that had this chance of acceptance."""

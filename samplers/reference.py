@@ -130,6 +130,8 @@ class Reference:
         self._model, self._data, self._rows = model, data, len(data)
         self._states, self._lags = len(model.layout.states), model.dynamics.lags
         self._width = self._states * self._lags
+        # Where f is evaluated only to be masked. At 0 it may be undefined, and 0 × NaN is NaN.
+        self._idle = np.tile(model.layout.state_spread.centres, self._lags)[:, None]
         mean, cov = model.initial_moments
         self.initial = mean, inverse(cov) if cov[0, 0] else None
         self._surface = self.new_surface()
@@ -167,6 +169,7 @@ class Reference:
         surface = self.dynamics.surface(self._rows, values)
         covariates = self._model.lagged_covariates(self._data)
         surface.points[self._width :, 1 : self._rows] = covariates[:-1].T
+        surface.points[: self._width] = self._idle
         return surface
 
     def _unlearned(self, guess: Array) -> Learned:
@@ -179,7 +182,7 @@ class Reference:
         return Learned(moments, np.zeros(shape), 0)
 
     def _lagged(self, states: Array) -> Array:
-        points = np.zeros((self._lags, self._states, self._rows))
+        points = self._idle.repeat(self._rows, axis=1).reshape(self._lags, self._states, -1)
         for lag in range(1, self._lags + 1):
             points[lag - 1, :, lag:] = states[:-lag].T
         return points.reshape(self._width, self._rows)

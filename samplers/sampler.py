@@ -1,6 +1,6 @@
 """A Gibbs sampler: blocks that run in order."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from time import perf_counter
 from typing import Any
@@ -20,7 +20,9 @@ from gpssm.samplers.assembly import assemble
 
 
 def _as_blocks(blocks: Iterable[GibbsBlock]) -> tuple[GibbsBlock, ...]:
-    listed = tuple(blocks) if isinstance(blocks, Iterable) else (blocks,)
+    listed = (
+        tuple(blocks) if isinstance(blocks, Iterable) and not isinstance(blocks, str) else (blocks,)
+    )
     for block in listed:
         if not isinstance(block, GibbsBlock):
             raise InputError(f"{block!r} is not a Gibbs block. Give ones such as StatesBlock().")
@@ -56,13 +58,24 @@ class GibbsSampler:
                     continue
                 began = perf_counter()
                 try:
-                    after, info = block.step(rng, model, data, state)
+                    result = block.step(rng, model, data, state)
                 except NUMERICAL_FAILURES as failure:
                     raise SamplingError(f"{label} failed: {failure}") from failure
+                after, info = _unpacked(label, result)
                 is_sound = after is state or plainly_sound(state.values, after.values)
                 state = after if is_sound else _checked(label, model, state, after)
                 infos[label] = {**(info or {}), "seconds": perf_counter() - began}
         return state, infos
+
+
+def _unpacked(label: str, result: Any) -> tuple[ChainState, Any]:
+    if isinstance(result, tuple | list) and len(result) == 2 and isinstance(result[0], ChainState):
+        after, info = result
+        if type(info) is dict or isinstance(info, Mapping) or not info:
+            return after, info
+    raise InputError(
+        f"{label}.step must return the state and a report, as in: return state.updated(...), {{}}"
+    )
 
 
 def _checked(
@@ -72,7 +85,7 @@ def _checked(
         old = before.values.get(name)
         if value is old:
             continue
-        if type(value) is not np.ndarray:
+        if type(value) is not np.ndarray or value.dtype == np.float32:
             value = np.asarray(value, dtype=float)
             after = after.updated({name: value})
         if old is not None and value.shape != np.shape(old):

@@ -32,7 +32,7 @@ class StatesBlock(GibbsBlock):
     It reports `update_rate`, the share of time points whose state changed, and which `moved`.
 
     Attributes:
-        frugal: Whether to sweep at some iterations only, where a `HamiltonianBlock` moves the
+        frugal: Whether to sweep at some iterations only, where a joint move changes the
             states too. The sweep is then there to jump between modes, and gets a tenth of the work.
     """
 

@@ -80,7 +80,7 @@ def test_a_filter_replaces_the_presets():
             ],
             "ScaleBlock integrates out dynamic_cov, and HyperparametersBlock reads it",
         ),
-        ([gpssm.MetropolisBlock("gain")], "must give a collection of names"),
+        ([gpssm.MetropolisBlock("gain")], "'gain' is not a parameter"),
         ([StatesBlock], "not a Gibbs block"),
     ],
 )
@@ -140,3 +140,59 @@ def test_the_number_of_particles_follows_the_update_rate_in_warm_up_only(inertia
             state, info = block.step(rng, model, data, state)
         change = {-1: "fewer", 0: "same", 1: "more"}[np.sign(info["particles"] - 20)]
         assert change == (expected if adapting else "same")
+
+
+@pytest.mark.parametrize(
+    "move", [gpssm.ScaleBlock(), gpssm.SignFlipBlock(), gpssm.GuidedNoiseBlock()]
+)
+def test_a_move_along_a_few_directions_does_not_stand_in_for_a_sweep(move):
+    with pytest.raises(gpssm.InputError, match="No block updates states"):
+        GibbsSampler([move, Collapsed(), DynamicsBlock(), *REST]).assembled(MODEL)
+
+
+def test_a_block_that_updates_an_unknown_name_is_refused():
+    class Mine(StatesBlock):
+        def updates(self, model):
+            return ("gain",)
+
+    with pytest.raises(gpssm.InputError, match="must give a collection of names"):
+        GibbsSampler([Mine()]).assembled(MODEL)
+
+
+def step_with(result):
+    class Mine(gpssm.GibbsBlock):
+        def updates(self, model):
+            return ("states",)
+
+        def step(self, rng, model, data, state):
+            return result(state)
+
+    state = gpssm.ChainState({"states": np.zeros((30, 2))})
+    return GibbsSampler([Mine()]).step(np.random.default_rng(0), MODEL, DATA, state)[0]
+
+
+@pytest.mark.parametrize(
+    "result", [lambda s: s, lambda s: None, lambda s: (s, 0.5), lambda s: (s.values, {})]
+)
+def test_a_block_that_returns_something_else_is_named(result):
+    with pytest.raises(gpssm.InputError, match=r"Mine\.step must return the state and a report"):
+        step_with(result)
+
+
+def test_single_precision_is_widened_for_the_compiled_blocks():
+    state = step_with(lambda s: (s.updated(states=np.ones((30, 2), "f4")), {}))
+    assert state["states"].dtype == np.float64
+
+
+@pytest.mark.filterwarnings("ignore::gpssm.FitWarning")
+def test_the_joint_moves_serve_a_mean_function_that_is_undefined_at_zero():
+    dynamics = gpssm.GPDynamics(
+        mean=lambda x: x + 0.5 * x * np.log(10 / x),
+        basis=gpssm.HilbertBasis(size=10, boundary=6.0, centre=10.0),
+    )
+    data = np.random.default_rng(0).normal(10, 0.7, (37, 1))
+    lengths = {"chains": 1, "warmup": 40, "draws": 20, "thin": 1}
+    fit = gpssm.fit(
+        data, gpssm.Model(dynamics=dynamics), standardize=False, seed=0, progress=False, **lengths
+    )
+    assert len(np.unique(fit.posterior["states"].values[0, :, 5])) > 10
