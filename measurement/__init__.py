@@ -1,1 +1,1 @@
-"""Confirmatory factor analysis, with Gaussian, ordinal and count indicators."""
+"""Confirmatory and exploratory factors, with Gaussian, ordinal, count and censored indicators."""

@@ -39,7 +39,7 @@ class Bound(NamedTuple):
 
 
 def latent_spread(cfa: FactorOptions, layout: Layout) -> tuple[Array, Array]:
-    """The rough mean and sd of each indicator, or of its y* if it is discrete."""
+    """The rough mean and sd of each indicator, or of its y* if it has one."""
     spread = np.array([layout.indicator_spread.centres, layout.indicator_spread.scales])
     for name, family in cfa.families.items():
         column = cfa.indicators.index(name)

@@ -55,8 +55,8 @@ class CFA(FactorOptions):
             `HalfT`, an `InverseWishart` or a matrix.
         covariates: The columns u.
         covariate_effects: A `Normal` for Γ, or numbers. It is reported as `indicator_effects`.
-        intercepts: ν of the continuous indicators: False for none; True or a `Normal` for all
-            but the anchors; or numbers.
+        intercepts: ν of the continuous indicators: False for none; True, a `Normal` or one number
+            for all but the anchors; or a number for each.
         families: `Ordinal()`, `Count()` or `Censored(...)` for each indicator that needs one.
     """
 
@@ -174,7 +174,7 @@ class CFA(FactorOptions):
         return guess_states(responses, self._mask, self._anchors)
 
     def rough_responses(self, y: Array) -> Array:
-        """`y`, with a rough y* in place of each observed rating and count."""
+        """`y`, with a rough y* in place of each observed value that has a family."""
         responses = np.array(y, dtype=float)
         for name, family in self.families.items():
             column = responses[:, self.indicators.index(name)]

@@ -35,7 +35,8 @@ def require_one_each(
     for name in indicators:
         if name in discrete:
             raise InputError(
-                f"{cause}{name!r} is a rating or count, which shows its state only roughly. "
+                f"{cause}{name!r} is a rating, a count or censored, so it shows its state only "
+                "roughly. "
                 "Leave it out of families, or leave noise out."
             )
     if len(indicators) > len(states):

@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Set
+from collections.abc import Mapping, Set
 from itertools import pairwise
+from numbers import Real
 from typing import Any, Self
 
 import attrs
@@ -24,12 +25,16 @@ from gpssm.measurement.thresholds import ItemThresholds, best_known_pair, normal
 MOST_CATEGORIES = 101
 BINARY_SCALE = math.sqrt(2)
 """The sd of a binary item's y*, if its state has the variance of its error."""
-_NUMBER = re.compile(r"\s*[-+]?\d*\.?\d+\s*")
+_NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)\s*")
 
 
 def _as_categories(value: Any) -> tuple[float, ...] | tuple[str, ...] | None:
     if value is None:
         return None
+    if getattr(value, "ordered", False):  # pandas lists a categorical as its rows come.
+        value = value.categories
+    if isinstance(value, Mapping) and all(isinstance(each, Real) for each in value.values()):
+        value = sorted(value, key=value.__getitem__)
     if np.iterable(value) and not isinstance(value, str | Set):
         value = list(value)
         # Numbers in quotes are numbers all the same.

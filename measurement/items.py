@@ -1,4 +1,4 @@
-"""The discrete indicators of a factor model, and the Gibbs block that updates them."""
+"""The indicators of a factor model that have a y*, and the Gibbs block that updates them."""
 
 import math
 from collections.abc import Collection
@@ -33,7 +33,7 @@ class Answers(NamedTuple):
 
 
 class Item:
-    """One discrete indicator, with its place in the model's arrays.
+    """One indicator with a family, with its place in the model's arrays.
 
     Attributes:
         column: Its position among the indicators.

@@ -18,8 +18,25 @@ from gpssm.measurement.identification import anchors_of, require_identified
 from gpssm.measurement.structure import Structure, as_structure, indicators_of, mask_of
 
 
-def _as_intercepts(value: Any) -> Any:
-    return bool(value) if isinstance(value, bool | np.bool_ | None) else as_prior(value)
+def _by_indicator(value: Any, model: "FactorOptions") -> Any:
+    """Numbers that pandas labels with the model's names are put in the model's order."""
+    structure = getattr(model, "structure", ())
+    for axis, labels in enumerate(getattr(value, "axes", ())):
+        states = tuple(state for state, _ in structure)
+        for names in (indicators_of(structure), states)[:: -1 if axis else 1]:
+            if sorted(map(str, labels)) == sorted(names):
+                value = value.rename(str, axis=axis).reindex(list(names), axis=axis)
+                break
+    return as_prior(value)
+
+
+def _as_intercepts(value: Any, model: "FactorOptions") -> Any:
+    return bool(value) if isinstance(value, bool | np.bool_ | None) else _by_indicator(value, model)
+
+
+def _option(default: Any = None, convert: Any = _by_indicator) -> Any:
+    converter: Any = attrs.Converter(convert, takes_self=True)
+    return attrs.field(default=default, converter=converter, kw_only=True)
 
 
 @attrs.frozen(slots=False)
@@ -27,12 +44,12 @@ class FactorOptions(Measurement):
     """What the user chose, before any default is filled in. `CFA` describes each option."""
 
     structure: Structure = attrs.field(converter=as_structure)
-    loadings: Any = attrs.field(default=None, converter=as_prior, kw_only=True)
-    noise: Any = attrs.field(default=None, converter=as_prior, kw_only=True)
+    loadings: Any = _option()  # noqa: RUF009
+    noise: Any = _option()  # noqa: RUF009
     diagonal: bool | None = attrs.field(default=None, converter=plain, kw_only=True)
     covariates: tuple[str, ...] = attrs.field(default=(), converter=as_names, kw_only=True)
-    covariate_effects: Any = attrs.field(default=None, converter=as_prior, kw_only=True)
-    intercepts: Any = attrs.field(default=False, converter=_as_intercepts, kw_only=True)
+    covariate_effects: Any = _option()  # noqa: RUF009
+    intercepts: Any = _option(default=False, convert=_as_intercepts)  # noqa: RUF009
     families: dict[str, Family] = attrs.field(
         default=None, converter=as_families, hash=False, kw_only=True
     )
@@ -71,7 +88,8 @@ class FactorOptions(Measurement):
 
     @cached_property
     def _is_exact(self) -> bool:
-        return all(entry == 0 for entry in np.ravel(np.asarray(self.noise, dtype=object)))
+        entries = np.ravel(np.asarray(self.noise, dtype=object))
+        return bool(entries.size) and all(entry == 0 for entry in entries)
 
     @cached_property
     def _mask(self) -> Array:

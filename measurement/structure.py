@@ -41,6 +41,8 @@ def _pairs(value: Any) -> list[Any]:
 
 
 def _read_indicators(state: str, listed: Any) -> tuple[tuple[str, float | None], ...]:
+    if hasattr(listed, "to_dict") and all(isinstance(key, str) for key in listed.to_dict()):
+        listed = listed.to_dict()
     pairs = _pairs(listed)
     if not pairs and isinstance(listed, Iterable) and not isinstance(listed, Set):
         names = [listed] if isinstance(listed, str) else list(listed)
@@ -112,7 +114,7 @@ def _read_term(statement: str, term: str, *, is_first: bool) -> tuple[str, float
     if modifier == "NA":
         return name, None
     try:
-        return name, float(modifier.strip("()").replace(" ", ""))
+        return name, float(re.sub(r"^([-+])\s+", r"\1", modifier.strip("() ")))
     except ValueError:
         raise InputError(
             f"{statement!r} puts {modifier!r} before {name!r}, but labels, constraints and "

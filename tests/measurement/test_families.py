@@ -1,6 +1,7 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import integrate, stats
 
@@ -164,3 +165,11 @@ def test_new_data_with_an_unknown_category_are_refused():
 def test_bad_options_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         Ordinal(**options)
+
+
+def test_words_take_the_order_that_pandas_or_a_dict_gives_them():
+    words = ("lo", "mid", "hi")
+    seen = pd.Series(pd.Categorical(["mid", "hi", "lo"], words, ordered=True)).unique()
+    assert Ordinal(categories=seen) == Ordinal(categories=words)
+    assert Ordinal(categories={"hi": 3, "lo": 1, "mid": 2}) == Ordinal(categories=words)
+    assert Ordinal(categories=["1.", "2.", "4."]) == Ordinal(categories=[1, 2, 4])

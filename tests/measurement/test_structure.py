@@ -95,3 +95,17 @@ def test_a_mask_is_accepted_exactly_when_no_small_transformation_keeps_it(states
     else:
         with pytest.raises(InputError, match=r"'x\d' is not identified"):
             CFA.from_mask(mask)
+
+
+def test_labelled_numbers_go_to_the_indicators_that_they_name():
+    structure, given = {"x": ["a", "b", "c"]}, pd.Series({"c": 3.0, "a": 1.0, "b": 2.0})
+    for option in ("noise", "intercepts"):
+        assert CFA(structure, **{option: given}) == CFA(structure, **{option: [1, 2, 3]})
+    matrix = pd.DataFrame(np.diag(given), given.index, given.index)
+    assert CFA(structure, noise=matrix) == CFA(structure, noise=np.diag([1, 2, 3]))
+    assert CFA({"x": pd.Series({"a": 1, "b": np.nan})}) == CFA({"x": ["a", "b"]})
+
+
+def test_two_numbers_before_a_name_are_not_joined():
+    with pytest.raises(InputError, match="puts '1 2' before 'b'"):
+        CFA("x =~ a + 1 2*b")
