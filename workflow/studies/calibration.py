@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from gpssm.framework.arrays import require_level
 from gpssm.framework.errors import InputError
 from gpssm.studies.calibration_plots import PLOTS, Ranked
-from gpssm.studies.fits import R_HAT_LIMIT
+from gpssm.studies.fits import R_HAT_LIMIT, r_hat_limit
 from gpssm.studies.folder import Record
 from gpssm.studies.uniformity import holm, p_value
 
@@ -84,9 +84,7 @@ class Calibration:
     def _account(self) -> str:
         status = self.fits["status"]
         slow, failed = (status == "not converged").sum(), self.fits[status == "failed"]
-        r_hat = min(
-            (each.get("r_hat_limit", R_HAT_LIMIT) for each in self._records), default=R_HAT_LIMIT
-        )
+        r_hat = r_hat_limit(self._records)
         limit = "max_draws" if r_hat == R_HAT_LIMIT else "max_iterations"
         sentences = [
             f"Of {len(status)} fits, {(status == 'converged').sum()} converged (ESS of at least "

@@ -14,7 +14,7 @@ from scipy import stats
 from gpssm.framework.arrays import Array
 from gpssm.plots.canvas import Canvas, label, name_rows
 from gpssm.plots.marks import stroke
-from gpssm.studies.fits import R_HAT_LIMIT
+from gpssm.studies.fits import r_hat_limit
 from gpssm.studies.folder import Record
 from gpssm.studies.uniformity import GRID, counts_below, simultaneous_band
 
@@ -142,7 +142,7 @@ def _convergence(study: Ranked) -> Figure:
     names = list(study.table["parameter"].unique())
     jitter = np.random.default_rng(0).uniform(-0.3, 0.3, len(worst))
     heights = worst.index.get_level_values(0).map(names.index).to_numpy(float) + jitter
-    limits = {"r_hat": R_HAT_LIMIT, "ess_bulk": study.ess, "ess_tail": study.ess}
+    limits = {"r_hat": r_hat_limit(study.records), "ess_bulk": study.ess, "ess_tail": study.ess}
     canvas = Canvas(3, columns=3, panel=(2.4, 0.4 + 0.28 * len(names)))
     for ax, (column, limit) in zip(canvas.axes, limits.items(), strict=True):
         values = worst[column].clip(upper=2 if column == "r_hat" else None)

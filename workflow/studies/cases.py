@@ -20,16 +20,18 @@ _FIT_OPTIONS = ("standardize", *attrs.fields_dict(DataOptions))
 class Case:
     """Data for `compare_samplers`, and the truth to score their fits against.
 
-    The truth is in the data's units, where each state has the units of its anchor.
+    The truth is in the data's units, where each state has the units of its anchor. With the
+    option `center`, it is less each series' mean.
 
     Attributes:
         data: A table, array or path, as `gpssm.fit` takes it.
-        states: The true states, as (rows, states).
+        states: The true states, as (rows, states), by series and then by time step.
         points: Where f is scored and its mixing measured, as (points, states). By default 25
             rows of the true states, or else of a guess at them.
         transition: The true f, with covariates at their means: a function of (points, states),
             or its values at `points`.
-        parameters: True values by name. Those that a model lacks are not scored for it.
+        parameters: True values by name. Those that a model lacks, or has in another size, are not
+            scored for it.
         options: How `gpssm.fit` reads the data, such as `time`, `series` or `standardize`.
     """
 
@@ -46,6 +48,9 @@ class Case:
                 f"A data set is {self.data!r}. Give a table, an array, a path, a simulation, a "
                 "Case, or a function that makes one of these from a Generator."
             )
+        for name in ("parameters", "options"):
+            if not hasattr(given := getattr(self, name), "items"):
+                raise InputError(f"The {name} of a Case are {given!r}. Give a dict.")
         if refused := [name for name in self.options if name not in _FIT_OPTIONS]:
             raise InputError(
                 f"{refused[0]!r} cannot be among the options of a Case. They may be: "

@@ -60,7 +60,7 @@ class Comparison:
 
         Returns:
             A row for each `model`, `data`, `sampler` and `quantity`: the geometric mean `ratio`,
-            and its standard error `mcse`.
+            and its standard error `mcse`. Both are NaN where the signs of some pair differ.
         """
         rows = self._chosen(self.replicates, measure)
         by = _contrast(by, "sampler" if baseline in set(self.table["sampler"]) else "model")
@@ -74,9 +74,12 @@ class Comparison:
                 f"No other model has fits to the data of {baseline!r}, so there are no pairs. Give "
                 "compare_samplers the same data= for all, such as a simulation."
             )
+        paired["crosses"] = paired["value"] * paired["value_base"] < 0
         with np.errstate(divide="ignore", invalid="ignore"):
             paired["value"] = np.log(paired["value"] / paired["value_base"])
         logs = _averaged(paired, [*_CELL, "quantity"]).rename(columns={"mean": "ratio"})
+        crosses = paired.groupby([*_CELL, "quantity"], sort=False, dropna=False)["crosses"].any()
+        logs.loc[crosses.to_numpy(), ["ratio", "mcse"]] = np.nan
         return logs.assign(ratio=np.exp(logs["ratio"]), mcse=np.exp(logs["ratio"]) * logs["mcse"])
 
     def plot(

@@ -1,6 +1,6 @@
 """How a study runs each fit, and reads quantities off it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 import attrs
@@ -94,3 +94,9 @@ def mixing(draws: Array) -> dict[str, Array]:
         name: np.select([is_fixed, is_stuck | np.isnan(found[name])], list(extremes), found[name])
         for name, extremes in limits.items()
     }
+
+
+def r_hat_limit(records: Iterable[Mapping[str, Any]]) -> float:
+    """That by which a calibration's fits were judged."""
+    limits = (float(each.get("r_hat_limit", R_HAT_LIMIT)) for each in records)
+    return min(limits, default=R_HAT_LIMIT)

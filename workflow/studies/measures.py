@@ -34,7 +34,7 @@ def measures(run: Run, case: Case) -> Iterator[Measure]:
     points = in_order(case.points, run.states, "The points")
     if points is None:
         points = spread_rows(units.guess if states is None else states, _POINTS)
-    points = finite_array(points, "The points")
+    points = np.atleast_1d(finite_array(points, "The points"))
     points = points.reshape(len(points), -1)
     if points.shape[1] not in (len(run.states), len(run.states) * run.model.dynamics.lags):
         raise InputError(f"The points have the shape {points.shape}. Give a column for each state.")
@@ -50,13 +50,21 @@ def measures(run: Run, case: Case) -> Iterator[Measure]:
         variable = run.variables.get(name)
         if variable and variable.listed.any() and np.size(truth) == variable.listed.size:
             draws = run.draws[name] * units.factor(name)
+            truth = _in_labels_order(truth, list(variable.coords.values()))
             truth = np.reshape(truth, variable.listed.shape)
             for label, index in variable.rows(name):
                 yield from _errors(label, element(draws, index), truth[index])
 
 
+def _in_labels_order(truth: Any, coords: list[Any]) -> Any:
+    for axis, (given, labels) in enumerate(zip(getattr(truth, "axes", ()), coords, strict=False)):
+        if set(given) == set(labels):
+            truth = truth.reindex(list(labels), axis=axis)
+    return truth
+
+
 def _matrix(truth: Any, name: str, draws: Array) -> Array:
-    array = finite_array(truth, f"The true {name}")
+    array = np.atleast_1d(finite_array(truth, f"The true {name}"))
     if array.reshape(len(array), -1).shape != draws.shape[2:]:
         raise InputError(
             f"The true {name} has the shape {array.shape}, but the fit needs {draws.shape[2:]}: a "
@@ -124,7 +132,8 @@ class _Units:
     def __init__(self, run: Run) -> None:
         starting_states = run.model.measurement.starting_states
         self._sds = run.scaling.indicator_sds
-        self._is_scaled = (self._sds != 1).any() or (run.scaling.covariate_sds != 1).any()
+        sds = np.append(self._sds, run.scaling.covariate_sds)
+        self._is_scaled = (sds != 1).any() or run.scaling.indicator_means.any()
         self._scale, self._shift = np.ones(len(run.states)), np.zeros(len(run.states))
         self.guess = on_model = run.model.guess_states(run.data)
         if self._is_scaled:

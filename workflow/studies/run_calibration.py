@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.random import Generator
 
 from gpssm.api.simulating import simulate
-from gpssm.framework.arrays import Array, require_count, require_level
+from gpssm.framework.arrays import Array, require_count, require_level, require_share
 from gpssm.framework.errors import InputError
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.modelling.model import Model, require_model
@@ -109,8 +109,7 @@ def calibrate(
     require_count("replicates", replicates, 1)
     require_count("length", length, model.dynamics.lags + 1)
     require_count("max_draws", max_draws, draws)
-    if not 0 <= missing < 1:
-        raise InputError(f"missing is {missing!r}. Give a share of at least 0 and below 1.")
+    require_share("missing", missing)
     require_level(level)
     if not (adapt is None or callable(adapt)):
         raise InputError(f"adapt is {adapt!r}. Give a function of the model and the simulation.")

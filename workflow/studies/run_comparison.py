@@ -88,11 +88,14 @@ def compare_samplers(
         pairs = [(name, name) for name in models] if pairs is None else pairs
     sources = {name: _source(each) for name, each in _named(data, "data").items()}
     every = list(itertools.product(models, sources))
-    if unknown := [pair for pair in pairs or () if tuple(pair) not in every]:
+    wanted = every if pairs is None else [tuple(p) if np.iterable(p) else p for p in pairs]
+    if not wanted:
+        raise InputError("pairs is empty. List a model's and a data set's name, or leave it out.")
+    if unknown := [pair for pair in wanted if pair not in every]:
         raise InputError(
             f"pairs lists {unknown[0]!r}, which is not a model's and a data set's name."
         )
-    chosen = every if pairs is None else [pair for pair in every if pair in map(tuple, pairs)]
+    chosen = [pair for pair in every if pair in wanted]
 
     settings = {KIND: "comparison", "seed": seed, **lengths}
     for kind, named in {"sampler": samplers, "model": models, "data set": sources}.items():

@@ -45,6 +45,7 @@ class Targets:
         self._transition = np.empty((run.settings.chains, 0, len(places), len(run.states)))
 
         names = [", ".join(f"{number:.3g}" for number in point) for point in points]
+        names = [f"{n}, point {i + 1}" if names.count(n) > 1 else n for i, n in enumerate(names)]
         names += [f"{share:.0%} of the path" for share in _DATA_QUANTILES]
         functions = [f"f({name})[{state}]" for name in names for state in run.states]
         values = simulation.parameters | {"states": simulation.states}

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from gpssm.framework.arrays import Array, Values, require_count
+from gpssm.framework.arrays import Array, Values, require_count, require_share
 from gpssm.framework.block import GibbsBlock
 from gpssm.framework.chain_state import ChainState
 from gpssm.framework.errors import InputError
@@ -91,8 +91,7 @@ class JointDistribution:
         require_count("length", length, model.dynamics.lags + 1)
         require_count("series", series, 1)
         require_count("seed", seed, 0)
-        if not 0 <= missing < 1:
-            raise InputError(f"missing is {missing!r}. Give a share of at least 0 and below 1.")
+        require_share("missing", missing)
         self.model, self.rng = model, np.random.default_rng(seed)
         length, rows = int(length), int(length) * int(series)
         gaps = np.zeros((rows, len(model.layout.indicators)))

@@ -53,7 +53,8 @@ def check_kernel(
     Args:
         kernel: A kernel, or a sum whose terms are checked in turn.
         covariance: The intended k, as `covariance(distance, amplitude=, lengthscale=, ...)`.
-            Without it, a valid density of some other kernel passes.
+            Without it, a valid density of some other kernel passes. It is not compared where the
+            density depends on the direction.
         dimensions: The numbers of inputs to try.
         seed: For the frequencies, and for further hyperparameters, which their priors give.
 
@@ -61,7 +62,8 @@ def check_kernel(
         AssertionError: With what is wrong, and for which inputs and hyperparameters.
     """
     require_instance(kernel, KernelExpression)
-    if not len(dimensions):
+    dimensions = np.atleast_1d(dimensions).tolist()
+    if not dimensions:
         raise InputError("dimensions is empty. List the numbers of inputs to try, such as (1, 2).")
     rng = np.random.default_rng(seed)
     for term in (factor for each in _terms(kernel) for factor in getattr(each, "factors", [each])):
@@ -233,6 +235,8 @@ def check_basis(
     offsets = rng.uniform(-1, 1, (24, inputs))
     centre = getattr(basis, "centre", None) if centre is None else centre
     middle = np.zeros(inputs) if centre is None else np.asarray(centre, dtype=float)
+    if middle.size not in (1, inputs):
+        raise InputError(f"centre is {centre!r}. Give a number for each of the {inputs} inputs.")
     if basis.needs_tuning:
         basis = basis.tuned(kernel, middle + 2 * offsets, [values])
         require(not basis.needs_tuning, f"{name}.tuned returns a basis that still needs tuning.")

@@ -208,3 +208,8 @@ def test_fits_can_run_until_converged_and_those_that_stop_short_still_count(mode
         calibrate(model, until_converged=True, draws=50)
     with pytest.raises(gpssm.InputError, match="needs until_converged"):
         calibrate(model, max_iterations=50)
+
+
+def test_points_that_round_alike_are_ranked_apart(model):
+    study = calibrate(model, replicates=1, points=[1.001, 1.002], **QUICK)
+    assert {"f(1, point 1)[x]", "f(1, point 2)[x]"} <= set(study.tests.index)

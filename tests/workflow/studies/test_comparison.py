@@ -1,3 +1,4 @@
+import copy
 import io
 
 import attrs
@@ -182,3 +183,38 @@ def test_two_kernels_are_paired_in_the_ratios_and_the_plot(model, figures):
     assert [len(ax.containers) for ax in apart.axes] == [1, 1]
     with pytest.raises(gpssm.InputError, match="same data="):
         compare_samplers("auto", models, length=10, **TINY).ratios("smooth")
+
+
+def errors_for(case, model=None):
+    study = compare_samplers({"auto": "auto"}, model or gpssm.Model(), case, replicates=1, **QUICK)
+    return study.table.query("measure == 'error'").set_index("quantity")["mean"]
+
+
+def test_the_mean_is_restored_where_the_sd_is_one_already():
+    data = pd.DataFrame({"a": np.r_[np.resize([9.0, 11, 11, 9], 80), 10]})
+    assert errors_for(Case(data, states=data.to_numpy()))["states"] < 1.5
+
+
+def test_a_labelled_truth_is_read_by_its_labels():
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(40, 2)) * [1, 3], columns=["x", "y"])
+    truth = pd.DataFrame(np.diag([1.0, 9.0]), ["x", "y"], ["x", "y"])
+    first, second = (
+        errors_for(
+            Case(data, parameters={"dynamic_cov": each}),
+            gpssm.Model(dynamics=gpssm.LinearDynamics()),
+        )
+        for each in (truth, truth.iloc[::-1, ::-1])
+    )
+    assert len(first) >= 3
+    assert first.equals(second)
+
+
+def test_a_measure_that_changes_sign_between_a_pair_has_no_ratio(study):
+    flipped = copy.copy(study)
+    rows = study.replicates.copy()
+    first = rows.query("sampler == 'twin' and measure == 'error' and quantity == 'f'").index[0]
+    rows.loc[first, "value"] *= -1
+    vars(flipped)["replicates"] = rows
+    ratios = flipped.ratios("good", "error").set_index(["sampler", "quantity"])["ratio"]
+    assert np.isnan(ratios["twin", "f"])
+    assert ratios["twin", "states"] == 1

@@ -443,7 +443,7 @@ def test_coded_days_within_one_month_take_their_hours():
 
 
 def test_beeps_within_a_date_in_parts_skip_no_days_at_the_end_of_a_short_month():
-    days = pd.date_range("2023-02-20", periods=20).repeat(3)
-    parts = {"year": days.year, "month": days.month, "day": days.day, "beep": [1, 2, 3] * 20}
-    panel = default_panel(pd.DataFrame(parts | {"y": wave(60)}), time=list(parts))
-    assert panel.values[:, 0].tolist() == wave(60).tolist()
+    days = pd.date_range("2023-01-25", periods=40).repeat(3)
+    parts = {"year": days.year, "month": days.month, "day": days.day, "beep": [1, 2, 3] * 40}
+    panel = default_panel(pd.DataFrame(parts | {"y": wave(120)}), time=list(parts))
+    assert panel.values[:, 0].tolist() == wave(120).tolist()
