@@ -171,7 +171,7 @@ def test_bad_input_is_refused_before_any_sampling(frame, change, varying, option
     ("make", "message"),
     [
         (lambda: CFA({"x": ["p", "q"]}, noise=0), "'x' has the indicators 'p', 'q'"),
-        (lambda: CFA({"x": ["p"]}, noise=0, families={"p": gpssm.Count()}), "rating or count"),
+        (lambda: CFA({"x": ["p"]}, noise=0, families={"p": gpssm.Count()}), "rating, a count"),
         (lambda: Model(measurement=CFA(TWO, noise=0), initial=0).bind(), "the data give them"),
         (lambda: Varying(level=False, dynamics=False, noise=False), "Nothing varies"),
         (lambda: Varying(dynamics="gp"), "dynamics of Varying is 'gp'"),

@@ -30,11 +30,15 @@ def contents(path, pattern="*"):
     return {file.name: file.read_bytes() for file in path.glob(pattern)}
 
 
-def untimed(table):
-    """Also less the count of warnings: gpssm 0.1.0 gave one for R-hat and another for the ESS."""
+def repeatable(table):
+    """Less the times, the count of warnings (0.1.0 gave more), and R-hat.
+
+    The two middle draws lie equally far from the median, so a processor's rounding decides their
+    folded ranks. With 20 draws, that shows in R-hat's second digit.
+    """
     if "measure" not in table:
-        return table
-    return table[~table["measure"].str.contains("second|warnings")]
+        return table.drop(columns="r_hat")
+    return table[~table["measure"].str.contains("second|warnings|r_hat")]
 
 
 def is_close(first, second):
@@ -93,8 +97,8 @@ def test_a_partial_folder_resumes_just_if_its_sampler_is_unchanged(
 ):
     monkeypatch.setattr(folder, "__version__", "9.0.0")
     path = copied(f"{kind}-{preset}-partial", tmp_path)
-    expected = untimed(studies.load(FORMAT_1 / f"{kind}-{preset}-finished").table)
-    today = untimed(CALLS[kind](preset, tmp_path / "today").table)
+    expected = repeatable(studies.load(FORMAT_1 / f"{kind}-{preset}-finished").table)
+    today = repeatable(CALLS[kind](preset, tmp_path / "today").table)
     is_revised = " revision of " in (tmp_path / "today" / "study.json").read_text()
     if not is_close(today, expected) or is_revised:
         assert_refused_untouched(lambda: CALLS[kind](preset, path), path, "0.1.0")
@@ -103,7 +107,7 @@ def test_a_partial_folder_resumes_just_if_its_sampler_is_unchanged(
     study = CALLS[kind](preset, path)
     assert before.items() < contents(path, "fit-*").items()
     assert studies.load(path).table.equals(study.table)
-    assert is_close(untimed(study.table), expected)
+    assert is_close(repeatable(study.table), expected)
     with pytest.raises(gpssm.InputError, match="other settings: seed changed"):
         CALLS[kind](preset, path, seed=1)
 
