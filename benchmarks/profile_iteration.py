@@ -12,7 +12,7 @@ from common import paper_case, timed_fit
 from threadpoolctl import threadpool_limits
 
 import gpssm
-from gpssm.dynamics._cholesky import factor_among_points, factor_among_weights
+from gpssm.dynamics.regression import DesignMatrix, Regression
 from gpssm.framework import _instruction_sets
 
 
@@ -55,17 +55,16 @@ def arithmetic():
 
     (equation,), size = model.dynamics.equations, first * second
     design, variances = equation.design(points[:127]), equation.log_variances(state.values)
-    targets, cross, gram = rng.standard_normal((2, 127)), np.ones((2, size)), design.gram
+    targets, flat = rng.standard_normal((2, 127)), np.zeros(size)  # No weight is then left out.
+    among_points, among_weights = (
+        Regression(DesignMatrix(design.blocks, each), targets) for each in (True, False)
+    )
     report(
         "Gram matrix and Cholesky among 127 points",
         127**3 / 3 + 127**2 * (first + second),
-        lambda: factor_among_points(*design.factors, targets, variances),
+        lambda: among_points.given(variances),
     )
-    report(
-        f"Cholesky among {size} weights",
-        len(factor_among_weights(gram, cross, variances).kept) ** 3 / 3,
-        lambda: factor_among_weights(gram, cross, variances),
-    )
+    report(f"Cholesky among {size} weights", size**3 / 3, lambda: among_weights.given(flat))
 
 
 if __name__ == "__main__":

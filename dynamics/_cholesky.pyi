@@ -1,12 +1,22 @@
-from gpssm.framework.arrays import Array, Indices
+from collections.abc import Sequence
+from typing import Protocol
 
-class Factor:
+from numpy.random import Generator
+
+from gpssm.framework.arrays import Array
+
+class _Design(Protocol):
+    def project(self, rows: Array) -> Array: ...
+    def combine(self, weights: Array) -> Array: ...
+
+class WeightPosterior:
     log_det: float
     scatter: Array
-    kept: Indices
-    def back_solve(self, offsets: Array, *, solve_offsets: bool) -> Array: ...
+    def draw(self, rng: Generator, noise_factor: Array) -> Array: ...
 
-def factor_among_weights(gram: Array, cross: Array, log_variances: Array) -> Factor: ...
+def factor_among_weights(
+    gram: Array, cross: Array, total: Array, log_variances: Array
+) -> WeightPosterior: ...
 def factor_among_points(
-    tables: Array, factors: Indices, targets: Array, log_variances: Array
-) -> Factor: ...
+    design: _Design, groups: list[Sequence[Array]], targets: Array, log_variances: Array
+) -> WeightPosterior: ...

@@ -6,7 +6,9 @@ from gpssm.framework.arrays import Array
 _Ints: TypeAlias = Sequence[int]
 _Floats: TypeAlias = Sequence[float]
 
-def waves(x: Array, centre: float, boundary: float, rows: int, cosines: bool) -> Array: ...
+def waves(
+    points: Array, sizes: _Ints, centres: _Floats, boundaries: _Floats, cosines: bool
+) -> list[Array]: ...
 
 class SineSeries:
     def __init__(

@@ -9,6 +9,7 @@ from libc.string cimport memcpy
 
 from gpssm.framework._instruction_sets import level
 
+include "doubles.pxi"
 include "transition.pxi"
 
 cdef extern from "sines.h" nogil:
@@ -37,23 +38,32 @@ cdef extern from "sines.h" nogil:
 cdef double ROUNDING = 2.0 ** -53
 
 
-def waves(const double[:] x, double centre, double boundary, Py_ssize_t rows, bint cosines):
-    """(rows, n): sin(jθ) / √boundary from j = 1, or cos(jθ) / boundary from j = 0.
+def waves(points, sizes, centres, boundaries, bint cosines):
+    """For each column of (n, inputs), a table (functions, n).
 
+    It holds sin(jθ) / √boundary for j = 1 to the size, or cos(jθ) / boundary for j = 0 to twice that.
     Here θ = π (x − centre + boundary) / (2 boundary), and all is 0 outside the box.
     """
-    cdef Py_ssize_t count = x.shape[0], stride = padded(count + 1), i
-    if rows < 1:
-        raise ValueError("A table needs at least one row.")
-    table = np.empty((rows + 1, stride))
-    cdef double[:, ::1] view = table
-    for i in range(stride):
-        view[0, i] = x[i] if i < count else 0
-    cdef double scale = 1 / boundary if cosines else 1 / sqrt(boundary)
-    wave_table(
-        level(), &view[0, 0], rows, count, stride, centre, boundary, scale, cosines, &view[rows, 0]
-    )
-    return table[:rows, :count]
+    cdef cnp.ndarray given = as_doubles(points), table
+    if given.ndim != 2 or not given.shape[1] == len(sizes) == len(centres) == len(boundaries):
+        raise ValueError("Each input needs a size, a centre and a boundary.")
+    cdef Py_ssize_t count = given.shape[0], stride = padded(count + 1), axis, rows, i
+    cdef double boundary
+    cdef list tables = []
+    for axis in range(given.shape[1]):
+        rows, boundary = sizes[axis], boundaries[axis]
+        if rows < 1:
+            raise ValueError("A table needs at least one row.")
+        rows = 2 * rows + 1 if cosines else rows
+        table = new_matrix(rows + 1, stride)
+        for i in range(stride):
+            numbers(table)[i] = numbers(given)[i * given.shape[1] + axis] if i < count else 0
+        wave_table(
+            level(), numbers(table), rows, count, stride, centres[axis], boundary,
+            1 / boundary if cosines else 1 / sqrt(boundary), cosines, numbers(table) + rows * stride
+        )
+        tables.append(table[:rows, :count])
+    return tables
 
 
 cdef void *allocate(Py_ssize_t count) except NULL:

@@ -7,5 +7,7 @@
 #define TEMPLATE "cholesky_template.h"
 #include "each_instruction_set.h"
 
+#include "column_calls.h"
+
 #define add_gram_products(level, ...) DISPATCH(add_gram_products, level, __VA_ARGS__)
 #define factor_columns(level, ...) DISPATCH(factor_columns, level, __VA_ARGS__)

@@ -1,3 +1,5 @@
+#include "columns_template.h"
+
 #define EACH_IN_TILE UNROLL for (int c = 0; c < PANEL; c++) UNROLL for (int v = 0; v < height; v++)
 
 /* The tile at (i, j) of A A', from columns first to last of A. */

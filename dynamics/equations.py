@@ -18,6 +18,7 @@ from gpssm.framework.priors import normal_log_densities
 
 _ALL_INPUTS = "all"
 _MOST_PATTERNS_KEPT = 256
+_NO_WEIGHTS = np.empty(0)
 _SCALES = ("amplitude", "pair_amplitude", "coefficient_scale", "covariate_scale", "intercept_scale")
 
 
@@ -46,8 +47,9 @@ class Equation:
 
     def log_variances(self, values: Values) -> Array:
         """The log prior variance of each weight."""
-        parts = [term.log_variances(values) for term in self.terms]
-        return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0), *parts])
+        if len(self.terms) == 1:
+            return self.terms[0].log_variances(values)
+        return np.concatenate([_NO_WEIGHTS, *[term.log_variances(values) for term in self.terms]])
 
     def design(self, inputs: Array) -> DesignMatrix:
         """The features of all terms."""

@@ -6,9 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from gpssm.dynamics._products import combine, project, sine_gram
 from gpssm.framework.arrays import Array, Indices
-
-_CHUNK = 2**18  # Numbers in a temporary product, so that memory does not grow with the data.
 
 
 class Features:
@@ -28,14 +27,17 @@ class Features:
         cosines: Callable[[], Sequence[Array]] | None = None,
     ) -> None:
         self.tables, self.separable, self._find_cosines = tables, separable, cosines
-        self.shape = tuple(len(table) for table in tables)
+        self.shape = tuple(map(len, tables))
         self.size, self.count = math.prod(self.shape), tables[0].shape[1]
         self.has_fast_gram = cosines is not None and len(tables) > 1
 
     @cached_property
     def dense(self) -> Array:
         """Φᵀ itself, as (functions, n)."""
-        return _all_products(self.tables)
+        rows = self.tables[0]
+        for table in self.tables[1:]:
+            rows = (rows[:, None] * table).reshape(len(rows) * len(table), self.count)
+        return rows
 
     @cached_property
     def _cosines(self) -> Sequence[Array]:
@@ -64,41 +66,12 @@ class Features:
 
     def project(self, rows: Array) -> Array:
         """rows Φ, from (k, n) to (k, functions)."""
-        return _summed_products([rows, *self.tables]).reshape(len(rows), self.size)
+        return project(rows, self.tables)
 
     def combine(self, weights: Array) -> Array:
         """weights Φᵀ, from (k, functions) to (k, n)."""
-        sums = weights.reshape(-1, self.shape[-1]) @ self.tables[-1]
-        for table in self.tables[-2::-1]:
-            stacked = sums.reshape(len(sums) // len(table), *table.shape)
-            sums = np.einsum("kjn,jn->kn", stacked, table)
-        return np.asarray(sums)
+        return combine(weights, self.tables)
 
     def gram(self) -> Array:
-        """ΦᵀΦ. For a product of sines, sin a sin b = (cos(a − b) − cos(a + b)) / 2."""
-        if not self.has_fast_gram:
-            return self.dense @ self.dense.T
-        sums = _summed_products(self._cosines).reshape([2 * size + 1 for size in self.shape])
-        sums /= 2 ** len(self.shape)
-        for axis, size in reversed(list(enumerate(self.shape))):
-            j = np.arange(1, size + 1)
-            sums = sums.take(abs(j[:, None] - j), axis) - sums.take(j[:, None] + j, axis)
-        order = [*range(0, sums.ndim, 2), *range(1, sums.ndim, 2)]
-        return np.ascontiguousarray(sums.transpose(order).reshape(self.size, self.size))
-
-
-def _all_products(tables: Sequence[Array]) -> Array:
-    products = tables[0]
-    for table in tables[1:]:
-        products = (products[:, None] * table).reshape(len(products) * len(table), table.shape[1])
-    return products
-
-
-def _summed_products(tables: Sequence[Array]) -> Array:
-    """The sum over points of all products of rows, with the last table's rows as columns."""
-    *leading, last = tables
-    step = max(1, _CHUNK // math.prod(len(table) for table in leading))
-    if last.shape[1] <= step:
-        return _all_products(leading) @ last.T
-    chunks = (slice(first, first + step) for first in range(0, last.shape[1], step))
-    return np.asarray(sum(_summed_products([table[:, at] for table in tables]) for at in chunks))
+        """ΦᵀΦ."""
+        return sine_gram(self._cosines) if self.has_fast_gram else self.dense @ self.dense.T

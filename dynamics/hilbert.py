@@ -96,18 +96,13 @@ class HilbertBasis(Basis):
 
     def factored(self, points: Array, *, separable: bool = False) -> Features:
         """The features as one table of sines for each input."""
-        axes = list(zip(points.T, self.centre, self.boundary, self.size, strict=True))
-        if self.periods:
-            tables = [
-                circle_waves(x, period, size) if period else waves(x, centre, edge, size, False)
-                for (x, centre, edge, size), period in zip(axes, self.periods, strict=True)
-            ]
-            return Features(tables, separable=separable)
-        return Features(
-            [waves(x, centre, boundary, size, False) for x, centre, boundary, size in axes],
-            separable=separable,
-            cosines=lambda: [waves(x, c, edge, 2 * size + 1, True) for x, c, edge, size in axes],
-        )
+        box = self.size, self.centre, self.boundary
+        tables = waves(points, *box, False)
+        if not self.periods:
+            return Features(tables, separable=separable, cosines=lambda: waves(points, *box, True))
+        for axis in np.flatnonzero(self.periods):
+            tables[axis] = circle_waves(points[:, axis], self.periods[axis], self.size[axis])
+        return Features(tables, separable=separable)
 
     def _ready_for(self, points: Array) -> Self:
         if self.needs_tuning:
@@ -123,12 +118,13 @@ class HilbertBasis(Basis):
     def gradient_features(self, points: Array) -> list[Features]:
         """For each input, the features' derivatives along it."""
         sines, derivatives = self.factored(points).tables, []
+        cosines = waves(points, self.size, self.centre, self.boundary, True)
         for axis, (size, boundary) in enumerate(zip(self.size, self.boundary, strict=True)):
             if period := self._periods[axis]:
                 slopes = circle_waves(points[:, axis], period, size, slopes=True)
             else:
-                cosines = waves(points[:, axis], self.centre[axis], boundary, size + 1, True)[1:]
-                slopes = cosines * (np.arange(1, size + 1)[:, None] * math.pi / 2 / boundary**0.5)
+                steps = np.arange(1, size + 1)[:, None] * math.pi / 2 / boundary**0.5
+                slopes = cosines[axis][1 : size + 1] * steps
             derivatives.append(Features([*sines[:axis], slopes, *sines[axis + 1 :]]))
         return derivatives
 

@@ -105,14 +105,19 @@ class PrunedRegression:
             targets = self._targets(values) if callable(self._targets) else self._targets
             self._found[equation] = Regression(design, targets)
         weights = self._found[equation].given(equation.log_variances(values))
-        return _PrunedPosterior(weights, self._noise, kept, self._equation.size)
+        return _PrunedPosterior(weights, len(self._inputs), self._noise, kept, self._equation.size)
 
 
 class _PrunedPosterior(SharedPosterior):
     def __init__(
-        self, weights: WeightPosterior, noise: ErrorCovariance, kept: Indices | slice, size: int
+        self,
+        weights: WeightPosterior,
+        count: int,
+        noise: ErrorCovariance,
+        kept: Indices | slice,
+        size: int,
     ) -> None:
-        super().__init__(weights, noise)
+        super().__init__(weights, count, noise)
         self._kept, self._size = kept, size
 
     def draw(self, rng: Generator, values: Values) -> dict[str, Array]:

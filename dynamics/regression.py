@@ -3,17 +3,15 @@
 Weights are handled as Z = W S^−½, since S can underflow. Targets are (outputs, n).
 """
 
-import itertools
-import math
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
-from numpy.random import Generator
 
-from gpssm.dynamics._cholesky import Factor, factor_among_points, factor_among_weights
+from gpssm.dynamics._cholesky import WeightPosterior as WeightPosterior
+from gpssm.dynamics._cholesky import factor_among_points, factor_among_weights
 from gpssm.dynamics.features import Features
-from gpssm.framework.arrays import Array, Indices
+from gpssm.framework.arrays import Array
 
 
 class DesignMatrix:
@@ -27,11 +25,13 @@ class DesignMatrix:
 
     def __init__(self, blocks: Sequence[Features], among_points: bool | None = None) -> None:
         self.blocks, self.count = blocks, blocks[0].count
-        edges = [0, *itertools.accumulate(block.size for block in blocks)]
-        self.spans = [slice(*pair) for pair in itertools.pairwise(edges)]
-        self.size = edges[-1]
+        self.spans: list[slice] = []
+        self.size = rows = 0
+        for block in blocks:
+            self.spans.append(slice(self.size, self.size + block.size))
+            self.size += block.size
+            rows += sum(block.shape) if block.separable else block.size
         if among_points is None:
-            rows = sum(sum(block.shape) if block.separable else block.size for block in blocks)
             among_points = self.count**2 * (self.count + 3 * rows) < self.size**3
         self.among_points = among_points
 
@@ -41,14 +41,15 @@ class DesignMatrix:
 
     def project(self, rows: Array) -> Array:
         """rows Φ."""
-        parts = [block.project(rows) for block in self.blocks]
-        return parts[0] if len(parts) == 1 else np.hstack(parts)
+        if len(self.blocks) == 1:
+            return self.blocks[0].project(rows)
+        return np.hstack([block.project(rows) for block in self.blocks])
 
     def combine(self, weights: Array) -> Array:
         """weights Φᵀ."""
         total = self.blocks[0].combine(weights[:, self.spans[0]])
-        for block, span in zip(self.blocks[1:], self.spans[1:], strict=True):
-            total += block.combine(weights[:, span])
+        for position in range(1, len(self.blocks)):
+            total += self.blocks[position].combine(weights[:, self.spans[position]])
         return total
 
     @cached_property
@@ -68,63 +69,21 @@ class DesignMatrix:
                 gram[span, rows] = gram[rows, span].T
         return gram
 
-    @cached_property
-    def factors(self) -> tuple[Array, Indices]:
-        """The tables and their description, as `factor_among_points` takes them."""
-        groups = [block.tables if block.separable else [block.dense] for block in self.blocks]
-        shapes = tuple(tuple(len(table) for table in group) for group in groups)
-        tables = np.concatenate([table for group in groups for table in group])
-        return np.ascontiguousarray(tables), _describe_factors(shapes)
-
-
-@lru_cache(maxsize=64)
-def _describe_factors(shapes: tuple[tuple[int, ...], ...]) -> Indices:
-    rows, first = [], 0
-    for shape in shapes:
-        for axis, size in enumerate(shape):
-            rows.append((size, axis == 0, first, math.prod(shape[axis + 1 :])))
-        first += math.prod(shape)
-    return np.array(rows, dtype=np.intp)
-
 
 class Regression:
     """A design and its targets, for which many prior variances can be tried."""
 
     def __init__(self, design: DesignMatrix, targets: Array) -> None:
         self.design, self.targets = design, targets
-        if not design.among_points:
-            self._cross, self._total = design.project(targets), targets @ targets.T
+        if design.among_points:
+            self._tables = [
+                each.tables if each.separable else [each.dense] for each in design.blocks
+            ]
+        else:
+            self._sums = design.gram, design.project(targets), targets.dot(targets.T)
 
-    def given(self, log_variances: Array) -> "WeightPosterior":
+    def given(self, log_variances: Array) -> WeightPosterior:
         """The posterior of the weights under S = diag(exp `log_variances`)."""
         if self.design.among_points:
-            factor = factor_among_points(*self.design.factors, self.targets, log_variances)
-            return WeightPosterior(self.design, log_variances, factor, factor.scatter)
-        factor = factor_among_weights(self.design.gram, self._cross, log_variances)
-        return WeightPosterior(self.design, log_variances, factor, self._total - factor.scatter)
-
-
-class WeightPosterior:
-    """With K = I + Φ S Φᵀ, the targets are MN(0, Σ, K) once the weights are integrated out.
-
-    Attributes:
-        log_det: log |K|.
-        scatter: targets K⁻¹ targetsᵀ.
-    """
-
-    def __init__(self, design: DesignMatrix, log_variances: Array, factor: Factor, scatter: Array):
-        self.design, self.log_variances, self._factor = design, log_variances, factor
-        self.log_det, self.scatter = factor.log_det, scatter
-
-    def draw(self, rng: Generator, noise_factor: Array) -> Array:
-        """Z, as (outputs, functions), given the Cholesky factor of Σ."""
-        design, factor = self.design, self._factor
-        prior: Array = noise_factor.dot(rng.standard_normal((len(noise_factor), design.size)))
-        if not design.among_points:
-            prior[:, factor.kept] = factor.back_solve(prior[:, factor.kept], solve_offsets=False)
-            return prior
-        # Matheron's rule: correct a draw from the prior by what it fails to predict.
-        sds = np.exp(0.5 * self.log_variances)
-        noise = noise_factor.dot(rng.standard_normal((len(noise_factor), design.count)))
-        misfit = factor.back_solve(noise - design.combine(prior * sds), solve_offsets=True)
-        return prior + sds * design.project(misfit)
+            return factor_among_points(self.design, self._tables, self.targets, log_variances)
+        return factor_among_weights(*self._sums, log_variances)

@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
+from gpssm.dynamics._lookups import sds_by_row
 from gpssm.dynamics._sines import SineSeries
 from gpssm.dynamics.equations import Equation, HyperparameterTable, Weights, common_amplitudes
 from gpssm.dynamics.equations_block import EquationsBlock
@@ -16,7 +17,7 @@ from gpssm.dynamics.linear_terms import LinearParts
 from gpssm.dynamics.regression import Regression
 from gpssm.dynamics.shared_equation import SharedPosterior, require_memory
 from gpssm.dynamics.surface import surface_of
-from gpssm.dynamics.terms import KernelTerm, LinearTerm
+from gpssm.dynamics.terms import INCLUDED, KernelTerm, LinearTerm
 from gpssm.framework._matrices import inverse
 from gpssm.framework.arrays import Array, Indices, Values, as_names, plain, require_count
 from gpssm.framework.block import GibbsBlock
@@ -168,11 +169,17 @@ class RegressionDynamics(Dynamics):
         return self.equations[0].present(values)[1] if self.is_shared else slice(None)
 
     def weight_sds(self, values: Values) -> Array:
-        sds = np.zeros((len(self._fixed_matrix), max([each.size for each in self.equations])))
+        if self.is_shared and INCLUDED not in values:
+            return sds_by_row(self.equations[0].log_variances(values), self._weights_shape[0])
+        sds = np.zeros(self._weights_shape)
         for equation in self.equations:
             present, columns = equation.present(values)
             sds[equation.rows, columns] = np.exp(0.5 * present.log_variances(values))
         return sds
+
+    @cached_property
+    def _weights_shape(self) -> tuple[int, int]:
+        return len(self._fixed_matrix), max(each.size for each in self.equations)
 
     def weights_scale_with_noise(self) -> bool:
         return self.is_shared
@@ -269,7 +276,8 @@ class RegressionDynamics(Dynamics):
 
         def given(values: Values) -> SharedPosterior:
             regression = ready or Regression(design, self.less_offset(inputs, targets, values))
-            return SharedPosterior(regression.given(equation.log_variances(values)), self._noise)
+            weights = regression.given(equation.log_variances(values))
+            return SharedPosterior(weights, design.count, self._noise)
 
         return given
 

@@ -4,7 +4,7 @@ from numpy.random import Generator
 
 from gpssm.dynamics.equations import Equation
 from gpssm.dynamics.regression import WeightPosterior
-from gpssm.framework._matrices import cholesky
+from gpssm.framework._matrices import cholesky, trace_of_product
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.covariance import ErrorCovariance
 from gpssm.framework.errors import InputError
@@ -30,7 +30,7 @@ class NoisePosterior:
 
     def log_evidence_given(self, noise_precision: Array) -> float:
         """The same with the noise held."""
-        squares = float(noise_precision.ravel().dot(self._scatter.ravel()))
+        squares = trace_of_product(noise_precision, self._scatter)
         return -0.5 * (squares + self._noise.size * self._log_det)
 
     def draw_noise(self, rng: Generator, values: Values) -> dict[str, Array]:
@@ -41,15 +41,15 @@ class NoisePosterior:
 class SharedPosterior(NoisePosterior):
     """The weights and the dynamic noise, given the states and the hyperparameters."""
 
-    def __init__(self, weights: WeightPosterior, noise: ErrorCovariance) -> None:
-        super().__init__(weights.scatter, weights.log_det, weights.design.count, noise)
+    def __init__(self, weights: WeightPosterior, count: int, noise: ErrorCovariance) -> None:
+        super().__init__(weights.scatter, weights.log_det, count, noise)
         self._weights = weights
 
     def draw(self, rng: Generator, values: Values) -> dict[str, Array]:
         """The noise, and then the weights."""
         drawn = self.draw_noise(rng, values)
-        if self._weights.design.size:
-            drawn["weights"] = self._weights.draw(rng, cholesky(drawn["dynamic_cov"]))
+        if (weights := self._weights.draw(rng, cholesky(drawn["dynamic_cov"]))).size:
+            drawn["weights"] = weights
         return drawn
 
 

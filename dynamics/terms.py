@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gpssm.dynamics._lookups import entries_at, frozen_copy, key_of
 from gpssm.dynamics.features import Features
 from gpssm.dynamics.hilbert import HilbertBasis
 from gpssm.framework.arrays import Array, Values
@@ -19,6 +20,7 @@ from gpssm.framework.part import still_holds
 INCLUDED = "included"
 # An absent term's sds underflow to exactly 0, while their ratios stay what they were.
 _LOG_FACTOR_WHEN_ABSENT = -2000.0
+_MOST_RECENT = 16
 
 
 class Term(ABC):
@@ -47,8 +49,7 @@ class Term(ABC):
 
     def hyperparameters(self, values: Values) -> dict[str, Any]:
         """Its own hyperparameters: floats, or an array where there is one for each input."""
-        found = {name: np.asarray(values[name])[place] for name, place in self.places.items()}
-        return {name: value if value.ndim else float(value) for name, value in found.items()}
+        return entries_at(values, self.places)
 
     @abstractmethod
     def log_variances(self, values: Values) -> Array:
@@ -109,32 +110,32 @@ class KernelTerm(Term):
         ) and separates(kernel)
         size = 0 if basis.needs_tuning else basis.features(np.zeros((1, len(names)))).shape[1]
         super().__init__(label, columns, size, kernel._priors(names))
+        self._positions = np.array(columns, dtype=np.intp)
         # Several blocks of one iteration ask for the variances at the same hyperparameters.
         self._recent: dict[tuple[Any, ...], Array] = {}
 
     def log_variances(self, values: Values) -> Array:
-        if not self.is_present(values):
-            return self._log_variances_if_present(values) + _LOG_FACTOR_WHEN_ABSENT
-        return self._log_variances_if_present(values)
-
-    def _log_variances_if_present(self, values: Values) -> Array:
         given = self.hyperparameters(values)
-        key = tuple([each if type(each) is float else each.tobytes() for each in given.values()])
-        if (found := self._recent.get(key)) is not None:
+        if (found := self._recent.get(key := key_of(given))) is None:
+            if len(self._recent) >= _MOST_RECENT:
+                self._recent = {}
+            found = self._recent[key] = self._log_variances_at(given)
+        if self.switch is None or self.is_present(values):
             return found
-        found = np.array(self.basis.log_variances(self.kernel, given), dtype=float, order="C")
+        return found + _LOG_FACTOR_WHEN_ABSENT
+
+    def _log_variances_at(self, given: dict[str, Any]) -> Array:
+        found = frozen_copy(self.basis.log_variances(self.kernel, given))
         if found.shape != (self.size,):
             raise InputError(
                 f"{type(self.basis).__name__} has {self.size} functions, but their log variances "
                 f"under {type(self.kernel).__name__} have the shape {found.shape}. "
                 "log_spectral_density and log_variances must return one number for each."
             )
-        found.flags.writeable = False
-        self._recent = (self._recent if len(self._recent) < 16 else {}) | {key: found}
         return found
 
     def features(self, inputs: Array) -> Features:
-        points = inputs.take(self.columns, axis=1)
+        points = inputs.take(self._positions, axis=1)
         if self.sines is not None:
             return self.sines.factored(points, separable=self._separable)
         return Features([np.ascontiguousarray(self.basis.features(points).T, dtype=float)])

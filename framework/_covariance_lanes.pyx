@@ -31,16 +31,15 @@ cdef class CovarianceLanes:
 
     cdef readonly Py_ssize_t size, scales
     cdef readonly object cov, precision, factor, log_dets
-    cdef object is_free, fixed
     cdef Py_ssize_t count, lanes
     cdef Py_ssize_t[:, ::1] free
-    cdef double[:, ::1] first, scale, root, inverse, square
+    cdef double[:, ::1] fixed, first, scale, root, inverse, square
     cdef double[::1] powers, shapes, rates
 
     def __cinit__(self, free, fixed, powers, scale, shapes, rates, Py_ssize_t lanes):
         self.free, self.count, self.lanes = np.tril(free).astype(np.intp), len(free), lanes
         self.size, self.scales = np.sum(self.free), np.trace(free)
-        self.is_free, self.fixed, shape = free, fixed, (self.count, self.count)
+        self.fixed, shape = np.array(fixed, dtype=float), (self.count, self.count)
         self.first = np.linalg.cholesky(fixed + np.diag(np.diagonal(free)))
         self.scale = np.array(scale, dtype=float).reshape(shape)
         self.root, self.inverse, self.square = np.zeros((3, *shape))
@@ -107,7 +106,15 @@ cdef class CovarianceLanes:
 
     def matrix(self, Py_ssize_t lane):
         """One lane's covariance after `place`, with the fixed entries exact."""
-        return np.where(self.is_free, self.cov[..., lane], self.fixed)
+        if not 0 <= lane < self.lanes:
+            raise IndexError(f"There are only {self.lanes} lanes.")
+        cdef cnp.ndarray result = new_matrix(self.count, self.count)
+        cdef const double *cov = start_of(self.cov) + lane
+        cdef Py_ssize_t p = self.count, i, j
+        for i in range(p):
+            for j in range(p):
+                numbers(result)[i * p + j] = cov[(i * p + j) * self.lanes] if self.free[max(i, j), min(i, j)] else self.fixed[i, j]
+        return result
 
     cdef double fill_root(self, const double *point) noexcept:
         """Returns the log Jacobian of the map from the coordinates to the factor."""

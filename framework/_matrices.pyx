@@ -33,12 +33,35 @@ cdef cnp.ndarray _zeros_like(cnp.ndarray array):
 
 def log_det(matrix):
     """The log determinant of a positive definite matrix."""
-    cdef double[:, ::1] factor = cholesky(matrix)
+    cdef cnp.ndarray factor = cholesky(matrix)
     cdef double total = 0
     cdef Py_ssize_t i
     for i in range(factor.shape[0]):
-        total += 2 * log(factor[i, i])
+        total += 2 * log(numbers(factor)[i * factor.shape[0] + i])
     return total
+
+
+def trace_of_product(first, second):
+    """Of two symmetric matrices."""
+    cdef cnp.ndarray left = as_doubles(first), right = as_doubles(second)
+    cdef double total = 0
+    cdef Py_ssize_t k
+    if not cnp.PyArray_SAMESHAPE(left, right):
+        raise ValueError("The matrices differ in shape.")
+    for k in range(cnp.PyArray_SIZE(left)):
+        total += numbers(left)[k] * numbers(right)[k]
+    return total
+
+
+def half_t_scale(double df, mixing):
+    """diag(2 df / mixing): the inverse-Wishart scale given a half-t's mixing variables."""
+    cdef cnp.ndarray given = as_doubles(mixing)
+    cdef cnp.npy_intp[2] shape = [cnp.PyArray_SIZE(given), cnp.PyArray_SIZE(given)]
+    cdef cnp.ndarray scale = cnp.PyArray_ZEROS(2, shape, cnp.NPY_DOUBLE, 0)
+    cdef Py_ssize_t i
+    for i in range(shape[0]):
+        numbers(scale)[i * shape[0] + i] = 2 * df / numbers(given)[i]
+    return scale
 
 
 cpdef cnp.ndarray inverse(matrix):
@@ -116,7 +139,7 @@ cdef _scale_factor(double df, scale):
 
 cdef _from_bartlett(double *factor, double *bartlett, Py_ssize_t size):
     """L (A Aᵀ)⁻¹ Lᵀ, for the scale's factor L and Bartlett's A, which it overwrites."""
-    cdef cnp.ndarray result = np.empty((size, size)), root = _zeros_like(result)
+    cdef cnp.ndarray result = new_matrix(size, size), root = _zeros_like(result)
     invert_lower(bartlett, size)
     transpose_in_place(bartlett, size)
     multiply(factor, bartlett, numbers(root), size)

@@ -9,6 +9,7 @@ from numpy.random import Generator
 from gpssm.framework._covariance_lanes import CovarianceLanes
 from gpssm.framework._matrices import (
     half_t_mixing,
+    half_t_scale,
     inverse,
     inverse_wishart,
     log_det,
@@ -85,7 +86,6 @@ class ErrorCovariance(ParameterGroup):
             self._scale = 2 * self.prior.scale * np.eye(self.size)
         elif isinstance(self.prior, HalfT):
             self._single_df = self._half_t_df = self.prior.df
-            self._mixing_weights = 2 * self.prior.df * np.eye(self.size)
             self._mixing_rates = self.prior.scales(self.size, what) ** -2
             self._mixing_shapes = np.full(self.size, (self.prior.df + 1) / 2)
             self._mixing_shapes[self.joint] = (self.prior.df + len(self.joint)) / 2
@@ -113,7 +113,7 @@ class ErrorCovariance(ParameterGroup):
 
     def _prior_scale(self, values: Values) -> Array:
         if self._half_t_df:
-            return self._mixing_weights / values[self.mixing_name]
+            return half_t_scale(self._half_t_df, values[self.mixing_name])
         return self._scale
 
     def variance_prior(self, position: int, values: Values) -> tuple[float, float]:

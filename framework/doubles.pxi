@@ -15,3 +15,17 @@ cdef inline cnp.ndarray as_doubles(value):
 
 cdef inline double *numbers(cnp.ndarray array) noexcept:
     return <double *> cnp.PyArray_DATA(array)
+
+
+cdef inline cnp.ndarray new_matrix(Py_ssize_t rows, Py_ssize_t columns):
+    """`np.empty`, at a fraction of its cost."""
+    cdef cnp.npy_intp[2] shape = [rows, columns]
+    return cnp.PyArray_EMPTY(2, shape, cnp.NPY_DOUBLE, 0)
+
+
+cdef inline cnp.ndarray shaped(value, Py_ssize_t rows, Py_ssize_t columns):
+    """`as_doubles`, for a matrix that must have this shape."""
+    cdef cnp.ndarray array = as_doubles(value)
+    if array.ndim != 2 or array.shape[0] != rows or array.shape[1] != columns:
+        raise ValueError(f"Expected the shape {(rows, columns)}, but got {(<object> array).shape}.")
+    return array

@@ -3,12 +3,14 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
-from gpssm.framework.arrays import Array, Mask, Values
+from gpssm.framework._entries import log_density_of_entries
+from gpssm.framework.arrays import Array, Indices, Mask, Values
 from gpssm.framework.errors import InputError
 from gpssm.framework.priors import Normal, Prior, Support, as_prior
 
@@ -104,6 +106,10 @@ class Parameter(ParameterGroup):
     def members(self) -> tuple["Parameter", ...]:
         return (self,)
 
+    @cached_property
+    def _free_positions(self) -> Indices:
+        return np.flatnonzero(self.free)
+
     def filled(self, free_values: Any) -> Array:
         """The whole value, from its free elements in row-major order."""
         value = self.fixed.copy()
@@ -116,11 +122,7 @@ class Parameter(ParameterGroup):
         return self.priors[np.count_nonzero(before)] if self.free[index] else None
 
     def log_prior(self, values: Values) -> float:
-        value = values[self.name]
-        if not self.shape:
-            return float(self.priors[0].log_density(float(value))) if self.priors else 0.0
-        pairs = zip(self.priors, value[self.free].tolist(), strict=True)
-        return math.fsum(prior.log_density(element) for prior, element in pairs)
+        return log_density_of_entries(self.priors, values[self.name], self._free_positions)
 
     def draw_prior(self, rng: Generator, values: Values) -> dict[str, Array]:
         return {self.name: self.filled([self._draw(rng, prior) for prior in self.priors])}

@@ -7,8 +7,9 @@ from typing import TypeVar
 import numpy as np
 from numpy.random import Generator
 
+from gpssm.framework._entries import entries, with_entries
 from gpssm.framework._matrices import cholesky
-from gpssm.framework.arrays import Array, Values
+from gpssm.framework.arrays import Array, Indices, Values
 from gpssm.framework.chain_state import ChainState
 from gpssm.framework.parameters import Parameter
 
@@ -21,49 +22,41 @@ class Unconstrained:
     """The free elements of some parameters as one vector: logs, or a log-Cholesky factor."""
 
     def __init__(self, parameters: Sequence[Parameter]) -> None:
-        self._parts: list[tuple[Parameter, slice]] = []
+        self._parts: list[tuple[Parameter, int, Indices]] = []
         self.size = 0
         for parameter in parameters:
             free = np.tril(parameter.free) if parameter.support == "covariance" else parameter.free
-            if count := int(free.sum()):
-                self._parts.append((parameter, slice(self.size, self.size + count)))
-                self.size += count
-        self.parameters = tuple(parameter for parameter, _ in self._parts)
+            if len(positions := np.flatnonzero(free)):
+                self._parts.append((parameter, self.size, positions))
+                self.size += len(positions)
+        self.parameters = tuple(parameter for parameter, *_ in self._parts)
         self.names = tuple(parameter.name for parameter in self.parameters)
 
     def pack(self, values: Values) -> Array:
         """The vector that stands for these values."""
-        point = np.empty(self.size)
-        for parameter, span in self._parts:
-            value = np.asarray(values[parameter.name])
+        point: list[float] = []
+        for parameter, _, positions in self._parts:
+            value = values[parameter.name]
             if parameter.support == "covariance":
-                factor = cholesky(value)
-                np.fill_diagonal(factor, np.log(factor.diagonal()))
-                point[span] = factor[np.tril(parameter.free)]
-            else:
-                free = value[parameter.free]
-                point[span] = np.log(free) if parameter.support == "positive" else free
-        return point
+                value = cholesky(value)
+                np.fill_diagonal(value, np.log(value.diagonal()))
+            point += entries(value, positions, parameter.support == "positive")
+        return np.array(point)
 
     def unpack(self, point: Array) -> tuple[dict[str, Array], float]:
         """The values that a vector stands for, and the log Jacobian of the map to them."""
-        values, log_jacobian, numbers = {}, 0.0, point.tolist()
-        for parameter, span in self._parts:
-            free = numbers[span]
+        values, log_jacobian = {}, 0.0
+        for parameter, first, positions in self._parts:
             if parameter.support == "covariance":
-                values[parameter.name], term = _covariance_from(parameter, free)
-                log_jacobian += term
-                continue
-            if parameter.support == "positive":
-                log_jacobian += sum(free)
-                free = [math.exp(number) for number in free]
-            values[parameter.name] = (
-                parameter.filled(free) if parameter.shape else np.array(free[0])
-            )
+                found = _covariance_from(parameter, point[first : first + len(positions)])
+            else:
+                is_log = parameter.support == "positive"
+                found = with_entries(parameter.fixed, positions, point, first, is_log)
+            values[parameter.name], log_jacobian = found[0], log_jacobian + found[1]
         return values, log_jacobian
 
 
-def _covariance_from(parameter: Parameter, free: list[float]) -> tuple[Array, float]:
+def _covariance_from(parameter: Parameter, free: Array) -> tuple[Array, float]:
     lower, sampled = np.tril(parameter.free), parameter.free.diagonal()
     factor = np.zeros(parameter.shape)
     factor[lower] = free

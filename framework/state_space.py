@@ -225,11 +225,14 @@ class StateSpaceModel:
         return self._transitions(data, states, self.lagged_covariates(data))
 
     def _transitions(self, data: Observations, states: Array, given: Array) -> tuple[Array, Array]:
-        rows = self.target_rows(data)
-        columns = [states.take(rows - 1 - lag, axis=0) for lag in range(self.dynamics.lags)]
+        lags = self.dynamics.lags
+        rows, *earlier = data.remember(
+            ("lagged rows", lags), lambda: [self.target_rows(data) - lag for lag in range(lags + 1)]
+        )
+        columns = [states.take(each, 0) for each in earlier]
         if given.shape[1]:
-            columns.append(given.take(rows - 1, axis=0))
-        return columns[0] if len(columns) == 1 else np.hstack(columns), states.take(rows, axis=0)
+            columns.append(given.take(earlier[0], 0))
+        return columns[0] if len(columns) == 1 else np.hstack(columns), states.take(rows, 0)
 
     def own_covariates(self, data: Observations) -> Array:
         """`lagged_covariates`, and then the number of the series unless all share the dynamics."""

@@ -26,6 +26,11 @@ def of_blocks(tuning: Values, but: str = "") -> float:
     return sum(means) + _CONJUGATE_BLOCKS if means else 0.0
 
 
+def has_trajectories(tuning: Values) -> bool:
+    """Whether a Hamiltonian move runs, beside which some other moves of the states do not pay."""
+    return "work:hamiltonian" in tuning
+
+
 def runs_by_lot(rng: Generator, state: ChainState, chance: float) -> bool:
     """Whether a block runs now. Warm-up runs it often enough to tune it for when it is needed."""
     return rng.random() < max(chance, _LEAST_SHARE_IN_WARMUP if state.adapting else 0.0)

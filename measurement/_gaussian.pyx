@@ -10,6 +10,7 @@ from libc.math cimport M_PI, isnan, log
 from libc.string cimport memset
 from numpy.random.c_distributions cimport random_standard_normal
 
+include "doubles.pxi"
 include "random_bits.pxi"
 include "small_matrices.pxi"
 
@@ -90,10 +91,7 @@ cdef inline double dot(const double *a, const double *b, Py_ssize_t size) noexce
 
 
 cdef const double[:, ::1] checked(array, Py_ssize_t rows, Py_ssize_t columns):
-    cdef const double[:, ::1] view = np.ascontiguousarray(array, np.float64)
-    if view.shape[0] != rows or view.shape[1] != columns:
-        raise ValueError(f"Expected the shape {(rows, columns)}, but got {np.shape(array)}.")
-    return view
+    return shaped(array, rows, columns)
 
 
 cdef class PatternedRows:
@@ -137,32 +135,34 @@ cdef class PatternedRows:
 
     def information(self, responses, coefficients, covariance):
         """J = ΛᵀΣ⁻¹Λ for each pattern and h = ΛᵀΣ⁻¹(y − offset) for each row, as observed."""
-        cdef const double[:, ::1] y = checked(responses, self.rows, self.size)
-        cdef const double[:, ::1] w = checked(coefficients, self.size, self.width)
-        cdef const double[:, ::1] cov = checked(covariance, self.size, self.size)
-        cdef Py_ssize_t d = self.states, pattern, n, k, row, i, j, a, b
-        precisions, shifts = np.zeros((self.patterns.shape[0], d, d)), np.empty((self.rows, d))
-        cdef double[:, :, ::1] J = precisions
-        cdef double[:, ::1] h = shifts
+        responses, covariance = shaped(responses, self.rows, self.size), shaped(covariance, self.size, self.size)
+        coefficients = shaped(coefficients, self.size, self.width)
+        cdef Py_ssize_t d = self.states, p = self.width, pattern, n, k, row, i, j, a, b
+        cdef cnp.npy_intp[3] shape = [self.patterns.shape[0], d, d]
+        precisions, shifts = cnp.PyArray_ZEROS(3, shape, cnp.NPY_DOUBLE, 0), new_matrix(self.rows, d)
+        cdef const double *y = numbers(responses)
+        cdef const double *w = numbers(coefficients)
+        cdef double *J = numbers(precisions)
+        cdef double *h = numbers(shifts)
         cdef Scratch s = Scratch(self.size, self.width)
         cdef double *gain = s.by_regressor
         for pattern in range(self.patterns.shape[0]):
-            s.invert(&self.patterns[pattern, 0], &cov[0, 0])
+            s.invert(&self.patterns[pattern, 0], numbers(covariance))
             n = s.count
             for a in range(d):
                 for i in range(n):
-                    s.errors[i] = w[s.order[i], a]
+                    s.errors[i] = w[s.order[i] * p + a]
                 for i in range(n):
                     gain[a * n + i] = dot(s.precision + i * n, s.errors, n)
                 for b in range(a + 1):
-                    J[pattern, a, b] = J[pattern, b, a] = dot(gain + b * n, s.errors, n)
+                    J[(pattern * d + a) * d + b] = J[(pattern * d + b) * d + a] = dot(gain + b * n, s.errors, n)
             for k in range(self.bounds[pattern], self.bounds[pattern + 1]):
                 row = self.rows_in_order[k]
                 for i in range(n):
                     j = s.order[i]
-                    s.errors[i] = y[row, j] - dot(&w[j, d], &self.constants[row, 0], self.width - d)
+                    s.errors[i] = y[row * self.size + j] - dot(w + j * p + d, &self.constants[row, 0], p - d)
                 for a in range(d):
-                    h[row, a] = dot(gain + a * n, s.errors, n)
+                    h[row * d + a] = dot(gain + a * n, s.errors, n)
         return precisions, shifts
 
     def imputed(self, rng, responses, states, coefficients, covariance, correlated):
@@ -209,26 +209,28 @@ cdef class PatternedRows:
 
     def scatter(self, responses, states, coefficients):
         """The sum of the errors' outer products, in which a NaN response has the error 0."""
-        cdef const double[:, ::1] y = checked(responses, self.rows, self.size)
-        cdef const double[:, ::1] x = checked(states, self.rows, self.states)
-        cdef const double[:, ::1] w = checked(coefficients, self.size, self.width)
-        result = np.zeros((self.size, self.size))
-        cdef double[:, ::1] total = result
-        cdef Scratch s = Scratch(self.size, self.width)
-        cdef Py_ssize_t row, i, j
+        responses, states = shaped(responses, self.rows, self.size), shaped(states, self.rows, self.states)
+        coefficients = shaped(coefficients, self.size, self.width)
+        cdef Py_ssize_t size = self.size, row, i, j
+        result = new_matrix(size, size)
+        cdef const double *y = numbers(responses)
+        cdef const double *w = numbers(coefficients)
+        cdef double *total = numbers(result)
+        cdef Scratch s = Scratch(size, self.width)
         cdef double error
+        memset(total, 0, 8 * size * size)
         for row in range(self.rows):
-            self.gather(&x[0, 0], row, s.regressors)
-            for i in range(self.size):
-                if isnan(y[row, i]):
+            self.gather(numbers(states), row, s.regressors)
+            for i in range(size):
+                if isnan(y[row * size + i]):
                     s.errors[i] = 0
                     continue
-                error = s.errors[i] = y[row, i] - dot(&w[i, 0], s.regressors, self.width)
+                error = s.errors[i] = y[row * size + i] - dot(w + i * self.width, s.regressors, self.width)
                 for j in range(i + 1):
-                    total[i, j] += error * s.errors[j]
-        for i in range(self.size):
+                    total[i * size + j] += error * s.errors[j]
+        for i in range(size):
             for j in range(i):
-                total[j, i] = total[i, j]
+                total[j * size + i] = total[i * size + j]
         return result
 
     def normal_equations(self, responses, states, fixed, covariance, free):

@@ -162,8 +162,8 @@ class DiscreteItemsBlock(GibbsBlock):
     """For each indicator with a family, a random walk on its parameters, and a fresh y*.
 
     Given y*, thresholds can barely move, and the other parameters only slowly. Where y* pins
-    the states too, those move first. Beside costly blocks the walk takes several rounds of its
-    `steps`, or the thresholds would be what a fit waits for.
+    the states too, those move first, unless a `HamiltonianBlock` moves them. Beside costly blocks
+    the walk takes several rounds of its `steps`, or the thresholds would be what a fit waits for.
     """
 
     steps: int = 2
@@ -184,7 +184,8 @@ class DiscreteItemsBlock(GibbsBlock):
         columns = np.array(
             [each.column for each in items if each.family.kind != "censored"], np.intp
         )
-        if latents_pin_states(model, state.values, columns):
+        is_alone = not work.has_trajectories(state.tuning)
+        if is_alone and latents_pin_states(model, state.values, columns):
             state = state.updated(states=moved_states(rng, model, data, state.values))
         matrix, rates = equations.coefficients, []
         rounds = min(1 + int(work.of_blocks(state.tuning) / _WORK_FOR_EACH_ROUND), _MOST_ROUNDS)

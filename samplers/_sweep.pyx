@@ -65,7 +65,8 @@ cdef class Sweep:
     cdef const double[:, :, ::1] precisions
     cdef const Py_ssize_t[::1] patterns, starts
     cdef const double[::1] initial_mean
-    cdef const double[:, ::1] initial_root, identity
+    cdef const double[:, ::1] initial_root
+    cdef double[:, ::1] identity
     cdef double[:, ::1] dynamic_root, dynamic_precision  # Of the stretch that is selected.
     cdef const double[:, ::1] common_root, common_precision, noise_scales
     cdef bint is_scaled
@@ -127,7 +128,9 @@ cdef class Sweep:
             self.common_root = self.dynamic_root.copy()
             self.common_precision = self.dynamic_precision.copy()
         self.initial_root = cholesky(initial_cov) if initial_cov[0, 0] else np.zeros((d, d))
-        self.identity = np.eye(d)
+        self.identity = np.zeros((d, d))
+        for i in range(d):
+            self.identity[i, i] = 1
         self.read_information(information)
         self.path = np.empty((rows, d))
         self.particles = np.empty((longest, d, self.stride))
@@ -386,7 +389,7 @@ cdef class Sweep:
         cdef Py_ssize_t row = self.first_row + t, r
         cdef double *particles = &self.particles[t, 0, 0]
         cdef double *shift = &self.zeros[0]
-        cdef Gains gains = Gains(<double *> &self.identity[0, 0], NULL, self.prior_root(t < self.lags), NULL)
+        cdef Gains gains = Gains(&self.identity[0, 0], NULL, self.prior_root(t < self.lags), NULL)
         if self.proposal == PYTHON:
             memset(particles, 0, 8 * self.states * self.stride)
             return self.propose_in_python(row, particles)

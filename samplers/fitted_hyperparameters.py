@@ -7,9 +7,10 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
+from gpssm.framework._entries import with_entries
 from gpssm.framework._matrices import inverse
 from gpssm.framework._proposals import FittedProposal, first_record
-from gpssm.framework.arrays import Indices, plain
+from gpssm.framework.arrays import Indices, Values, plain
 from gpssm.framework.block import GibbsBlock, Info
 from gpssm.framework.chain_state import ChainState
 from gpssm.framework.observations import Observations
@@ -81,16 +82,18 @@ class _Stepper:
         collapsed, groups = self._collapsed, self._groups
         vector, values, tuning = collapsed.hyperparameters, state.values, state.tuning
         regression, posterior = collapsed.current(self._data, state)
-        precision, point = inverse(values["dynamic_cov"]), np.empty(1 + vector.size)
-        point[0], point[1:] = sum(map(math.log, precision.diagonal().tolist())), vector.pack(values)
+        precision = inverse(values["dynamic_cov"])
+        logs = vector.pack(values).tolist()
+        point = np.array([sum(map(math.log, precision.diagonal().tolist())), *logs])
         here = posterior.log_evidence_given(precision) + collapsed.log_hyperprior(values)
-        here, accepted = here + sum(point.tolist()[1:]), 0
+        here, accepted = here + sum(logs), 0
         first = int(rng.integers(len(groups))) if len(groups) > 1 else 0
         turns = [groups[(first + step) % len(groups)] for step in range(steps)]
+        kept: Values = {}
         for group in turns:
-            group.proposal.spread(rng, tuning.get(group.key, group.first), point[group.positions])
-            other = point.copy()
-            other[group.positions] = group.proposal.points[1]
+            proposal, positions = group.proposal, group.positions
+            proposal.spread(rng, tuning.get(group.key, group.first), point.take(positions))
+            other = with_entries(point, positions, proposal.points, len(positions))[0]
             try:
                 changes, there = vector.unpack(other[1:])
                 require_support(there := there + collapsed.log_hyperprior(changes))
@@ -98,9 +101,9 @@ class _Stepper:
                 there += found.log_evidence_given(precision)
             except NUMERICAL_FAILURES:
                 there = -math.inf
-            if group.proposal.choose(rng, (here, there)):
-                state, posterior, here = state.updated(changes), found, there
-                point, accepted = other, accepted + 1
+            if proposal.choose(rng, (here, there)):
+                kept, posterior, here, point, accepted = changes, found, there, other, accepted + 1
+        state = state.updated(kept)
         for group in turns[: len(groups)] if state.adapting else ():
             record = tuning.get(group.key, group.first)
             record = group.proposal.learned(record, point[group.positions], _ACCEPTANCE)

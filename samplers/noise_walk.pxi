@@ -176,4 +176,8 @@ cdef class NoiseWalk:
 
     def values(self):
         """The present states and Z."""
-        return self.present.copy(), self.lane_weights[self.lane] / self.stretches[self.lane]
+        cdef cnp.ndarray weights = new_matrix(self.split.states, self.split.functions)
+        cdef const double *stretched = start_of(self.lane_weights) + self.lane * self.functions
+        memset(numbers(weights), 0, 8 * self.functions)
+        add_multiple(self.guided.arrays.level, numbers(weights), 1 / start_of(self.stretches)[self.lane], stretched, self.functions)
+        return cnp.PyArray_NewCopy(self.present, cnp.NPY_CORDER), weights

@@ -87,7 +87,8 @@ class _ParticleSearch(NamedTuple):
     @classmethod
     def of(cls, state: ChainState) -> "_ParticleSearch":
         particles = int(state.tuning.get("particles", _FIRST))
-        return cls(particles, *state.tuning.get("particles:record", ()))
+        record = state.tuning.get("particles:record")
+        return cls(particles) if record is None else cls(particles, *record.tolist())
 
     def stored(self, state: ChainState) -> ChainState:
         record, particles = np.array([self.sweeps, self.unmoved]), np.array(float(self.particles))

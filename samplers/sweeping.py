@@ -1,5 +1,6 @@
 """Joins a model and a filter to the compiled sweep, with Python wherever a user's method runs."""
 
+from functools import lru_cache
 from typing import cast
 
 from numpy.random import Generator
@@ -12,9 +13,10 @@ from gpssm.framework.state_space import StateSpaceModel
 from gpssm.samplers._sweep import Sweep
 
 
-def _scheme(part: object, method: str) -> str:
+@lru_cache
+def _scheme(kind: type, method: str) -> str:
     """The name of the method's compiled copy, which only the class that wrote it can give."""
-    author = next(owner for owner in type(part).__mro__ if method in vars(owner))
+    author = next(owner for owner in kind.__mro__ if method in vars(owner))
     return str(vars(author).get("_compiled_scheme", "python"))
 
 
@@ -36,7 +38,9 @@ def sweep(
         y, given = (each[row : row + 1].repeat(len(states), 0) for each in (data.y, covariates))
         return model.measurement.log_likelihood(y, states, given, values)
 
-    steps = [_scheme(filter, method) for method in ("propose", "log_look_ahead", "log_weight")]
+    steps = [
+        _scheme(type(filter), method) for method in ("propose", "log_look_ahead", "log_weight")
+    ]
     scales = model.differences.noise_scales(values)
     return Sweep(
         rng=rng,
@@ -51,7 +55,7 @@ def sweep(
         information=information,
         log_likelihood=log_likelihood,
         particles=particles,
-        schemes=[*steps, _scheme(filter.resampler, "ancestors"), filter.ancestors],
+        schemes=[*steps, _scheme(type(filter.resampler), "ancestors"), filter.ancestors],
         filter=filter,
         noise_scales=None if scales is None else scales[data.series[data.starts]],
     ).run()

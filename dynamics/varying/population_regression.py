@@ -79,20 +79,16 @@ class StackedRegression(PopulationRegression):
         design, targets = equation.design(inputs), self._whitening.T @ targets
         pulls = (self._precisions * targets).sum(axis=1)
         gram, cross = self._gram(design), design.project(pulls).reshape(1, -1)
-        total = float(np.vdot(pulls, targets))
+        total = np.full((1, 1), np.vdot(pulls, targets))
 
         def given(values: Values) -> Solution:
             logs = np.tile(equation.log_variances(values), len(pulls))
-            factor = factor_among_weights(gram, cross, logs)
+            found = factor_among_weights(gram, cross, total, logs)
 
             def draw(rng: Generator) -> Array:
-                drawn = rng.standard_normal(cross.shape)
-                drawn[:, factor.kept] = factor.back_solve(
-                    drawn[:, factor.kept], solve_offsets=False
-                )
-                return np.asarray(self._root @ drawn.reshape(len(pulls), -1))
+                return self._root @ found.draw(rng, np.eye(1)).reshape(len(pulls), -1)
 
-            return Solution(-0.5 * (total - factor.scatter.item() + factor.log_det), draw)
+            return Solution(-0.5 * (found.scatter.item() + found.log_det), draw)
 
         return given
 

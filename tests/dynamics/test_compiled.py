@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import gpssm
 from gpssm.dynamics._cholesky import factor_among_points, factor_among_weights
+from gpssm.dynamics._products import combine, project, sine_gram
 from gpssm.dynamics._sines import SineSeries, waves
 from gpssm.dynamics.features import Features
 from gpssm.dynamics.regression import DesignMatrix, Regression
@@ -54,6 +55,11 @@ def test_the_gram_matrix_of_a_long_series_is_summed_in_chunks():
     basis, points = random_basis(rng, [5, 4, 3]), rng.standard_normal((6000, 3))
     expected = textbook_features(basis, points)
     np.testing.assert_allclose(basis.factored(points).gram(), expected.T @ expected, atol=1e-9)
+    rows, weights = rng.standard_normal((2, 6000)), rng.standard_normal((2, 60))
+    np.testing.assert_allclose(basis.factored(points).project(rows), rows @ expected, atol=1e-9)
+    np.testing.assert_allclose(
+        basis.factored(points).combine(weights), weights @ expected.T, atol=1e-12
+    )
 
 
 @on_every_instruction_set
@@ -126,18 +132,21 @@ ONE = np.ones((1, 2))
 @pytest.mark.parametrize(
     "call",
     [
-        lambda: waves(np.ones(3), 0, 1, 0, False),
+        lambda: waves(np.ones(3), [1], [0], [1], False),
+        lambda: waves(ONE, [1], [0], [1], False),
         lambda: SineSeries(ONE, [([1], [2], [0], [1], [0], ONE)]),
         lambda: SineSeries(ONE, [([0], [3], [0], [1], [0], ONE)]),
         lambda: SineSeries(ONE, [([0], [2], [0], [1], [1], ONE)]),
         lambda: SineSeries(ONE, [([], [], [], [], [0], ONE)]),
         lambda: SineSeries(ONE, [])(np.ones((4, 2))),
-        lambda: factor_among_weights(np.eye(3), ONE, np.zeros(3)),
-        lambda: factor_among_points(ONE, np.array([[2, 1, 0, 1]]), ONE, np.zeros(2)),
-        lambda: factor_among_points(ONE, np.array([[1, 1, 5, 1]]), ONE, np.zeros(2)),
-        lambda: factor_among_weights(np.eye(2), ONE, np.zeros(2)).back_solve(
-            ONE.T, solve_offsets=True
-        ),
+        lambda: factor_among_weights(np.eye(3), ONE, np.eye(1), np.zeros(3)),
+        lambda: factor_among_weights(np.eye(2), ONE, np.eye(2), np.zeros(2)),
+        lambda: factor_among_weights(np.eye(2), ONE, np.eye(1), np.zeros(2)).draw(None, np.eye(2)),
+        lambda: factor_among_points(None, [[ONE]], ONE, np.zeros(2)),
+        lambda: factor_among_points(None, [[np.ones((2, 3))]], ONE, np.zeros(2)),
+        lambda: project(ONE, [np.ones((2, 3))]),
+        lambda: combine(ONE, [np.ones((3, 2))]),
+        lambda: sine_gram([np.ones((2, 3)), np.ones((3, 3))]),
     ],
 )
 def test_arrays_of_the_wrong_shape_raise_rather_than_crash(call):

@@ -12,6 +12,14 @@ ROUTINE void VERSION(add_multiple)(double *total, double scale, const double *a,
     for (; i < count; i++) total[i] += scale * a[i];
 }
 
+/* result = scale a b, or scale a if there is no b. The result may be either of them. */
+ROUTINE void VERSION(set_products)(double *result, double scale, const double *a, const double *b, ptrdiff_t count) {
+    ptrdiff_t i = 0;
+    if (b) for (; i + LANES <= count; i += LANES) store(result + i, scale * load(b + i) * load(a + i));
+    else for (; i + LANES <= count; i += LANES) store(result + i, scale * load(a + i));
+    for (; i < count; i++) result[i] = (b ? scale * b[i] : scale) * a[i];
+}
+
 ROUTINE double VERSION(inner_product)(const double *a, const double *b, ptrdiff_t count) {
     vec sums[4] = {splat(0), splat(0), splat(0), splat(0)};
     ptrdiff_t i = 0;
