@@ -61,7 +61,7 @@ class Watched:
 
 
 def watch(run: Run, *, until_failure: bool = False) -> Watched:
-    """The parameters, the states and f at a spread of rows, and any other state that stands out.
+    """The parameters, the states and f at a spread of rows, and any measured state that stands out.
 
     With `until_failure`, f, which costs most, is left out if the rest has not converged.
     """
@@ -110,9 +110,15 @@ def _with_states(run: Run, watched: Watched) -> Watched:
         labels = [("the states", _place(run, *divmod(each, count))) for each in columns.tolist()]
         return _judged(run, labels, states[..., columns], among)
 
-    spread = (rows[spread_evenly(len(rows), _ROWS), None] * count + np.arange(count)).ravel()
-    others = np.setdiff1d(suspects(states, _SUSPECT_STATES), spread)
-    screened = judged(others[np.isin(others // count, rows)], len(rows) * count)
+    def columns_of(rows: Indices) -> Indices:
+        return (rows[:, None] * count + np.arange(count)).ravel()
+
+    spread = columns_of(rows[spread_evenly(len(rows), _ROWS)])
+    # A nearly empty series now and then follows f far beyond the data. To average over that can
+    # take hours, long after f and the parameters have converged.
+    measured = columns_of(rows[run.data.observed[rows].mean(axis=1) >= 0.5])
+    others = np.setdiff1d(suspects(states, measured, _SUSPECT_STATES), spread)
+    screened = judged(others, max(len(measured), 1))
     return watched.joined(judged(spread, 1)).joined(
         screened, np.flatnonzero(screened.shortfall > 1)
     )

@@ -42,15 +42,15 @@ def bulk_ess(draws: Array) -> Array:
         return _ess(_normal_scores(_split(draws.transpose(2, 0, 1))))
 
 
-def suspects(draws: Array, count: int) -> Indices:
-    """Of the columns of (chain, draw, columns), those that mix worst, found in one cheap pass.
+def suspects(draws: Array, among: Indices, count: int) -> Indices:
+    """Of some columns of (chain, draw, columns), those that mix worst, found in one cheap pass.
 
     They are the `count` worst by each of three signs: slow drift within chains, and half-chains
     that differ in mean or in variance.
     """
     chains, length, columns = draws.shape
-    if columns <= 3 * count or length < 4:
-        return np.arange(min(columns, 3 * count))
+    if len(among) <= 3 * count or length < 4:
+        return among[: 3 * count]
     batches = min(_BATCHES, length // 4 * 2)
     size = length // batches
     means, squares = np.empty((2, chains, batches, columns))
@@ -65,7 +65,7 @@ def suspects(draws: Array, count: int) -> Indices:
     variances = squares.reshape(2 * chains, -1, columns).mean(axis=1) - halves**2
     total = variances.mean(axis=0) + halves.var(axis=0) + np.finfo(float).tiny
     signs = (means.var(axis=(0, 1)), halves.var(axis=0), variances.std(axis=0))
-    return np.unique([np.argsort(sign / total)[-count:] for sign in signs])
+    return np.unique([among[np.argsort((sign / total)[among])[-count:]] for sign in signs])
 
 
 def _figures(draws: Array) -> list[Array]:

@@ -17,7 +17,7 @@ from gpssm.running.convergence import bulk_ess, convergence
 LARGEST_R_HAT = 1.01
 SMALLEST_ESS = 400
 MAX_ITERATIONS = 100_000
-REVISION = 2
+REVISION = 3
 """Raise it when one seed gives other rounds than before, so that no checkpoint mixes the two."""
 
 WARMUP = 500

@@ -64,6 +64,16 @@ def test_one_state_on_which_chains_disagree_is_named(ideal):
     )
 
 
+def test_of_rows_without_values_only_those_of_the_spread_are_judged(ideal):
+    y = ideal.data.y.copy()
+    y[[0, 20]] = np.nan
+    run = attrs.evolve(ideal, data=attrs.evolve(ideal.data, y=y))
+    run.draws["states"][0, :, 20, 1] += 3
+    assert advice(run) == ""
+    run.draws["states"][0, :, 0, 1] += 3
+    assert "for b at time point 1)" in advice(run)
+
+
 @pytest.mark.parametrize("is_slow", [False, True])
 def test_chains_that_mix_well_but_stay_apart_are_said_to_sit_in_modes(ideal, is_slow):
     state = ideal.draws["states"][..., 20, 1]

@@ -30,4 +30,5 @@ def test_the_screen_finds_a_slow_a_shifted_and_a_wide_column_among_thousands():
     draws[..., 17] = lfilter([1], [1, -0.9], draws[..., 17] - 1e6)
     draws[2, :, 1234] += 1
     draws[1, :, 2999] = 2 * draws[1, :, 2999] - 1e6
-    assert {17, 1234, 2999} <= set(suspects(draws, 2).tolist())
+    assert {17, 1234, 2999} <= set(suspects(draws, np.arange(3000), 2).tolist())
+    assert {17, 1234, 2999} & set(suspects(draws, np.arange(18, 3000), 2).tolist()) == {1234, 2999}
