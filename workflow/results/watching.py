@@ -114,8 +114,8 @@ def _with_states(run: Run, watched: Watched) -> Watched:
         return (rows[:, None] * count + np.arange(count)).ravel()
 
     spread = columns_of(rows[spread_evenly(len(rows), _ROWS)])
-    # A nearly empty series now and then follows f far beyond the data. To average over that can
-    # take hours, long after f and the parameters have converged.
+    # A nearly empty series now and then follows f far beyond the data. To average over that takes
+    # several times as long as f and the parameters need.
     measured = columns_of(rows[run.data.observed[rows].mean(axis=1) >= 0.5])
     others = np.setdiff1d(suspects(states, measured, _SUSPECT_STATES), spread)
     screened = judged(others, max(len(measured), 1))
