@@ -5,13 +5,11 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, exp, log
 from libc.string cimport memset
-from numpy.random.c_distributions cimport random_standard_normal_fill
 from scipy.linalg.cython_blas cimport dtrsv
 from scipy.linalg.cython_lapack cimport dpotrf
 
 from gpssm.framework._instruction_sets import level
 
-include "random_bits.pxi"
 include "tables.pxi"
 
 cdef extern from "cholesky.h" nogil:
@@ -162,11 +160,8 @@ cdef class WeightPosterior:
 cdef cnp.ndarray correlated_normals(rng, cnp.ndarray root, Py_ssize_t count):
     """A lower triangle times standard normals, as (rows, count)."""
     cdef Py_ssize_t rows = root.shape[0], a, b, j
-    cdef cnp.ndarray result = new_matrix(rows, count)
-    cdef bitgen_t *bits = bits_of(rng)
+    cdef cnp.ndarray result = shaped(rng.standard_normal((rows, count)), rows, count)
     cdef double total
-    with rng.bit_generator.lock:
-        random_standard_normal_fill(bits, rows * count, numbers(result))
     for a in reversed(range(rows)):  # From the last, as each needs the shocks before it.
         for j in range(count):
             total = 0
