@@ -27,7 +27,7 @@ def of_blocks(tuning: Values, but: str = "") -> float:
 
 
 def has_trajectories(tuning: Values) -> bool:
-    """Whether a Hamiltonian move runs, beside which some other moves of the states do not pay."""
+    """Whether a Hamiltonian move runs, beside which a local move of the states does not pay."""
     return "work:hamiltonian" in tuning
 
 

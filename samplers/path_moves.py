@@ -13,7 +13,6 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
-from gpssm.framework import work
 from gpssm.framework.arrays import Array, Values, plain
 from gpssm.framework.block import GibbsBlock, Info
 from gpssm.framework.chain_state import ChainState
@@ -180,7 +179,7 @@ class _PathWalk(_PathMove):
         info: Info = {"tried": 0, "accepted": 0}
         if state.adapting:
             drift = drift.after(self._log_sizes(model, data, state.values))
-        if rng.random() < _share_worth_running(walk, drift, state):
+        if rng.random() < _share_worth_running(walk, drift, state.adapting):
             state, info = self._walk(rng, model, data, state, walk)
         if state.adapting:
             drift = drift._replace(log_sizes=self._log_sizes(model, data, state.values))
@@ -221,20 +220,18 @@ class _PathWalk(_PathMove):
         return walk.stored(state), {"tried": self.steps, "accepted": rate * self.steps}
 
 
-def _share_worth_running(walk: RandomWalk, drift: _Drift, state: ChainState) -> float:
+def _share_worth_running(walk: RandomWalk, drift: _Drift, adapting: bool) -> float:
     """A move costs about as much as the rest of an iteration, so it must step much further to pay.
 
-    A higher bar would strand chains whose noise drifts towards zero only after warm-up, unless
-    the joint moves run too.
+    A higher bar would strand chains whose noise drifts towards zero only after warm-up.
     The share depends on what warm-up learned and not on the current values, so it keeps the
     posterior invariant.
     """
     if walk.steps_learned_from < 60:
         return 1.0
     pairs = zip(walk.variances, drift.squared_jumps.tolist(), strict=True)
-    bar = 12 if work.has_trajectories(state.tuning) else 5
-    gain = max(variance / (bar * others + 1e-100) for variance, others in pairs)
-    return float(max(min(gain, 1.0) ** 6, 0.25 if state.adapting else 0.05))
+    gain = max(variance / (5 * others + 1e-100) for variance, others in pairs)
+    return float(max(min(gain, 1.0) ** 6, 0.25 if adapting else 0.05))
 
 
 @attrs.frozen(kw_only=True)

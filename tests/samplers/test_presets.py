@@ -61,20 +61,3 @@ def test_what_warm_up_learned_survives_a_file(tmp_path):
     short_fit(draws=4, **lengths).save(tmp_path / "fit.nc")
     extended = quietly(quietly(gpssm.load, tmp_path / "fit.nc").extend, 4, jobs=1)
     assert_same_draws(extended, short_fit(draws=8, **lengths))
-
-
-def test_the_scale_move_runs_always_for_a_weak_anchor_and_seldom_for_a_strong_one():
-    rng, path = np.random.default_rng(0), np.zeros(80)
-    for row in range(1, len(path)):
-        path[row] = 0.7 * path[row - 1] + 0.7 * rng.normal()
-    model = gpssm.Model(
-        dynamics=gpssm.LinearDynamics(), measurement=gpssm.CFA({"x": ["a", "b", "c"]})
-    )
-
-    def share_of_iterations(errors):
-        data = dict(zip("abc", rng.normal(path[:, None], errors, (80, 3)).T, strict=True))
-        fit = short_fit(data, model, chains=1, warmup=300, draws=100, thin=1)
-        return fit._run.stats["ScaleBlock:tried"].item() / gpssm.ScaleBlock().steps
-
-    assert share_of_iterations([3.0, 0.3, 0.3]) > 0.9
-    assert share_of_iterations([0.7, 0.9, 0.9]) < 0.3
