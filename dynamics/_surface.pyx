@@ -35,6 +35,7 @@ cdef extern from "surface.h" nogil:
         const surface_term *terms
         Py_ssize_t linear_count, term_count
         int level
+        Py_ssize_t first, end
     void evaluate_lanes(void *, const double *, double *, Py_ssize_t, Py_ssize_t) noexcept
     void set_linear(int, const surface *, const double *)
     void add_sines(int, const surface *, const surface_term *)
@@ -42,6 +43,7 @@ cdef extern from "surface.h" nogil:
     double pull_column(int, const surface *, Py_ssize_t, Py_ssize_t)
 
 include "aligned.pxi"
+include "columns.pxi"
 include "transition.pxi"
 
 
@@ -89,7 +91,7 @@ cdef class SineSurface:
             inputs, outputs, functions, stride, start_of(self.points), start_of(self.weights),
             start_of(self.pulls), start_of(self.means), start_of(self.slopes),
             start_of(self.gradient), NULL, &self.fixed[0, 0], start_of(self.lane_weights),
-            &self.linear[0, 0], self.terms, len(places), len(terms), self.level,
+            &self.linear[0, 0], self.terms, len(places), len(terms), self.level, 0, stride,
         )
         self.transition.context, self.transition.evaluate = &self.arrays, evaluate_lanes
         self.transition.inputs, self.transition.outputs = inputs, outputs
@@ -141,7 +143,7 @@ cdef class SineSurface:
         evaluate_lanes(&self.arrays, inputs, start_of(means), TRIES, TRIES)
         return means
 
-    def evaluate(self):
+    cpdef evaluate(self):
         """Fill `means` and `slopes` from `points` and `weights`."""
         cdef Py_ssize_t k, output
         memcpy(&self.matrix[0, 0], &self.fixed[0, 0], 8 * self.fixed.shape[0] * self.fixed.shape[1])
@@ -154,7 +156,7 @@ cdef class SineSurface:
         for k in range(self.term_count):
             add_sines(self.level, &self.arrays, &self.terms[k])
 
-    def pull_back(self):
+    cpdef pull_back(self):
         """Fill `gradient` from `pulls`, at the points of the last `evaluate`."""
         cdef Py_ssize_t k, output
         memset(self.arrays.gradient, 0, 8 * self.arrays.outputs * self.arrays.functions)
@@ -165,3 +167,6 @@ cdef class SineSurface:
             )
         for k in range(self.term_count):
             pull_sines(self.level, &self.arrays, &self.terms[k])
+
+
+include "series_surface.pxi"

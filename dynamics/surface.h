@@ -22,6 +22,7 @@ typedef struct {
     const surface_term *terms;
     ptrdiff_t linear_count, term_count;
     int level;
+    ptrdiff_t first, end; /* the rows at work, both multiples of 16 */
 } surface;
 
 #define TRIES 8 /* The lanes of the guided move. */
@@ -29,6 +30,8 @@ typedef struct {
 
 #define TEMPLATE "surface_template.h"
 #include "each_instruction_set.h"
+
+#include "column_calls.h"
 
 static void evaluate_lanes(void *context, const double *inputs, double *means, ptrdiff_t count, ptrdiff_t stride) {
     const surface *s = context;

@@ -1,3 +1,4 @@
+#include "columns_template.h"
 #include "first_waves.h"
 #include "lane_series_template.h"
 
@@ -8,11 +9,11 @@ ROUTINE void VERSION(set_linear)(const surface *s, const double *linear) {
     for (ptrdiff_t k = 0; k < s->outputs; k++) {
         const double *row = linear + k * (s->inputs + 1);
         double *means = s->means + k * s->stride;
-        for (ptrdiff_t i = 0, n = s->stride; i < n; i += LANES) store(means + i, splat(row[s->inputs]));
+        for (ptrdiff_t i = s->first, n = s->end; i < n; i += LANES) store(means + i, splat(row[s->inputs]));
         for (ptrdiff_t c = 0; c < s->inputs; c++) {
             double *slopes = s->slopes + (k * s->inputs + c) * s->stride, slope = row[c];
             const double *points = s->points + c * s->stride;
-            for (ptrdiff_t i = 0, n = s->stride; i < n; i += LANES) {
+            for (ptrdiff_t i = s->first, n = s->end; i < n; i += LANES) {
                 store(slopes + i, splat(slope));
                 store(means + i, load(means + i) + slope * load(points + i));
             }
@@ -97,7 +98,7 @@ INLINE void VERSION(add_sines_of)(const surface *s, const surface_term *term, co
     const double scale = 1 / sqrt(term->boundaries[axis]);
     vec *products = (vec *)s->scratch, *last = products + prefixes * dimension * PAIR;
     vec sums[(dimension + 1) * PAIR];
-    for (ptrdiff_t i = 0; i < stride; i += PAIR * LANES) {
+    for (ptrdiff_t i = s->first, end = s->end; i < end; i += PAIR * LANES) {
         VERSION(prefix_products)(s, term, i, last, products, dimension);
         VERSION(sines_and_slopes)(s->points + term->columns[axis] * stride + i, term->centres[axis],
                                   term->boundaries[axis], scale, size, last);
@@ -155,8 +156,8 @@ INLINE void VERSION(pull_tile)(const surface_term *term, const double *pulls, do
 /* Adds a term's features, summed with the pulls as weights, to the gradient. */
 ROUTINE void VERSION(pull_sines)(const surface *s, const surface_term *term) {
     const ptrdiff_t in_cache = 160;
-    for (ptrdiff_t first = 0; first < s->stride; first += in_cache) {
-        const ptrdiff_t end = first + in_cache < s->stride ? first + in_cache : s->stride;
+    for (ptrdiff_t first = s->first; first < s->end; first += in_cache) {
+        const ptrdiff_t end = first + in_cache < s->end ? first + in_cache : s->end;
         for (ptrdiff_t k = term->first_output; k < term->first_output + term->outputs; k++) {
             const double *pulls = s->pulls + k * s->stride;
             double *gradient = s->gradient + k * s->functions + term->first_weight;
@@ -173,7 +174,7 @@ ROUTINE void VERSION(pull_sines)(const surface *s, const surface_term *term) {
 /* The same for the coefficient of one input on one output. The input after the last is 1. */
 ROUTINE double VERSION(pull_column)(const surface *s, ptrdiff_t output, ptrdiff_t column) {
     vec total = splat(0);
-    for (ptrdiff_t i = 0; i < s->stride; i += LANES)
+    for (ptrdiff_t i = s->first; i < s->end; i += LANES)
         if (column < s->inputs) total += load(s->pulls + output * s->stride + i) * load(s->points + column * s->stride + i);
         else total += load(s->pulls + output * s->stride + i);
     return VERSION(sum_lanes)(total);

@@ -40,6 +40,46 @@ class Surface(Protocol):
         """
 
 
+class OwnSurface(Protocol):
+    """One chain's workspace for what each series adds to f, and for moving that with the states.
+
+    Attributes:
+        position: All that moves, as one vector. The caller may change it in place.
+        gradient: That of the log density, after `pull_back`.
+        widths: One over the root of each number's mass, after `weigh`. 0 holds a number.
+    """
+
+    position: Array
+    gradient: Array
+    widths: Array
+
+    def place(self, values: Values) -> None:
+        """Stand at these values."""
+
+    def add_to(self, surface: Surface) -> None:
+        """Add to its `means` and `slopes`, at its `points`."""
+
+    def pull_back(self, surface: Surface) -> float:
+        """The log prior of the position. The gradient is that of it plus Σ `pulls` × `means`."""
+
+    def learned(self, tuning: Values, rate: float) -> dict[str, Array]:
+        """The change to `tuning` that gives the values of `place` this weight."""
+
+    def weigh(self, tuning: Values, paths: Array, surface: Surface, precisions: Array) -> None:
+        """Set the masses, after `place`. They read nothing that moves.
+
+        Args:
+            paths: (paths, states × lags, rows): typical first inputs. `surface` has the others.
+            precisions: (series, states): the diagonal of each series' precision of the noise.
+        """
+
+    def changes(self) -> dict[str, Array]:
+        """The values at the position."""
+
+    def transition(self, values: Values) -> Callable[[Array], Array]:
+        """The same addition with a `capsule`, for inputs that end in the number of the series."""
+
+
 class WeightedDynamics(Protocol):
     """Dynamics in which f is an offset plus features times W = `values["weights"]` × sds."""
 

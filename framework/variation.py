@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
-from gpssm.framework.arrays import Array, Values, as_names, frozen_numbers
+from gpssm.framework.arrays import Array, Mask, Values, as_names, frozen_numbers
 from gpssm.framework.dynamics import Dynamics
 from gpssm.framework.layout import Layout, Spread
 from gpssm.framework.measurement import Measurement
@@ -17,6 +17,7 @@ from gpssm.framework.observations import Observations
 from gpssm.framework.parameters import Parameter, ParameterGroup
 from gpssm.framework.priors import LOG_TWO_PI
 from gpssm.framework.protocols import ConjugateDynamics
+from gpssm.framework.surfaces import OwnSurface
 
 Transition: TypeAlias = Callable[[Array], Array]
 
@@ -162,6 +163,10 @@ class Differences:
     def transition(self, population: Transition, values: Values) -> Transition:
         """Each series' own f, from that of the population."""
         return population
+
+    def own_surface(self, data: Observations, leads_in: Mask) -> OwnSurface | None:
+        """What `transition` adds, if anything. `leads_in` marks the rows that it leads into."""
+        return None
 
     def noise_scales(self, values: Values) -> Array | None:
         """(series, states): D, where a series' noise is N(0, D `dynamic_cov` D). None is 1."""

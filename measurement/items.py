@@ -185,7 +185,7 @@ class DiscreteItemsBlock(GibbsBlock):
             [each.column for each in items if each.family.kind != "censored"], np.intp
         )
         is_alone = not work.has_trajectories(state.tuning)
-        if is_alone and latents_pin_states(model, state.values, columns):
+        if is_alone and latents_pin_states(state.values, columns):
             state = state.updated(states=moved_states(rng, model, data, state.values))
         matrix, rates = equations.coefficients, []
         rounds = min(1 + int(work.of_blocks(state.tuning) / _WORK_FOR_EACH_ROUND), _MOST_ROUNDS)

@@ -13,16 +13,14 @@ from gpssm.framework.observations import Observations
 from gpssm.framework.state_space import StateSpaceModel
 
 
-def latents_pin_states(model: StateSpaceModel, values: Values, columns: Indices) -> bool:
+def latents_pin_states(values: Values, columns: Indices) -> bool:
     """Whether some y* says more about the states than their last values do.
 
-    Where each series has its own f the move costs as much as a sweep, so it must say far more.
     This reads no states, so choosing by it keeps the posterior invariant.
     """
     loadings = values["loadings"].take(columns, axis=0)
     innovations = (loadings.dot(values["dynamic_cov"]) * loadings).sum(axis=1)
-    margin = 1 if model.differences.shares_dynamics else 4
-    return bool((innovations > margin * values["measurement_cov"].diagonal().take(columns)).any())
+    return bool((innovations > values["measurement_cov"].diagonal().take(columns)).any())
 
 
 def moved_states(

@@ -29,6 +29,7 @@ cdef extern from "guide.h" nogil:
         const double *noise
         const double *noise_precision
         const double *shares
+        const double *scales
         const double *precisions
         const double *shifts
         double *guides
@@ -58,7 +59,8 @@ cdef class GuidedMap:
     """
 
     cdef readonly object precisions, shifts, paths
-    cdef object window, means, log_weights
+    cdef object window, means, own_means, log_weights, scales, own
+    cdef gpssm_transition *compiled_own
     cdef list storage
     cdef guide arrays
     cdef const double[:, ::1] covariates
@@ -75,7 +77,7 @@ cdef class GuidedMap:
         self.precisions, self.shifts = aligned((rows, d, d, TRIES)), aligned((rows, d, TRIES))
         self.paths, self.log_weights = aligned((rows, d, TRIES)), aligned((TRIES,))
         self.window = aligned((m + self.covariates.shape[1], TRIES))
-        self.means, self.storage = aligned((d, TRIES)), []
+        self.means, self.own_means, self.storage = aligned((d, TRIES)), aligned((d, TRIES)), []
         cdef guide *g = &self.arrays
         g.states, g.lags, g.rows, g.positions = d, lags, rows, &self.positions[0]
         g.initial_mean = self.keep(as_doubles(initial[0]), d)
@@ -91,6 +93,25 @@ cdef class GuidedMap:
 
     cdef double *room(self, Py_ssize_t size) except NULL:
         return self.keep(aligned((size, TRIES)), size * TRIES)
+
+    def let_differ(self, scales, own):
+        """Give each series its own noise and f from now on. None keeps the common one.
+
+        Args:
+            scales: (rows, states): what multiplies each row's noise.
+            own: What is added to f, with a `capsule`. It reads the last covariate, which f does not.
+        """
+        cdef guide *g = &self.arrays
+        self.scales, self.own, self.compiled_own = None if scales is None else as_doubles(scales), own, NULL
+        g.scales = NULL if scales is None else numbers_of(self.scales, g.rows * g.states)
+        if own is not None:
+            self.compiled_own = self.fitting(own, len(self.window))
+
+    cdef gpssm_transition *fitting(self, function, Py_ssize_t inputs) except NULL:
+        cdef gpssm_transition *found = <gpssm_transition *> PyCapsule_GetPointer(function.capsule, TRANSITION_CAPSULE)
+        if found.inputs != inputs or found.outputs != self.arrays.states:
+            raise ValueError("The surface does not fit the states and covariates.")
+        return found
 
     def run(self, states, reference, noise, noise_precision, surface):
         """Each lane's log density of its path, with the log determinant of the map to it.
@@ -116,11 +137,10 @@ cdef class GuidedMap:
         g.noise, g.noise_precision = numbers_of(noise, area), numbers_of(noise_precision, area)
         cdef double *window = start_of(self.window)
         cdef double *means = start_of(self.means)
-        cdef gpssm_transition *compiled = NULL
-        if hasattr(surface, "capsule"):
-            compiled = <gpssm_transition *> PyCapsule_GetPointer(surface.capsule, TRANSITION_CAPSULE)
-            if compiled.inputs != len(self.window) or compiled.outputs != d:
-                raise ValueError("The surface does not fit the states and covariates.")
+        cdef double *own_means = start_of(self.own_means)
+        cdef gpssm_transition *own = self.compiled_own
+        cdef Py_ssize_t inputs = len(self.window) - (own != NULL)
+        cdef gpssm_transition *compiled = self.fitting(surface, inputs) if hasattr(surface, "capsule") else NULL
         look_back(g.level, g)
         for t in range(rows):
             if g.positions[t] >= g.lags:
@@ -132,7 +152,11 @@ cdef class GuidedMap:
                 if compiled != NULL:
                     compiled.evaluate(compiled.context, window, means, TRIES, TRIES)
                 else:  # A lane that has overflowed is lost already, and a user's function may refuse it.
-                    self.means[...] = surface.at_lanes(np.nan_to_num(self.window, posinf=0, neginf=0))
+                    self.means[...] = surface.at_lanes(np.nan_to_num(self.window[:inputs], posinf=0, neginf=0))
+                if own != NULL:
+                    own.evaluate(own.context, window, own_means, TRIES, TRIES)
+                    for c in range(d * TRIES):
+                        means[c] += own_means[c]
             follow(g.level, g, t, present + t * d, means)
         return self.log_weights
 

@@ -4,7 +4,7 @@ from numpy.random import Generator
 
 from gpssm.framework.arrays import Array, Mask
 from gpssm.framework.protocols import Information
-from gpssm.framework.surfaces import Surface
+from gpssm.framework.surfaces import OwnSurface, Surface
 
 class Trajectory:
     state_gradient: Array
@@ -18,7 +18,9 @@ class Trajectory:
         free: Array | Mask,
         shared: bool,
         variances: Array,
+        own: OwnSurface | None = None,
     ) -> None: ...
+    def scale_noise(self, scales: Array) -> None: ...
     def place(
         self,
         states: Array,

@@ -36,15 +36,16 @@ cdef class Trajectory:
         free: (states, functions): which weights exist.
         shared: Whether all states share one equation.
         variances: About those of the states.
+        own: None, or an `OwnSurface` that moves too. The caller places and weighs it.
 
     Attributes:
         state_gradient, weight_gradient: Those of the log density, after `log_density`.
     """
 
     cdef readonly object state_gradient, weight_gradient
-    cdef object surface, extra, position, storage
+    cdef object surface, own, extra, position, storage
     cdef int level
-    cdef Py_ssize_t rows, stride, states, lags, inputs, functions
+    cdef Py_ssize_t rows, stride, states, lags, inputs, functions, own_size
     cdef bint shared
     cdef StateMass state_mass
     cdef WeightMass weight_mass
@@ -65,6 +66,11 @@ cdef class Trajectory:
     cdef double *gradient
     cdef double *errors
     cdef double *leads_in
+    cdef double *links           # (states, states): the same over the noise's scales in both states
+    cdef double *own_position
+    cdef double *own_gradient
+    cdef double *own_widths
+    cdef double *own_momentum    # whitened
     cdef double *standard        # V
     cdef double *weight_momentum
     cdef double *velocity
@@ -79,7 +85,7 @@ cdef class Trajectory:
     cdef double *square
     cdef double *variances
 
-    def __cinit__(self, surface, leads_in, Py_ssize_t lags, initial, free, bint shared, variances):
+    def __cinit__(self, surface, leads_in, Py_ssize_t lags, initial, free, bint shared, variances, own=None):
         self.surface, self.lags, self.shared, self.level = surface, lags, shared, level()
         self.states, self.inputs, self.stride = np.shape(surface.slopes)
         self.rows, self.functions = len(leads_in), np.shape(surface.weights)[1]
@@ -111,6 +117,12 @@ cdef class Trajectory:
         fixed_start = initial[1] is None
         self.initial_precision = self.room(d * d) if fixed_start else self.copy_of(initial[1], d * d)
         self.moves = self.leads_in if fixed_start else self.copy_of(np.ones(n), n)
+        self.links = self.copy_of(np.tile(np.append(leads_in, np.zeros(n - self.rows)), d * d), d * d * n)
+        self.own, self.own_size = own, 0 if own is None else len(own.position)
+        if own is not None:
+            self.storage += [own.position, own.gradient, own.widths]
+            self.own_position, self.own_momentum = numbers_of(own.position, self.own_size), self.room(self.own_size)
+            self.own_gradient, self.own_widths = numbers_of(own.gradient, self.own_size), numbers_of(own.widths, self.own_size)
         self.state_mass = StateMass(self.rows, n, d, lags)
         self.weight_mass = WeightMass(d, self.functions, shared)
 
@@ -155,6 +167,16 @@ cdef class Trajectory:
                 self.standard[k * self.functions + j] /= self.mixing[k * d + k]
         self.extra = extra
         self.read_gaussian_terms(as_doubles(states), information)
+
+    def scale_noise(self, scales):
+        """From now on each row's noise is multiplied by its row of (rows, states)."""
+        cdef Py_ssize_t d = self.states, t, a, b
+        scales = as_doubles(scales)
+        cdef const double *given = numbers_of(scales, self.rows * d)
+        for a in range(d):
+            for b in range(d):
+                for t in range(self.rows):
+                    self.links[(a * d + b) * self.stride + t] = self.leads_in[t] / (given[t * d + a] * given[t * d + b])
 
     cdef inline double *weight_row(self, double *array, Py_ssize_t k) noexcept:
         return array + k * self.functions
@@ -203,6 +225,8 @@ cdef class Trajectory:
                 add_products(self.level, self.weight_row(self.weights, a), self.mixing[a * d + b],
                              self.weight_row(self.standard, b), self.weight_row(self.sds, a), self.functions)
         self.surface.evaluate()
+        if self.own_size:
+            self.own.add_to(self.surface)
         memcpy(self.gradient, self.first_gradient, 8 * d * n)
         for a in range(d):
             for b in range(d):
@@ -212,6 +236,8 @@ cdef class Trajectory:
         if self.extra is not None:
             total += self.extra(self.position, self.state_gradient, exact)
         total += self.add_transitions()  # It sets the pulls, so it must come first.
+        if self.own_size:
+            total += self.own.pull_back(self.surface)
         return total + self.add_weights()
 
     cdef double add_transitions(self) noexcept:
@@ -221,7 +247,7 @@ cdef class Trajectory:
         memset(self.pulls, 0, 8 * d * n)
         for a in range(d):
             for b in range(d):
-                add_products(self.level, self.pulls + a * n, self.noise_precision[a * d + b], self.errors + b * n, self.leads_in, n)
+                add_products(self.level, self.pulls + a * n, self.noise_precision[a * d + b], self.errors + b * n, self.links + (a * d + b) * n, n)
         add_multiple(self.level, self.gradient, -1, self.pulls, d * n)
         for lag in range(self.lags):
             for a in range(d):
@@ -272,12 +298,14 @@ cdef class Trajectory:
                 for k in range(d * d):
                     add_products(
                         self.level, own, self.noise_precision[k], spread + (k * width + (lag - 1) * d + a) * rows + lag,
-                        self.leads_in + lag, rows - lag
+                        self.links + k * n + lag, rows - lag
                     )
         self.state_mass.set(self.blocks)
         for t in range(self.lags, rows):
             if self.leads_in[t]:
-                self.state_mass.add_transition(t, mean, self.noise_precision)
+                for k in range(d * d):
+                    self.square[k] = self.noise_precision[k] * self.links[k * n + t]
+                self.state_mass.add_transition(t, mean, self.square)
         self.state_mass.factorise(self.moves)
         self.weight_mass.set(directions, self.sds, self.noise_precision)
         return sqrt(slowest)
@@ -289,6 +317,7 @@ cdef class Trajectory:
         with rng.bit_generator.lock:
             random_standard_normal_fill(bits, self.rows * self.states, self.momentum)
             self.weight_mass.draw(bits, self.weight_momentum, self.free)
+            random_standard_normal_fill(bits, self.own_size, self.own_momentum)
         cdef double first = self.log_density(), here = first, start = self.kinetic_energy(), change
         self.kick(step / 2)
         for taken in range(steps):
@@ -306,15 +335,18 @@ cdef class Trajectory:
         return 0.5 * (
             inner_product(self.level, self.momentum, self.momentum, self.states * self.rows)
             + inner_product(self.level, self.weight_momentum, self.velocity, self.states * self.functions)
+            + inner_product(self.level, self.own_momentum, self.own_momentum, self.own_size)
         )
 
     cdef void kick(self, double time) noexcept:
         self.state_mass.add_solved(self.momentum, time, self.gradient)
         add_multiple(self.level, self.weight_momentum, time, self.standard_gradient, self.states * self.functions)
+        add_products(self.level, self.own_momentum, time, self.own_widths, self.own_gradient, self.own_size)
 
     cdef void drift(self, double time) noexcept:
         self.state_mass.add_back_solved(self.shift, time, self.momentum)
         add_multiple(self.level, self.standard, time, self.velocity, self.states * self.functions)
+        add_products(self.level, self.own_position, time, self.own_widths, self.own_momentum, self.own_size)
 
     def values(self):
         """The states (rows, states) and Z at the present position."""

@@ -12,6 +12,7 @@ typedef struct {
     const double *shares;                 /* how much of each part a lane has */
     const double *initial_mean, *initial_precision; /* one; no precision fixes the first rows */
     const double *noise, *noise_precision; /* states x states */
+    const double *scales;                 /* one: NULL, or what multiplies each row's noise */
     const double *precisions, *shifts;    /* by row: J and h */
     double *guides;  /* by row: the factor of Q^-1 + Omega, then Omega's first rows beside xi */
     double *message; /* scratch: two of (states x lags) x (states x lags + 1) for each lane */

@@ -4,9 +4,14 @@
 #define UNROLL_FEW _Pragma("GCC unroll 3")
 #define LANE(array, index) (*(vec *)((array) + (index) * TRIES + lane))
 
-INLINE vec VERSION(prior_precision)(const guide *g, int is_first, ptrdiff_t entry, ptrdiff_t lane) {
-    if (is_first) return splat(g->initial_precision[entry]);
-    return LANE(g->noise_precision, entry);
+INLINE double VERSION(noise_scale)(const guide *g, ptrdiff_t t, ptrdiff_t a, ptrdiff_t b, ptrdiff_t d) {
+    return g->scales ? g->scales[t * d + a] * g->scales[t * d + b] : 1;
+}
+
+INLINE vec VERSION(prior_precision)(const guide *g, ptrdiff_t t, ptrdiff_t a, ptrdiff_t b, ptrdiff_t d, ptrdiff_t lane) {
+    if (g->positions[t] < g->lags) return splat(g->initial_precision[a * d + b]);
+    if (!g->scales) return LANE(g->noise_precision, a * d + b);
+    return LANE(g->noise_precision, a * d + b) * (1 / VERSION(noise_scale)(g, t, a, b, d));
 }
 
 /* The lower Cholesky factor in place, with the inverses of its diagonal on the diagonal. */
@@ -85,7 +90,7 @@ INLINE void VERSION(look_back_at)(const guide *g, ptrdiff_t t, ptrdiff_t lane, c
     FOR(a, d) {
         FOR(b, d) {
             message[a * (m + 1) + b] += LANE(g->precisions, (t * d + a) * d + b);
-            precision[a * d + b] = VERSION(prior_precision)(g, is_first, a * d + b, lane);
+            precision[a * d + b] = VERSION(prior_precision)(g, t, a, b, d, lane);
             factor[a * d + b] = precision[a * d + b] + message[a * (m + 1) + b];
         }
         message[a * (m + 1) + m] += LANE(g->shifts, t * d + a);
@@ -95,7 +100,8 @@ INLINE void VERSION(look_back_at)(const guide *g, ptrdiff_t t, ptrdiff_t lane, c
     FOR(i, d * (m + 1)) LANE(kept, d * d + i) = message[i];
     FOR(a, d) VERSION(multiply_into)(&LANE(g->mantissas, 0), (bits *)(g->exponents + lane), factor[a * d + a]);
     if (!is_first) {
-        FOR(a, d) FOR(b, a + 1) factor[a * d + b] = LANE(g->noise, a * d + b) + g->gaps[(a * d + b) * g->rows + t];
+        FOR(a, d) FOR(b, a + 1)
+            factor[a * d + b] = LANE(g->noise, a * d + b) * VERSION(noise_scale)(g, t, a, b, d) + g->gaps[(a * d + b) * g->rows + t];
         VERSION(factorise)(factor, d);
         FOR(a, d) {
             FOR(b, d) precision[a * d + b] = splat(a == b);
@@ -159,7 +165,7 @@ INLINE void VERSION(follow_of)(const guide *g, ptrdiff_t t, const double *presen
         }
         vec square = splat(0);
         FOR(a, d) FOR(b, d)
-            square += step[a] * step[b] * VERSION(prior_precision)(g, is_first, a * d + b, lane);
+            square += step[a] * step[b] * VERSION(prior_precision)(g, t, a, b, d, lane);
         LANE(g->log_weights, 0) -= 0.5 * square;
     }
 }

@@ -89,8 +89,8 @@ class _Stepper:
         self._used = WeightsInUse(reference, state.values)
         follow = reference.shared and dynamic.size
         self._amplitudes = reference.dynamics.amplitudes() if follow else ()
-        covariates, lags = model.lagged_covariates(data), model.dynamics.lags
-        self._map = GuidedMap(data.positions, covariates, lags, reference.initial)
+        covariates = model.own_covariates(data) if reference.own else model.lagged_covariates(data)
+        self._map = GuidedMap(data.positions, covariates, model.dynamics.lags, reference.initial)
         self._surface, self._rank = reference.new_surface(state.values), -1
         self._planned_from: Values | None = None
         self._planned = 0
@@ -124,7 +124,11 @@ class _Stepper:
         else:
             record, directions = self._first, learned.directions[:, :0]
         self._stand(state, directions)
-        self.walk.linearise(learned.moments, self._proposal.regression(record))
+        reference, values = self._reference, state.values
+        own = reference.own.transition(values) if reference.own else None
+        self._map.let_differ(reference.noise_scales(values), own)
+        moments = reference.with_own(learned.moments, values)
+        self.walk.linearise(moments, self._proposal.regression(record))
         return record
 
     def step(

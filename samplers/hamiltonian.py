@@ -32,7 +32,8 @@ class HamiltonianBlock(GibbsBlock):
     """Hamiltonian Monte Carlo on all states and weights, given the noises and hyperparameters.
 
     Where the dynamic noise is small, the states and the weights pin each other, and can only move
-    together. Warm-up learns the masses and the step.
+    together. Where series differ, their deviations move too, and so do the sizes of those.
+    Warm-up learns the masses and the step.
 
     Attributes:
         steps: The mean number of leapfrog steps. `"auto"` takes more, the smaller the dynamic
@@ -82,7 +83,9 @@ class _Stepper:
             surface.weights if weights is None else weights.free[:, self._used.columns],
             reference.shared,
             np.square(model.layout.state_spread.scales),
+            reference.own,
         )
+        self._surface = surface
 
     def place(self, state: ChainState) -> tuple[SmoothLikelihood, float]:
         """Stand at the chain's values. Also returns about one over the lowest frequency there."""
@@ -100,6 +103,12 @@ class _Stepper:
             likelihood.information,
             likelihood.rest,
         )
+        if (scales := reference.noise_scales(values)) is not None:
+            self.trajectory.scale_noise(scales)
+        if reference.own:
+            reference.own.place(values)
+            paths, precisions = reference.paths(state.tuning), reference.precisions(values)
+            reference.own.weigh(state.tuning, paths, self._surface, precisions)
         return likelihood, self.trajectory.weigh(
             moments.slopes, moments.slope_covariances, directions, likelihood.curvature
         )
@@ -120,7 +129,8 @@ class _Stepper:
             changes = {"states": states}
             if weights.size:
                 changes["weights"] = self._used.written(weights, state["weights"])
-            state = state.updated(changes)
+            own = self._reference.own
+            state = state.updated(changes | (own.changes() if own else {}))
             if likelihood.latents is not None:
                 state = state.updated(likelihood.latents(rng, state.values))
         if state.adapting:

@@ -21,7 +21,7 @@ from gpssm.samplers.dynamics_blocks import check_steps_or_auto
 from gpssm.samplers.leapfrog import StepSize, trajectory
 from gpssm.samplers.noise_shares import is_worth_running, with_shares
 from gpssm.samplers.noise_target import NoiseTarget
-from gpssm.samplers.reference import Reference, need_of_dynamics
+from gpssm.samplers.reference import Reference, need_of_dynamics, need_of_series
 
 _STEP, _SDS, _WEIGHTS = "noise trajectory", "noise trajectory:sds", "noise trajectory:weights"
 _TURN, _MOST_STEPS = 2.5, 100
@@ -53,7 +53,7 @@ class HamiltonianNoiseBlock(GibbsBlock):
 
     def unmet_need(self, model: StateSpaceModel) -> str | None:
         part = model.measurement
-        if need := need_of_dynamics(model):
+        if need := need_of_series(model) or need_of_dynamics(model):
             return need
         is_direct = part.offers(GaussianResponses) and part.offers(DirectIndicators)
         if not is_direct or cast(DirectIndicators, part).direct_loadings() is None:

@@ -15,7 +15,7 @@ from gpssm.framework.random_walk import NUMERICAL_FAILURES, acceptance_probabili
 from gpssm.framework.state_space import StateSpaceModel
 from gpssm.framework.surfaces import GaussianResponses, SmoothLikelihood
 from gpssm.samplers.collapsed import Collapsed, Solved
-from gpssm.samplers.reference import need_of_model
+from gpssm.samplers.reference import need_of_model, need_of_series
 
 CENTRES, SPREADS = "modes:centres", "modes:spreads"
 _MOST_MODES = 4
@@ -42,7 +42,7 @@ class ModeJumpBlock(GibbsBlock):
 
     def unmet_need(self, model: StateSpaceModel) -> str | None:
         if model.conjugate and model.measurement.offers(GaussianResponses):
-            return need_of_model(model)
+            return need_of_series(model) or need_of_model(model)
         return "It needs the likelihood of CFA, and states that share one equation. Leave it out."
 
     def news_from(

@@ -54,13 +54,18 @@ _MOMENT_KEYS = [f"paths:{name}" for name in Moments._fields]
 
 def need_of_model(model: StateSpaceModel) -> str | None:
     """Why the two moves cannot serve this kind of model, whatever its parts; None if they can."""
-    if not model.differences.shares_dynamics:
-        return "It needs series that share f and the dynamic noise. Leave it out."
     if model.measurement.offers(ExactObservations):
         return "States that are observed exactly cannot move with it. Leave it out."
     if model.dynamics.offers(CollapsedPaths):
         return "It needs the weights of a basis, and ExactGP has none. Use a CollapsedStatesBlock."
     return None
+
+
+def need_of_series(model: StateSpaceModel) -> str | None:
+    """Why a move that knows only one f and one noise cannot serve this model; None if it can."""
+    if model.differences.shares_dynamics:
+        return None
+    return "It needs series that share f and the dynamic noise. Leave it out."
 
 
 def need_of_dynamics(model: StateSpaceModel) -> str | None:
@@ -120,6 +125,7 @@ class Reference:
     Attributes:
         leads_in: (rows,): whether a transition leads into each row.
         initial: The mean and the precision of the other rows. No precision fixes them.
+        own: What each series adds to f, if anything.
         basis: A number that tells bases apart, since pilot runs hand their tuning on to another.
     """
 
@@ -135,7 +141,9 @@ class Reference:
         mean, cov = model.initial_moments
         self.initial = mean, inverse(cov) if cov[0, 0] else None
         self._surface = self.new_surface()
+        self.own = model.differences.own_surface(data, self.leads_in)
         self._first = self._unlearned(guess := model.guess_states(data))
+        self._first_paths = self._first.moments.centres[None]
         self._tuning: Values | None = None
         self._learned = self._first
         self._steppers: dict[tuple[Any, bytes], Any] = {}
@@ -143,7 +151,10 @@ class Reference:
         surface.pulls[:, : self._rows] = 1.0
         # Points away from the origin, and not the data's: Geweke's test redraws those all the time.
         spread, waves = model.layout.state_spread, np.cos(np.indices(guess.shape).sum(axis=0))
-        self._at(self._lagged(spread.centres + waves * spread.scales), surface.weights)
+        surface.points[: self._width, : self._rows] = self._lagged(
+            spread.centres + waves * spread.scales
+        )
+        surface.evaluate()
         surface.pull_back()
         self.basis = float(np.abs(surface.gradient).sum()) + surface.weights.size
 
@@ -196,7 +207,44 @@ class Reference:
         surface, rows, width = self._surface, self._rows, self._width
         surface.points[:width, :rows], surface.weights[...] = points, weights
         surface.evaluate()
+        if self.own:
+            self.own.add_to(surface)
         return surface.means[:, :rows], surface.slopes[:, :width, :rows]
+
+    def with_own(self, moments: Moments, values: Values) -> Moments:
+        """The moments, with each series' tangent to its own part of f added to the shifts."""
+        if not self.own:
+            return moments
+        surface, rows, width = self._surface, self._rows, self._width
+        surface.points[:width, :rows] = moments.centres
+        surface.means[:, :rows] = moments.offset_shifts
+        surface.slopes[:, :width, :rows] = moments.slope_shifts
+        self.own.place(values)
+        self.own.add_to(surface)
+        offsets, slopes = surface.means[:, :rows].copy(), surface.slopes[:, :width, :rows].copy()
+        return moments._replace(offset_shifts=offsets, slope_shifts=slopes)
+
+    def noise_scales(self, values: Values) -> Array | None:
+        """(rows, states): those of each row's series. None is 1."""
+        scales = self._model.differences.noise_scales(values)
+        return None if scales is None else scales.take(self._data.series, axis=0)
+
+    def precisions(self, values: Values) -> Array:
+        """(series, states): the diagonal of each series' precision of the noise."""
+        scales = self._model.differences.noise_scales(values)
+        common = np.tile(inverse(values["dynamic_cov"]).diagonal(), (self._data.series_count, 1))
+        return common if scales is None else common / scales**2
+
+    def paths(self, tuning: Values) -> Array:
+        """(paths, states × lags, rows): some of the last that warm-up saw."""
+        return tuning.get("paths:recent", self._first_paths)
+
+    def _row_weights(self, values: Values) -> Array:
+        """How much each row says of f, beside a transition with the common noise."""
+        if (scales := self.noise_scales(values)) is None:
+            return self.leads_in.astype(float)
+        products, inverses = values["dynamic_cov"] * inverse(values["dynamic_cov"]), 1 / scales
+        return np.asarray(self.leads_in * np.vecdot(inverses @ products, inverses) / self._states)
 
     def read(self, tuning: Values) -> Learned:
         """What has been learned so far."""
@@ -225,11 +273,14 @@ class Reference:
         if not rest or not self._knows_basis(tuning):
             rate, sds = 3 / (looks + 3), self.dynamics.weight_sds(state.values)
             points, weights = self._lagged(state["states"]), self.weights(state.values) * sds
+            if self.own:
+                self.own.place(state.values)
+                changes |= self.own.learned(tuning, min(rate, 0.5))
             moments = self._moments_after(self.read(tuning).moments, points, weights, rate)
             changes |= dict(zip(_MOMENT_KEYS, moments, strict=True))
             noise = state["dynamic_cov"].diagonal()[:, None]
             variances = sds[:1] ** 2 if self.shared else sds**2 / noise
-            changes |= self._directions_after(tuning, points, variances, looks)
+            changes |= self._directions_after(state, points, variances, looks)
         return state.tuned(changes)
 
     def _moments_after(self, old: Moments, points: Array, weights: Array, rate: float) -> Moments:
@@ -249,9 +300,9 @@ class Reference:
         )
 
     def _directions_after(
-        self, tuning: Values, points: Array, variances: Array, looks: int
+        self, state: ChainState, points: Array, variances: Array, looks: int
     ) -> dict[str, Array]:
-        is_known = self._knows_basis(tuning)
+        is_known = self._knows_basis(tuning := state.tuning)
         if is_known:
             variances = tuning["paths:variances"] + 3 / (looks + 3) * (
                 variances - tuning["paths:variances"]
@@ -263,8 +314,8 @@ class Reference:
         paths = tuning.get("paths:recent", np.empty((0, *points.shape)))
         changes["paths:recent"] = paths = np.concatenate([paths[1 - _PATHS_KEPT :], points[None]])
         if not is_known or not looks % (4 * spacing):
-            surface, mask = self._surface, self.leads_in
-            directions, informed = informed_directions(surface, paths, mask, np.sqrt(variances))
+            surface, rows = self._surface, self._row_weights(state.values)
+            directions, informed = informed_directions(surface, paths, rows, np.sqrt(variances))
             changes["paths:directions"], changes["paths:informed"] = directions, np.array(informed)
             changes["paths:basis"] = np.array(self.basis)
         return changes

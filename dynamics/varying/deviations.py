@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from gpssm.framework.parameters import Parameter
 from gpssm.framework.variation import Effects, OwnValues, SeriesLayout, Transition
 
 SLOPES, WEIGHTS = "slope_deviations", "deviation_weights"
+_AMPLITUDE = PREFIX + "amplitude"
 
 
 class Deviations:
@@ -93,6 +94,24 @@ class Deviations:
     def _slope_moments(self, values: Values) -> tuple[Array, Array]:
         return self.effects.predicted(values), values[self.spreads.name]
 
+    @property
+    def terms(self) -> list[tuple[KernelTerm, slice]]:
+        """Those of g, each with its place among the weights. They are alike for all states."""
+        equation = self._equations[0]
+        return list(zip(cast(list[KernelTerm], equation.terms), equation.spans, strict=True))
+
+    def size_entries(self, row: int) -> list[tuple[Parameter, tuple[int, ...]]]:
+        """Where the amplitude of each of one state's terms stands, and then each slope's spread."""
+        terms = cast(list[KernelTerm], self._equations[row].terms)
+        amplitudes = [each for each in self.hyperparameters if each.name == _AMPLITUDE]
+        entries = [(each, term.places["amplitude"]) for each in amplitudes for term in terms]
+        return entries + [(self.spreads, (row, place)) for place in range(self.spreads.shape[1])]
+
+    def unit_sds(self, values: Values, row: int) -> Array:
+        """`weight_sds` at amplitudes of 1."""
+        ones = {_AMPLITUDE: np.ones_like(values[_AMPLITUDE])} if self.functions else {}
+        return self.weight_sds({**values, **ones}, row)
+
     def weight_sds(self, values: Values, row: int) -> Array:
         """The prior sds of g's weights for one state."""
         own = {each.name.removeprefix(PREFIX): values[each.name] for each in self.hyperparameters}
@@ -105,6 +124,11 @@ class Deviations:
     @cached_property
     def _at_centre(self) -> Array:
         return np.vstack([np.empty((0, 1)), *self._curve_features(self.inputs.centre[None])])
+
+    @property
+    def features_at_centre(self) -> Array:
+        """What `features` takes from each function and input."""
+        return np.append(self._at_centre, self.inputs.centre)
 
     def features(self, inputs: Array, out: Array) -> None:
         """Fill (functions + inputs, n) with the features of g and then those of Δ."""

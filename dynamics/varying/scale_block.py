@@ -2,24 +2,21 @@
 
 import math
 from collections.abc import Collection
+from typing import cast
 
 import attrs
 import numpy as np
 from numpy.random import Generator
 
-from gpssm.dynamics.varying.carried_paths import (
-    information_of,
-    is_worth_moving,
-    paths_can_move,
-    times,
-)
 from gpssm.dynamics.varying.noise_scales import LOG_SCALES
 from gpssm.dynamics.varying.own_dynamics import energies, own_dynamics
-from gpssm.framework._matrices import inverse
+from gpssm.framework import work
+from gpssm.framework._matrices import cholesky, inverse
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.block import GibbsBlock, Info
 from gpssm.framework.chain_state import ChainState
 from gpssm.framework.observations import Observations
+from gpssm.framework.protocols import ExactObservations, GaussianInformation, Information
 from gpssm.framework.stacks import matvec, roots_of
 from gpssm.framework.state_space import StateSpaceModel
 
@@ -38,7 +35,7 @@ class SeriesScaleBlock(GibbsBlock):
     knows_series = True
 
     def updates(self, model: StateSpaceModel) -> Collection[str]:
-        can_move = paths_can_move(model) and model.initial_moments[1].any()
+        can_move = _paths_can_move(model) and model.initial_moments[1].any()
         return (LOG_SCALES,) if can_move and own_dynamics(model).scales else ()
 
     def redraws(self, model: StateSpaceModel) -> Collection[str]:
@@ -47,7 +44,7 @@ class SeriesScaleBlock(GibbsBlock):
     def step(
         self, rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState
     ) -> tuple[ChainState, Info]:
-        if not is_worth_moving(rng, model, data, state):
+        if not _is_worth_moving(rng, model, data, state):
             return state, {}
         paths = StretchedPaths(model, data, state.values)
         factors = paths.walk(rng)
@@ -58,6 +55,37 @@ class SeriesScaleBlock(GibbsBlock):
         return state.updated(changes), {"acceptance": float(taken.mean())}
 
 
+def _paths_can_move(model: StateSpaceModel) -> bool:
+    """Whether the indicators leave the states some room, and say how much."""
+    measurement = model.measurement
+    return measurement.offers(GaussianInformation) and not measurement.offers(ExactObservations)
+
+
+def _information_of(model: StateSpaceModel, data: Observations, values: Values) -> Information:
+    """As fresh arrays of the usual types, whatever a user's measurement model returns."""
+    seen, patterns, shifts = cast(GaussianInformation, model.measurement).information(data, values)
+    return Information(np.array(seen, float), np.array(patterns, np.intp), np.array(shifts, float))
+
+
+def _is_worth_moving(
+    rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState
+) -> bool:
+    """Always where the indicators' error is twice the dynamic noise along some axis; else by lot.
+
+    It reads the two common noises and the loadings, which a block that asks must hold.
+    """
+    seen, patterns, _ = _information_of(model, data, state.values)
+    mean = np.tensordot(np.bincount(patterns, minlength=len(seen)) / len(data), seen, 1)
+    root = cholesky(state["dynamic_cov"])
+    least = np.linalg.eigvalsh(root.T @ mean @ root)[0]
+    return work.runs_by_lot(rng, state, 0.5 / max(least, 0.5))
+
+
+def _times(matrices: Array, vectors: Array) -> Array:
+    """As `matvec`, but faster for many small matrices."""
+    return np.asarray(np.einsum("nij,nj->ni", matrices, vectors))
+
+
 class StretchedPaths:
     """The density of the factors c (series, states), less the energy of the errors."""
 
@@ -66,12 +94,12 @@ class StretchedPaths:
         assert scales is not None
         self._values, self._series = values, data.series
         self._gaps = gaps = states - data.series_means(states).take(data.series, axis=0)
-        by_pattern, patterns, shifts = information_of(model, data, values)
+        by_pattern, patterns, shifts = _information_of(model, data, values)
         precisions = by_pattern.take(patterns, axis=0)
         (mean, cov), first = model.initial_moments, data.positions < model.dynamics.lags
         precisions[first] += inverse(cov)
         shifts[first] += inverse(cov) @ mean
-        pulls = shifts - times(precisions, states)
+        pulls = shifts - _times(precisions, states)
         starts = np.searchsorted(data.series, range(data.series_count))
         self._slopes = np.add.reduceat(gaps * pulls, starts)
         self._curvatures = np.add.reduceat(precisions * gaps[:, None] * gaps[..., None], starts)

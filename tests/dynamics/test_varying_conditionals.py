@@ -8,7 +8,6 @@ from scipy.linalg import block_diag
 from varying_cases import DIRECT, FACTORS, model, prior_draw
 
 from gpssm.dynamics.varying.arrow import Arrow
-from gpssm.dynamics.varying.carried_paths import CarriedPaths
 from gpssm.dynamics.varying.deviations_block import Equations
 from gpssm.dynamics.varying.own_dynamics import energies
 from gpssm.dynamics.varying.population_regression import (
@@ -18,11 +17,8 @@ from gpssm.dynamics.varying.population_regression import (
 )
 from gpssm.dynamics.varying.refit_block import Refit
 from gpssm.dynamics.varying.scale_block import StretchedPaths
-from gpssm.dynamics.varying.surrogate import Surrogate
 from gpssm.framework._by_series import grams
-from gpssm.framework.chain_state import ChainState
 from gpssm.measurement.level_blocks import ShiftedPaths, levels_conditional, means_conditional
-from gpssm.measurement.noise_trade import LinearisedPaths
 
 seeds = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 lengths = st.lists(st.integers(1, 6), min_size=1, max_size=3).map(lambda others: [7, *others])
@@ -172,18 +168,6 @@ def test_the_stacked_regression_is_exact_for_any_noises(rng, counts, population)
 
 
 @quick
-@given(seeds, lengths, st.sampled_from(["plain", "lags", "per state"]))
-def test_carried_paths_give_the_gain_in_the_joint_density_and_can_go_back(rng, counts, population):
-    bound, data, values = prior_draw(model(population, FACTORS), rng, [*counts, 31])
-    other = values | {name: 0.5 * values[name] for name in ("weights", "slope_deviations")}
-    gain, other["states"] = CarriedPaths(bound, data, values).follow(other)
-    before, after = (bound.log_joint(data, e) - bound.log_prior(e) for e in (values, other))
-    assert gain == pytest.approx(after - before)
-    assert not np.allclose(other["states"], values["states"])
-    assert CarriedPaths(bound, data, other).follow(values)[1] == pytest.approx(values["states"])
-
-
-@quick
 @given(seeds, lengths)
 def test_a_stretch_has_the_joint_density_with_its_jacobian(rng, counts):
     bound, data, values = prior_draw(model("lags", FACTORS), rng, counts)
@@ -263,20 +247,6 @@ def test_a_series_own_f_is_the_populations_plus_its_features_times_its_weights(
     assert bound.own_transition(values)(inputs) == pytest.approx(expected)
 
 
-@quick
-@given(seeds, lengths)
-def test_the_linearised_paths_are_the_posterior_of_linear_dynamics(rng, counts):
-    bound, data, values = prior_draw(model("linear normal", dynamics="linear"), rng, counts)
-    paths = LinearisedPaths(bound, data, values).at(values)
-    assert paths.path(paths.standardised(values["states"])) == pytest.approx(values["states"])
-
-    def log_density(point):
-        return bound.log_joint(data, values | {"states": point.reshape(-1, 2)})
-
-    found = moments(lambda z: paths.path(z.standard_normal(paths.mean.size)).ravel())
-    assert_is_conditional(rng, log_density, *found)
-
-
 def log_jacobian(function, point):
     columns = [function(point + e) - function(point - e) for e in 1e-6 * np.eye(len(point))]
     return np.linalg.slogdet(np.array(columns) / 2e-6)[1]
@@ -303,41 +273,6 @@ def test_a_refit_gives_the_gain_in_the_joint_density_with_its_jacobian(rng):
     assert gains.sum() == pytest.approx(exact[1] - exact[0] + volume, abs=1e-5)
     back = Refit(bound, data, values | changes).after({"states": values["states"]})[0]
     assert back["deviation_weights"] == pytest.approx(values["deviation_weights"])
-
-
-@quick
-@given(seeds, lengths, st.sampled_from(["plain", "additive", "linear"]))
-def test_surrogate_data_leave_the_prior_of_f_as_it_is(rng, counts, population):
-    """Its density is prior × likelihood × Jacobian, and its shifts have that likelihood."""
-    bound, data, values = prior_draw(model(population), rng, counts)
-    information, state = np.array([[2.0, 0.7], [0.7, 1.0]]), ChainState(values)
-    (equation,), gaps = bound.dynamics.equations, []
-    features = equation.design(bound.transitions(data, bound.guess_states(data))[0])
-    precision = np.kron(information, features.gram)
-
-    def shifts(normals):
-        made = Surrogate(normals, bound, data, state, information)
-        return np.linalg.solve(made._mixing.T, made._shifts).ravel()
-
-    mean, cov = moments(shifts)
-    assert mean == pytest.approx(
-        precision @ (values["weights"] * bound.dynamics.weight_sds(values)).ravel()
-    )
-    assert cov == pytest.approx(precision, abs=1e-9)
-    surrogate = Surrogate(
-        Given(shocks := rng.normal(size=len(mean))), bound, data, state, information
-    )
-    here, shift = surrogate.vector.pack(values), shifts(Given(shocks))
-    assert surrogate.unpack(values, here)[0]["weights"] == pytest.approx(values["weights"])
-    for point in here + 0.3 * rng.standard_normal((3, len(here))):
-        changes, log_density = surrogate.unpack(values, point)
-        sds = bound.dynamics.weight_sds(values | changes).ravel()
-        weights = changes["weights"].ravel() * sds
-        prior = np.kron(np.linalg.inv(values["dynamic_cov"]), np.eye(equation.size))
-        volume = -np.linalg.slogdet(prior + precision * sds * sds[:, None])[1] / 2
-        exact = bound.log_prior(values | changes) + (shift - precision @ weights / 2) @ weights
-        gaps.append(exact + volume + point.sum() - log_density)
-    assert np.ptp(gaps) < 1e-6
 
 
 @quick

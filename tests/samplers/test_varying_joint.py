@@ -6,14 +6,13 @@ import attrs
 import numpy as np
 import pytest
 from dynamics_cases import DYNAMICS
-from varying_cases import DIRECT, DISCRETE, EXACT, FACTORS, model, prior_draw
+from varying_cases import DIRECT, DISCRETE, EXACT, FACTORS, KERNEL, model, prior_draw
 
 import gpssm
 from gpssm.dynamics.varying import (
-    carried_block,
-    carried_paths,
     deviations_block,
     noise_block,
+    own_surface,
     population_block,
     population_regression,
     refit_block,
@@ -21,9 +20,9 @@ from gpssm.dynamics.varying import (
 )
 from gpssm.framework import work
 from gpssm.framework.state_space import StateSpaceModel
-from gpssm.measurement import level_blocks, noise_trade
+from gpssm.measurement import level_blocks
 from gpssm.measurement.exact import ExactEffectsBlock
-from gpssm.samplers import sweeping
+from gpssm.samplers import reference, sweeping
 from gpssm.samplers.presets import choose_sampler
 from gpssm.testing import check_block, check_sampler
 
@@ -33,7 +32,6 @@ BARE = {"predictors": (), "dynamics": False, "noise": False}
 CASES = {
     "population": (population_block.PopulationBlock(), model(log_noise_sd=1.0), 3),
     "split errors": (population_block.PopulationBlock(), model("per state", log_noise_sd=1.0), 3),
-    "carried": (carried_block.CarriedDynamicsBlock(), model(ONE_F, ONE, level=False), 2),
     "scales": (scale_block.SeriesScaleBlock(), model("lags", FACTORS, dynamics=False), 3),
     "refit": (refit_block.RefitBlock(), model(ONE_F, ONE, predictors=(), noise=False), 2),
     "deviations": (deviations_block.DeviationsBlock(), model("linear mean", level=False), 3),
@@ -41,8 +39,20 @@ CASES = {
     "levels": (level_blocks.LevelsBlock(), model("linear normal", FACTORS, **BARE), 6),
     "shift": (level_blocks.LevelShiftBlock(), model(measurement=FACTORS), 3),
     "exact effects": (ExactEffectsBlock(), model(measurement=EXACT, dynamics="linear"), 2),
-    "noise trade": (noise_trade.NoiseTradeBlock(), model("lags", log_noise_sd=0.5), 2),
     "states": (gpssm.StatesBlock(), model("lags", FACTORS, log_noise_sd=1.0), 3),
+}
+JOINT_MOVES = {"hamiltonian": gpssm.HamiltonianBlock(), "guided": gpssm.GuidedNoiseBlock(steps=3)}
+SERVED = {
+    "one state": model(ONE_F, ONE, level=False, predictors=(), log_noise_sd=1.0),
+    "lags, ratings and counts": model("lags", DISCRETE),
+    "slopes on a linear f": model("linear", FACTORS, dynamics="linear", noise=False),
+    "noise alone": model("per state", level=False, dynamics=False, log_noise_sd=1.0),
+    "a mean in Python": model("callable mean", dynamics=gpssm.Additive(KERNEL), slope_sd=0.2),
+}
+CASES |= {
+    f"{move}, {kind}": (block, given, 2)
+    for move, block in JOINT_MOVES.items()
+    for kind, given in SERVED.items()
 }
 
 
@@ -71,13 +81,17 @@ def test_the_whole_sampler_passes(given):
 
 
 @pytest.mark.parametrize("block", [gpssm.HamiltonianBlock(), gpssm.GuidedNoiseBlock()])
-def test_the_joint_moves_say_what_they_cannot_serve(block):
-    assert block.unmet_need(model(measurement=DIRECT, **BARE).bind()) is None
-    for given in (model(level=False, dynamics=False), model(measurement=EXACT, **BARE)):
-        bound = given.bind()
-        assert block not in choose_sampler("auto", bound).blocks
-        with pytest.raises(gpssm.InputError, match="Leave it out"):
-            gpssm.GibbsSampler([gpssm.StatesBlock(), gpssm.HamiltonianBlock()]).assembled(bound)
+def test_the_joint_moves_run_unless_the_states_are_observed_exactly(block):
+    assert block in choose_sampler("auto", model().bind()).blocks
+    bound = model(measurement=EXACT, **BARE).bind()
+    assert block not in choose_sampler("auto", bound).blocks
+    with pytest.raises(gpssm.InputError, match="Leave it out"):
+        gpssm.GibbsSampler([gpssm.StatesBlock(), gpssm.HamiltonianBlock()]).assembled(bound)
+
+
+@pytest.mark.parametrize("block", [gpssm.HamiltonianNoiseBlock(), gpssm.ModeJumpBlock()])
+def test_moves_that_know_one_f_refuse_series_with_their_own(block):
+    assert "share f" in block.unmet_need(model().bind())
 
 
 @pytest.mark.parametrize("measurement", [FACTORS, DIRECT])
@@ -87,8 +101,7 @@ def test_moves_that_carry_the_paths_do_not_stand_in_for_a_sweep(measurement):
         gpssm.GibbsSampler(blocks).assembled(model(measurement=measurement).bind())
 
 
-@pytest.mark.parametrize("name", ["carried", "scales"])
-def test_a_users_information_may_be_lists_of_whole_numbers(name, monkeypatch):
+def test_a_users_information_may_be_lists_of_whole_numbers(monkeypatch):
     def as_lists(self, data, values):
         return [[[1]]], [0] * len(data), [[0]] * len(data)
 
@@ -98,7 +111,7 @@ def test_a_users_information_may_be_lists_of_whole_numbers(name, monkeypatch):
     monkeypatch.setattr(work, "runs_by_lot", lambda *given: True)
     state = gpssm.ChainState(values)
     for _ in range(5):
-        state, _ = CASES[name][0].step(rng, bound, data, state)
+        state, _ = CASES["scales"][0].step(rng, bound, data, state)
     assert not np.allclose(state["states"], values["states"])
 
 
@@ -112,11 +125,6 @@ class TestPlantedFaults:
 
         monkeypatch.setattr(population_regression, "split_errors", wrong)
         assert not passes("split errors")
-
-    def test_carried_paths_that_nothing_judges(self, monkeypatch):
-        right = carried_paths.CarriedPaths.follow
-        monkeypatch.setattr(carried_paths.CarriedPaths, "follow", lambda *a: (0.0, right(*a)[1]))
-        assert not passes("carried")
 
     def test_a_stretch_of_the_paths_without_its_jacobian(self, monkeypatch):
         right = scale_block.StretchedPaths.log_density
@@ -158,10 +166,30 @@ class TestPlantedFaults:
         monkeypatch.setattr(StateSpaceModel, "log_transitions", lambda *given: 0.0)
         assert not passes("exact effects")
 
-    def test_a_trade_of_noises_that_narrows_the_path(self, monkeypatch):
-        right = noise_trade.Smoothed.path
-        monkeypatch.setattr(noise_trade.Smoothed, "path", lambda self, u: right(self, 0.8 * u))
-        assert not passes("noise trade")
+    @pytest.mark.parametrize("move", JOINT_MOVES)
+    def test_a_joint_move_with_the_common_noise(self, move, monkeypatch):
+        monkeypatch.setattr(reference.Reference, "noise_scales", lambda *given: None)
+        assert not passes(f"{move}, one state")
+
+    def test_a_size_that_passes_zero_without_its_groups_sign(self, monkeypatch):
+        right = own_surface.DeviationSurface.changes
+
+        def wrong(surface):
+            np.abs(surface._sizes, out=surface._sizes)
+            return right(surface)
+
+        monkeypatch.setattr(own_surface.DeviationSurface, "changes", wrong)
+        assert not passes("hamiltonian, one state")
+
+    def test_a_guided_path_that_follows_the_populations_f(self, monkeypatch):
+        right = own_surface.DeviationSurface.transition
+
+        def wrong(surface, values):
+            own = ("slope_deviations", "deviation_weights")
+            return right(surface, {**values, **{name: 0 * values[name] for name in own}})
+
+        monkeypatch.setattr(own_surface.DeviationSurface, "transition", wrong)
+        assert not passes("guided, one state")
 
     def test_a_sweep_with_the_common_noise(self, monkeypatch):
         right = sweeping.Sweep

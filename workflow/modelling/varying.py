@@ -11,17 +11,25 @@ from gpssm.dynamics.gp import GPDynamics
 from gpssm.dynamics.hilbert import HilbertBasis
 from gpssm.dynamics.pairs import PairTerm
 from gpssm.dynamics.regression_dynamics import RegressionDynamics
-from gpssm.dynamics.varying.carried_block import CarriedDynamicsBlock
 from gpssm.dynamics.varying.deviations import Deviations, with_series
 from gpssm.dynamics.varying.deviations_block import DeviationsBlock
 from gpssm.dynamics.varying.inputs import Inputs
 from gpssm.dynamics.varying.noise_block import SeriesNoiseBlock
 from gpssm.dynamics.varying.noise_scales import LOG_SCALES, NoiseScales
 from gpssm.dynamics.varying.own_dynamics import NoiseOnly, OwnDynamics
+from gpssm.dynamics.varying.own_surface import DeviationSurface
 from gpssm.dynamics.varying.population_block import PopulationBlock
 from gpssm.dynamics.varying.refit_block import RefitBlock
 from gpssm.dynamics.varying.scale_block import SeriesScaleBlock
-from gpssm.framework.arrays import Array, Values, as_names, frozen_numbers, one_or_tuple, plain
+from gpssm.framework.arrays import (
+    Array,
+    Mask,
+    Values,
+    as_names,
+    frozen_numbers,
+    one_or_tuple,
+    plain,
+)
 from gpssm.framework.block import GibbsBlock
 from gpssm.framework.covariance_priors import HalfT, InverseWishart
 from gpssm.framework.dynamics import Dynamics
@@ -37,7 +45,6 @@ from gpssm.measurement.binding import latent_spread
 from gpssm.measurement.cfa import CFA
 from gpssm.measurement.level_blocks import LevelsBlock, LevelShiftBlock
 from gpssm.measurement.levels import Levels, default_means
-from gpssm.measurement.noise_trade import NoiseTradeBlock
 
 
 def _as_priors(value: Any) -> Any:
@@ -233,18 +240,15 @@ class SeriesDifferences(OwnDynamics):
     def blocks(self, *, own_only: bool = False) -> Sequence[GibbsBlock]:
         kinds = DeviationsBlock, SeriesNoiseBlock, LevelsBlock, LevelShiftBlock
         own = [kind(own_only=own_only) for kind in kinds]
-        with_paths = (
-            RefitBlock(),
-            CarriedDynamicsBlock(),
-            SeriesScaleBlock(),
-            NoiseTradeBlock(),
-        )
-        return own if own_only else [PopulationBlock(), *own, *with_paths]
+        return own if own_only else [PopulationBlock(), *own, RefitBlock(), SeriesScaleBlock()]
 
     def transition(self, population: Transition, values: Values) -> Transition:
         if self.deviations:
             return self.deviations.added_to(population, values)
         return with_series(population, self._zeros, []) if self.scales else population
+
+    def own_surface(self, data: Observations, leads_in: Mask) -> DeviationSurface | None:
+        return DeviationSurface(self.deviations, data, leads_in) if self.deviations else None
 
     def noise_scales(self, values: Values) -> Array | None:
         return np.exp(values[LOG_SCALES]) if self.scales else None

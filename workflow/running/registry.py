@@ -12,7 +12,6 @@ from gpssm.dynamics.hilbert import HilbertBasis
 from gpssm.dynamics.inclusion import Bernoulli
 from gpssm.dynamics.inclusion_block import InclusionBlock
 from gpssm.dynamics.linear import LinearDynamics
-from gpssm.dynamics.varying.carried_block import CarriedDynamicsBlock
 from gpssm.dynamics.varying.deviations_block import DeviationsBlock
 from gpssm.dynamics.varying.noise_block import SeriesNoiseBlock
 from gpssm.dynamics.varying.population_block import PopulationBlock
@@ -39,7 +38,6 @@ from gpssm.measurement.exact import ExactEffectsBlock
 from gpssm.measurement.families import Count, Ordinal
 from gpssm.measurement.items import DiscreteItemsBlock
 from gpssm.measurement.level_blocks import LevelsBlock, LevelShiftBlock
-from gpssm.measurement.noise_trade import NoiseTradeBlock
 from gpssm.modelling.varying import Varying
 from gpssm.samplers.collapsed_states import CollapsedStatesBlock
 from gpssm.samplers.dynamics_blocks import (
@@ -158,12 +156,10 @@ REGISTRY = {
         "basis layout series",
     ),
     "PopulationBlock": Entry(PopulationBlock, revision=2),
-    "CarriedDynamicsBlock": Entry(CarriedDynamicsBlock),
     "RefitBlock": Entry(RefitBlock),
     "SeriesScaleBlock": Entry(SeriesScaleBlock),
     "DeviationsBlock": Entry(DeviationsBlock, "own_only", revision=2),
     "SeriesNoiseBlock": Entry(SeriesNoiseBlock, "own_only"),
-    "NoiseTradeBlock": Entry(NoiseTradeBlock),
     "LevelsBlock": Entry(LevelsBlock, "own_only"),
     "LevelShiftBlock": Entry(LevelShiftBlock, "own_only"),
 }

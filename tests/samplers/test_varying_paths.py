@@ -1,0 +1,98 @@
+"""The targets of the joint moves where series differ, against the model's own density."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+from varying_cases import FACTORS, KERNEL, model, prior_draw
+
+import gpssm
+from gpssm.framework import _instruction_sets
+from gpssm.samplers import guided, hamiltonian
+from gpssm.samplers._guided import LANES
+
+seeds = st.integers(0, 2**32 - 1).map(np.random.default_rng)
+lengths = st.lists(st.integers(1, 40), min_size=1, max_size=3).map(lambda others: [7, *others])
+MODELS = {
+    "plain": model(measurement=FACTORS),
+    "lags": model("lags", dynamics=gpssm.Additive(KERNEL)),
+    "slopes": model("per state", dynamics="linear", predictors=()),
+    "fixed spreads": model("callable mean", slope_sd=0.3, noise=False),
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+@settings(max_examples=4, deadline=None, derandomize=True)
+@given(rng=seeds, counts=lengths, level=st.sampled_from(_instruction_sets.available()))
+def test_a_trajectory_has_the_joint_density_and_its_gradient(name, rng, counts, level):
+    bound, data, values = prior_draw(MODELS[name], rng, counts)
+    state = gpssm.ChainState(values)
+    with _instruction_sets.using(level):
+        stepper = hamiltonian._Stepper(bound, data, state)
+    stepper.place(state)
+    own, first = stepper._reference.own, stepper.trajectory.log_density()
+    start, move = own.position.copy(), own.widths * rng.standard_normal(len(own.position))
+    shifts = rng.standard_normal(values["states"].shape)
+    slope = move @ own.gradient
+    slope += np.vdot(shifts.T, stepper.trajectory.state_gradient[:, : len(data)])
+    for key, value in own.changes().items():
+        assert value == pytest.approx(values[key])
+
+    def density(size, shift):
+        """The trajectory holds slopes over their spreads, which brings a Jacobian."""
+        own.position[:] = start + size * move
+        there = values | own.changes() | {"states": values["states"] + shift * shifts}
+        return bound.log_joint(data, there) + len(counts) * np.log(there["slope_sd"]).sum()
+
+    expected = (density(1e-6, 1e-6) - density(-1e-6, -1e-6)) / 2e-6
+    assert slope == pytest.approx(expected, rel=1e-4, abs=1e-3)
+    far = density(0, 0) - density(3, 0)  # Some sizes are negative there.
+    assert first - stepper.trajectory.log_density() == pytest.approx(far)
+
+
+def dense_log_likelihood(bound, data, values):
+    """From the joint normal distribution of all rows, for an f that is linear in each series."""
+    (mean, cov), size, f = bound.initial_moments, values["states"].size, bound.errors
+    scales = bound.differences.noise_scales(values)[data.series]
+    is_first = data.positions < bound.dynamics.lags
+
+    def shocks(states):
+        found = states - mean
+        found[~is_first] = f(data, values | {"states": states})
+        return found.ravel()
+
+    at_zero = shocks(np.zeros((len(data), 2)))
+    links = np.array([shocks(unit.reshape(-1, 2)) - at_zero for unit in np.eye(size)]).T
+    blocks = values["dynamic_cov"] * scales[:, None] * scales[..., None]
+    blocks[is_first], spread = cov, np.linalg.inv(links)
+    total = spread @ np.einsum("ij,iab->iajb", np.eye(len(data)), blocks).reshape(size, size)
+    total = total @ spread.T + np.kron(np.eye(len(data)), values["measurement_cov"])
+    seen = data.observed.ravel()
+    gaps = (data.y.ravel() + spread @ at_zero)[seen]
+    return stats.multivariate_normal.logpdf(gaps, cov=total[np.ix_(seen, seen)])
+
+
+@settings(max_examples=6, deadline=None, derandomize=True)
+@given(rng=seeds, lags=st.integers(1, 2))
+def test_with_linear_dynamics_the_guided_target_is_the_kalman_likelihood(rng, lags):
+    noise, coefficients = gpssm.InverseWishart(5, 2.0), rng.normal(0, 0.3, (2, 2 * lags))
+    dynamics = gpssm.LinearDynamics(coefficients=coefficients, noise=noise, lags=lags)
+    bound, data, values = prior_draw(
+        model(dynamics, dynamics="linear", level=False), rng, [7, 1, 5]
+    )
+    stepper = guided._Stepper(bound, data, state := gpssm.ChainState(values))
+    stepper.begin(state)
+    points = stepper.walk.point * rng.uniform(0.7, 1.3, (LANES, len(stepper.walk.point)))
+    points[0] = stepper.walk.point
+    targets, priors = stepper.walk.targets(points).copy(), np.zeros(LANES)
+    dynamic, measured = stepper._lanes
+    dynamic.place(points, 0, priors)
+    measured.place(points, dynamic.size, priors)
+    noises = (
+        {"dynamic_cov": dynamic.matrix(k), "measurement_cov": measured.matrix(k)}
+        for k in range(LANES)
+    )
+    exact = [dense_log_likelihood(bound, data, values | each) for each in noises]
+    assert np.ptp(exact) > 0.1
+    assert np.ptp(targets - priors - exact) < 1e-8
