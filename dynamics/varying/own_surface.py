@@ -21,10 +21,10 @@ _HEDGE = 2.0  # The sizes can pull together, and would then be what limits the s
 
 
 class Size(NamedTuple):
-    """A free amplitude or spread: `values[name][index]`, at the `place` (state, group)."""
+    """A free amplitude or spread: `values[name][entry]`, at the `place` (state, group)."""
 
     name: str
-    index: tuple[int, ...]
+    entry: tuple[int, ...]
     prior: Prior
     place: tuple[int, int]
 
@@ -155,7 +155,7 @@ class DeviationSurface:
         deviations, functions = self._deviations, self._deviations.functions
         changes = {each.name: self._values[each.name].copy() for each in self._free}
         for each in self._free:
-            changes[each.name][each.index] = abs(self._sizes[each.place]) / self._gains[each.place]
+            changes[each.name][each.entry] = abs(self._sizes[each.place]) / self._gains[each.place]
         signs = np.sign(self._sizes) @ self._members
         standard = (self._standard @ self._turns.mT).transpose(1, 0, 2) * signs
         spreads = changes.get(deviations.spreads.name, self._values[deviations.spreads.name])

@@ -111,7 +111,8 @@ def what_drives_what(run: Run, maps: LinearMaps, units: Units) -> list[str]:
         "A link counts as clear if its sign has a probability of "
         f"{_SURE_OF_SIGN:.1%} or more, with "
         "the other inputs held, and with no allowance for the number of links. An average over the "
-        "data can hide an effect whose sign changes.",
+        "data can hide an effect whose sign changes. Effects are between the latent states, and so "
+        "free of measurement error.",
     ]
 
 

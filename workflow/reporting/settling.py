@@ -230,9 +230,10 @@ def whether_it_cycles(system: Behaviour) -> list[str]:
     low, middle, high = np.quantile(cycles.periods, [0.05, 0.5, 0.95]) * time.size
     period = f"{number(middle, 3)} {time.many} ({number(low, 3)} to {number(high, 3)})"
     if share < SURE:
+        # Draws that disagree so widely describe different cycles, and their median is none of them.
+        turn = f" If it does, one turn takes {period}." * bool(high < 3 * low)
         return [
-            f"It is open whether the system cycles (probability {chance(share)}). If it does, one "
-            f"turn takes {period}.",
+            f"It is open whether the system cycles (probability {chance(share)}).{turn}",
             method,
         ]
     if cycles.sustained >= SURE:

@@ -211,3 +211,15 @@ def test_jumps_between_two_levels_are_no_trend_unless_there_is_one_within_them(m
     levels = np.repeat([-1, 1, -1, 1], [70, 30, 10, 90]) + 0.4 * cases.autoregression(200, 0.2)
     assert before_sampling(monkeypatch, cases.frame(levels)) == ""
     assert "trend=True" in before_sampling(monkeypatch, cases.frame(levels + np.arange(200) / 40))
+
+
+def test_a_trends_share_says_what_was_taken_out_first():
+    levels = np.repeat([-1, 1, -1, 1], [70, 30, 10, 90]) + 0.4 * cases.autoregression(200, 0.2)
+
+    def detail(values, **options):
+        checks = fitted(cases.frame(values), **options).checks()
+        return checks.set_index("check").loc["trend", "detail"]
+
+    assert detail(levels).endswith("of its variance, beyond its jumps between two levels")
+    assert detail(cases.autoregression(200, 0.2)).endswith("of its variance")
+    assert "that the model's other terms leave" in detail(levels, trend=True)

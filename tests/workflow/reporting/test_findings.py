@@ -12,6 +12,7 @@ import gpssm
 from gpssm.reporting.answers import answers, sentences
 from gpssm.reporting.differences import how_series_differ
 from gpssm.reporting.findings import Findings
+from gpssm.reporting.settling import whether_it_cycles
 from gpssm.reporting.tables import tables
 from gpssm.results.check import Check
 
@@ -144,6 +145,16 @@ def test_a_damped_cycle_counts_if_it_lasts_for_a_turn(modulus, words):
     slopes = modulus * np.array([[1, -1], [1, 1]]) / np.sqrt(2)
     fit = known(gpssm.LinearDynamics(coefficients=slopes), wells_frame(2)[["x", "y"]])
     assert words in said(fit, 0.1)
+
+
+@pytest.mark.parametrize(("periods", "is_given"), [([8, 9, 10], True), ([2, 2, 36], False)])
+def test_an_open_cycle_has_a_period_only_if_the_draws_agree(periods, is_given):
+    cycles = SimpleNamespace(sustained=0.1, damped=0.1, irregular=0.0, periods=periods)
+    units = SimpleNamespace(time=SimpleNamespace(size=1, many="years"))
+    text = whether_it_cycles(SimpleNamespace(cycles=cycles, units=units))[0]
+    assert text.startswith("It is open whether the system cycles (probability 20%).")
+    assert ("one turn takes 9.00 years" in text) == is_given
+    assert ("turn" in text) == is_given
 
 
 def test_what_an_equilibrium_holds_fixed_is_said():

@@ -59,6 +59,13 @@ class _Outcome(NamedTuple):
     mend: Mend
 
 
+def _variance_tested(column: Column) -> str:
+    within = " within series" * (len(column.panel.lengths) > 1)
+    if column.panel.covariates.shape[1]:
+        return f"the variance{within} that the model's other terms leave"
+    return f"its variance{within}"
+
+
 @attrs.frozen(slots=False, eq=False)
 class Checker:
     """The data and the parts of a model, bound or not. `recipe` is that model's code."""
@@ -170,10 +177,11 @@ class Checker:
         yield self._season(mender, p, period, share)
         # A random walk with drift is a model of the trend.
         if not self._has_mean("identity"):
-            p, slope, share = drift.trend_test(column)
+            p, slope, share, has_levels = drift.trend_test(column)
             detail = f"{name} has a trend: it {'rises' if slope > 0 else 'falls'} over time, which"
             detail = detail if p < self._level else f"For {name}, a straight line in time"
-            detail += f" accounts for {share:.0%} of its variance"
+            detail += f" accounts for {share:.0%} of {_variance_tested(column)}"
+            detail += ", beyond its jumps between two levels" * has_levels
             yield _Outcome("trend", p, share > _LEAST_SHARE, detail, mender.trend())
 
     def _piles(self, column: Column, mender: Mender) -> _Outcome:
@@ -200,7 +208,7 @@ class Checker:
         detail = f"{name} shows no season"
         if p < self._level:
             detail = f"{name} has a season of {period:.6g} steps, "
-            detail += f"which accounts for {share:.0%} of its variance"
+            detail += f"which accounts for {share:.0%} of {_variance_tested(mender.column)}"
         return _Outcome("season", p, share > _LEAST_SHARE, detail, mender.season(period))
 
     def _score_tests(
@@ -209,7 +217,7 @@ class Checker:
         name, tame = quoted(column.name), residuals.tamed(scores)
         errors = f"The one-step errors of {name}"
         p, lag, r = residuals.autocorrelation_test(column, scores)
-        detail = f"{errors} have an autocorrelation of {r:z.2f} at lag {lag}"
+        detail = f"{errors} have a rank autocorrelation of {r:z.2f} at lag {lag}"
         more = Mend(
             "Let the dynamics look further back", "lags", self.dynamics.lags + 1, "dynamics"
         )

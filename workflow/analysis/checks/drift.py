@@ -25,18 +25,19 @@ _LONGEST_FILTERED = 1000
 _BETWEEN_LEVELS = 0.55  # Splitting a noisy autoregression in two seldom explains so much.
 
 
-def trend_test(column: Column) -> tuple[float, float, float]:
+def trend_test(column: Column) -> tuple[float, float, float, bool]:
     """The p-value of a straight line in time, its slope a step, and its share of the variance.
 
-    A series that jumps between two levels has a trend only if it also has one within them.
+    A series that jumps between two levels has a trend only if it also has one within them. The
+    last value says whether it was taken so.
     """
     p, slope, share = _line_test(column, column.covariates)
     if share:
         is_high, between = _two_levels(column)
         if between > max(_BETWEEN_LEVELS, 1.25 * share):
             within = _line_test(column, np.column_stack([column.covariates, is_high]))
-            return max(p, within[0]), within[1], within[2] * (1 - between)
-    return p, slope, share
+            return max(p, within[0]), within[1], within[2] * (1 - between), True
+    return p, slope, share, False
 
 
 def _two_levels(column: Column) -> tuple[Array, float]:
