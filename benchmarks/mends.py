@@ -1,11 +1,13 @@
 """Three real series with a season, a trend and a floor: what is named, and how the mend fits.
 
-python benchmarks/mends.py [CASE ...]
+    python benchmarks/mends.py [CASE ...]
+
+A fit gets 3,000 iterations. If its advice then names linear dynamics, those are fitted too.
 """
 
 import sys
-import time
 
+import attrs
 from common import shared, timed_fit
 
 import gpssm
@@ -20,6 +22,14 @@ CASES = {
     ),
 }
 
+
+def shown(path, options, **limit):
+    fit, seconds = timed_fit(path, **options, **limit)
+    failed = fit.checks().query("not passed")["check"].tolist()
+    print(f"  converged {fit.converged} in {seconds:.0f} s; still failing: {failed}", flush=True)
+    return fit
+
+
 if __name__ == "__main__":
     for check in sys.argv[1:] or CASES:
         name, column, layout = CASES[check]
@@ -27,11 +37,10 @@ if __name__ == "__main__":
         options = {"model": gpssm.Model(measurement=gpssm.CFA({column: [column]})), **layout}
         first = timed_fit(path, **options, chains=1, warmup=60, draws=60, thin=1)[0]
         (mend,) = first.checks().query("check == @check and not passed")["mend"]
-        began = time.process_time()
-        fit = timed_fit(path, **options | eval(f"dict({mend})", {"gpssm": gpssm}))[0]
-        failed = fit.checks().query("not passed")["check"].tolist()
-        print(
-            f"{name}: {check}, mended by {mend}\n  converged {fit.converged} in "
-            f"{time.process_time() - began:.0f} s; still failing: {failed}",
-            flush=True,
-        )
+        print(f"{name}: {check}, mended by {mend}")
+        options |= eval(f"dict({mend})", {"gpssm": gpssm})
+        advice = shown(path, options, max_iterations=3000).summary().attrs.get("advice", "")
+        if "LinearDynamics" in advice:
+            print(f"  {advice}")
+            linear = attrs.evolve(options["model"], dynamics=gpssm.LinearDynamics())
+            shown(path, options | {"model": linear})

@@ -73,6 +73,12 @@ def _cause(run: Run, watched: Watched) -> str:
     kept = run.settings.iterations - run.settings.warmup
     if kept < _ITERATIONS_THAT_TELL:
         return ""
+    if watched.worst["r_hat"] > STUCK_R_HAT and _bends_within_the_error(run):
+        return (
+            "f bends within the width of the measurement error, which is how a GP imitates shocks "
+            "that are far from normal. Such a posterior has many modes, and running on may not "
+            "help. Give the model dynamics=gpssm.LinearDynamics(), which cannot do that."
+        )
     if _sit_in_modes(watched):
         return (
             "Each chain moves freely, but they stay apart, so the posterior has several modes and "
@@ -88,6 +94,20 @@ def _cause(run: Run, watched: Watched) -> str:
     if kept >= 10 * _ITERATIONS_THAT_TELL and watched.worst["r_hat"] > STUCK_R_HAT:
         return "The posterior may have several modes. Simplify the model, or use tighter priors."
     return ""
+
+
+def _bends_within_the_error(run: Run) -> bool:
+    """Whether a chain's lengthscale is under the error with which a row measures any state."""
+    if not {"lengthscale", "loadings", "measurement_cov"} <= run.draws.keys():
+        return False
+    if run.model.layout.covariates:  # A lengthscale may then be in their units.
+        return False
+    loadings, errors = (
+        np.median(run.draws[name], axis=(0, 1)) for name in ("loadings", "measurement_cov")
+    )
+    shortest = np.median(run.draws["lengthscale"], axis=1).min()
+    precisions = np.diag(loadings.T @ np.linalg.pinv(errors) @ loadings)
+    return bool(0 < shortest**2 * precisions.max() < 1)
 
 
 def _sit_in_modes(watched: Watched) -> bool:

@@ -32,8 +32,11 @@ def test_the_summary_has_a_row_for_each_free_element():
 
 @pytest.fixture
 def ideal():
-    """A run whose draws are independent."""
-    run, rng = short_fit(None, linear())._run, np.random.default_rng(0)
+    return with_independent_draws(short_fit(None, linear())._run)
+
+
+def with_independent_draws(run):
+    rng = np.random.default_rng(0)
     draws = {
         name: rng.gamma(9, size=(4, 1000, *each.shape[2:])) for name, each in run.draws.items()
     }
@@ -104,6 +107,14 @@ def test_noises_that_trade_off_call_for_an_indicator_or_a_prior(ideal, trade_off
     noise[:] = slowed(noise)
     ideal.draws["dynamic_cov"][..., 1, 1] += 40 - trade_off * noise
     assert ("noise of 'b' from the dynamic noise. Add" in advice(ideal)) is is_confounded
+
+
+@pytest.mark.parametrize(("lengthscale", "is_named"), [(0.3, True), (0.7, False)])
+def test_bends_within_the_measurement_error_call_for_linear_dynamics(lengthscale, is_named):
+    run = with_independent_draws(short_fit(None, gpssm.Model())._run)
+    run.draws["loadings"][:], run.draws["measurement_cov"][:] = np.eye(2), 0.5**2 * np.eye(2)
+    run.draws["lengthscale"][0] = lengthscale / 9 * slowed(run.draws["lengthscale"], 100)[0]
+    assert ("LinearDynamics()" in check_draws(run)[0].advice) is is_named
 
 
 def test_chains_in_mirror_modes_get_one_warning_with_the_anchors_mend(ideal, monkeypatch):
