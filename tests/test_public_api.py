@@ -24,6 +24,7 @@ NOW_OPTIONAL = {
     "draws=1000, warmup=2000, thin=10, seed": "draws=None, warmup=None, thin=None, seed",
     "Fit.extend(self, draws,": "Fit.extend(self, draws=None,",
 }
+ONLY_CONSTRUCTED = {"Censored", "Interactions", "Maybe", "Season", "Trend", "Varying"}
 
 
 def signature(function):
@@ -37,7 +38,7 @@ def signature(function):
 def is_built_in(part):
     """Of these, the constructor is public, and the methods of the base class."""
     is_derived = any(base.__name__ in gpssm.__all__ for base in part.__mro__[1:])
-    return is_derived and part is not gpssm.Parameter
+    return (is_derived and part is not gpssm.Parameter) or part.__name__ in ONLY_CONSTRUCTED
 
 
 def described(name, thing):
