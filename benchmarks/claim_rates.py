@@ -179,6 +179,11 @@ def report(results):
     show("  two stable states", wells)
     show("  a cycle, with its period within 15%", turns)
     show("  a cycle that would go on without noise", says(cycles, "The cycle would go on"))
+    for by in ("rows", "noise"):
+        for (truth, value), rows in of(*list(SYSTEMS)[1:]).groupby(["truth", by]):
+            show(f"{truth}, {by} {value}: nonlinear over 0.9", rows["nonlinear"] > 0.9)
+            if truth == "two wells":
+                show("  two stable states", says(rows, several))
     for truth, rows in results.groupby("truth", sort=False):
         show(f"Converged: {truth}", rows["converged"])
     for name in ("test_seconds", "findings_seconds"):

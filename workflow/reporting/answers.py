@@ -16,7 +16,8 @@ from gpssm.reporting.differences import how_series_differ
 from gpssm.reporting.discoveries import what_interacts, what_measures_what
 from gpssm.reporting.findings import FORECAST_STEPS, SETBACKS, Findings
 from gpssm.reporting.influence import what_drives_what
-from gpssm.reporting.settling import Behaviour, where_it_settles, whether_it_cycles
+from gpssm.reporting.linearity import FAVOURS_LINEAR
+from gpssm.reporting.settling import LIKELY, Behaviour, where_it_settles, whether_it_cycles
 from gpssm.reporting.wording import duration, listed
 from gpssm.running.stopping import LARGEST_R_HAT
 
@@ -175,6 +176,8 @@ def _at_each_setting(findings: Findings, answer: Callable[[Behaviour], list[str]
         lead = f"{clause[:1].upper()}{clause[1:]}"
         headlines.append(f"{lead}, {headline[0].lower()}{headline[1:]}" if clause else headline)
         details.append(rest)
+    if FAVOURS_LINEAR <= findings.linearity.probability < LIKELY:
+        headlines.append("That holds only if the dynamics are linear.")
     if all(each == details[0] for each in details):
         return [" ".join(headlines), *details[0]]
     pairs = zip(findings.systems, details, strict=True)

@@ -12,7 +12,7 @@ from gpssm.results.access import run_of
 from gpssm.results.diagnostics import judged
 from gpssm.results.run import Run
 
-_FAVOURS_LINEAR = 0.3
+FAVOURS_LINEAR = 0.3
 
 
 class Linearity(NamedTuple):
@@ -79,7 +79,7 @@ def _tested(result: Nonlinearity, is_linear: bool) -> Linearity:
         headline += (
             " This model is linear, so fit GPDynamics() before you go by its findings." * is_linear
         )
-    elif p < _FAVOURS_LINEAR:
+    elif p < FAVOURS_LINEAR:
         headline = f"The evidence favours linear dynamics: {figure}."
     else:
         leaning = (

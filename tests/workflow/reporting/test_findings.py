@@ -113,6 +113,11 @@ def test_where_the_evidence_favours_linear_dynamics_wiggles_are_not_listed():
     assert "their probability is only 70%" in said(wells(1), 0.7)
 
 
+@pytest.mark.parametrize(("probability", "count"), [(0.1, 0), (0.4, 2), (0.95, 0)])
+def test_claims_about_the_linear_map_say_so_while_linearity_is_open(probability, count):
+    assert said(wells(1), probability).count("only if the dynamics are linear") == count
+
+
 def test_a_failed_check_is_a_caveat_on_each_claim_and_a_floor_bars_two_wells():
     first, *claims, _ = sentences(findings_of(wells(1), failing="floor or ceiling"))
     assert first == "The model fails the check of floor or ceiling (x). Mend it: mend=True"
