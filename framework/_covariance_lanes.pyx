@@ -14,6 +14,10 @@ from libc.string cimport memcpy
 include "aligned.pxi"
 include "small_matrices.pxi"
 
+# Of a variance, given the earlier variables. Below it, rounding rules the densities and can leave
+# the matrix singular, so no move goes there.
+cdef double LEAST_OWN_SHARE = 1e-12
+
 
 @cython.final
 cdef class CovarianceLanes:
@@ -89,6 +93,9 @@ cdef class CovarianceLanes:
             self.scatter(root, self.factor, lane)
             times_own_transpose(root, square, p)
             self.scatter(square, self.cov, lane)
+            for i in range(p):
+                if not self.root[i, i] * self.root[i, i] > LEAST_OWN_SHARE * self.square[i, i]:
+                    total = -INFINITY
             memcpy(inverse, root, 8 * p * p)
             invert_lower(inverse, p)
             transpose_in_place(inverse, p)

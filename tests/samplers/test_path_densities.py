@@ -151,3 +151,11 @@ def test_the_prior_of_the_coordinates_is_the_covariances_times_the_jacobian(prio
         lanes.pack(cov, back := np.zeros(lanes.size), 0)
         assert back == pytest.approx(points[lane])
     assert np.ptp(found - expected) < 1e-6
+
+
+@pytest.mark.parametrize(("angle", "is_possible"), [(8, True), (20, False), (-20, False)])
+def test_no_move_goes_to_a_covariance_that_rounding_makes_singular(angle, is_possible):
+    lanes = ErrorCovariance("cov", gpssm.HalfT(2, 1), dim="x", labels="ab").lanes(1)
+    lanes.place(np.array([[1.0, 1.0, angle]]), 0, found := np.zeros(1))
+    assert np.isfinite(found[0]) == is_possible
+    assert (np.linalg.det(lanes.matrix(0)) > 1e-14) == is_possible
