@@ -5,6 +5,8 @@ import numpy as np
 from dynamics_cases import DYNAMICS, MILD, NOISE, gp
 
 import gpssm
+from gpssm.samplers import guided
+from gpssm.samplers._guided import LANES
 from gpssm.testing.joint import JointDistribution, pilot_tuning
 
 
@@ -74,3 +76,20 @@ def warmed(case, seed, length=5):
     tuning = pilot_tuning(joint, [gpssm.GuidedNoiseBlock(), gpssm.HamiltonianBlock()], 150)
     data, values = joint.draw()
     return joint.model, data, gpssm.ChainState(values, tuning=tuning)
+
+
+def guided_likelihoods(model, data, state, rng):
+    """The guided target less the noises' priors, at random noises in each lane; and those."""
+    stepper = guided._Stepper(model, data, state)
+    stepper.begin(state)
+    points = stepper.walk.point * rng.uniform(0.7, 1.3, (LANES, len(stepper.walk.point)))
+    points[0] = stepper.walk.point
+    targets, priors = stepper.walk.targets(points).copy(), np.zeros(LANES)
+    dynamic, measured = stepper._lanes
+    dynamic.place(points, 0, priors)
+    measured.place(points, dynamic.size, priors)
+    noises = [
+        {"dynamic_cov": dynamic.matrix(k), "measurement_cov": measured.matrix(k)}
+        for k in range(LANES)
+    ]
+    return targets - priors, noises

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from path_cases import MODELS, warmed
+from path_cases import MODELS, guided_likelihoods, warmed
 from scipy import stats
 
 import gpssm
 from gpssm.framework import _instruction_sets
 from gpssm.framework.covariance import ErrorCovariance
-from gpssm.samplers import guided, hamiltonian
+from gpssm.samplers import hamiltonian
 from gpssm.samplers._guided import LANES
 
 SEEDS = st.integers(0, 2**32 - 1)
@@ -102,22 +102,12 @@ def test_on_a_linear_model_the_guided_target_is_the_kalman_likelihood(seed, stat
     y[[0, 6]] = 1.0
     data = gpssm.Observations(y, starts=[0, 6])
     state = gpssm.ChainState(model.draw_prior(rng) | {"states": rng.standard_normal(y.shape)})
-    stepper = guided._Stepper(model, data, state)
-    stepper.begin(state)
-    points = stepper.walk.point * rng.uniform(0.7, 1.3, (LANES, len(stepper.walk.point)))
-    points[0] = stepper.walk.point
-    targets, priors = stepper.walk.targets(points).copy(), np.zeros(LANES)
-    dynamic, measured = stepper._lanes
-    dynamic.place(points, 0, priors)
-    measured.place(points, dynamic.size, priors)
+    likelihoods, noises = guided_likelihoods(model, data, state, rng)
     exact = [
-        dense_log_likelihood(
-            data, coefficients, model.initial_moments, dynamic.matrix(k), measured.matrix(k)
-        )
-        for k in range(LANES)
+        dense_log_likelihood(data, coefficients, model.initial_moments, **each) for each in noises
     ]
     assert np.ptp(exact) > 0.1
-    assert np.ptp(targets - priors - exact) < 1e-8
+    assert np.ptp(likelihoods - exact) < 1e-8
 
 
 @pytest.mark.parametrize(

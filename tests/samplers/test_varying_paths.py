@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from path_cases import guided_likelihoods
 from scipy import stats
 from varying_cases import FACTORS, KERNEL, model, prior_draw
 
 import gpssm
 from gpssm.framework import _instruction_sets
-from gpssm.samplers import guided, hamiltonian
-from gpssm.samplers._guided import LANES
+from gpssm.samplers import hamiltonian
 
 seeds = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 lengths = st.lists(st.integers(1, 40), min_size=1, max_size=3).map(lambda others: [7, *others])
@@ -81,18 +81,7 @@ def test_with_linear_dynamics_the_guided_target_is_the_kalman_likelihood(rng, la
     bound, data, values = prior_draw(
         model(dynamics, dynamics="linear", level=False), rng, [7, 1, 5]
     )
-    stepper = guided._Stepper(bound, data, state := gpssm.ChainState(values))
-    stepper.begin(state)
-    points = stepper.walk.point * rng.uniform(0.7, 1.3, (LANES, len(stepper.walk.point)))
-    points[0] = stepper.walk.point
-    targets, priors = stepper.walk.targets(points).copy(), np.zeros(LANES)
-    dynamic, measured = stepper._lanes
-    dynamic.place(points, 0, priors)
-    measured.place(points, dynamic.size, priors)
-    noises = (
-        {"dynamic_cov": dynamic.matrix(k), "measurement_cov": measured.matrix(k)}
-        for k in range(LANES)
-    )
+    likelihoods, noises = guided_likelihoods(bound, data, gpssm.ChainState(values), rng)
     exact = [dense_log_likelihood(bound, data, values | each) for each in noises]
     assert np.ptp(exact) > 0.1
-    assert np.ptp(targets - priors - exact) < 1e-8
+    assert np.ptp(likelihoods - exact) < 1e-8
