@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from gpssm.analysis.one_series import OneSeries
 from gpssm.analysis.transition import fitted_inputs
 from gpssm.dynamics.pairs import PairTerm, pair_terms
 from gpssm.dynamics.terms import INCLUDED
@@ -14,7 +15,11 @@ _ROWS, _DRAWS = 300, 60
 
 def pairs_of(run: Run) -> list[PairTerm]:
     """The pairs' terms. Where each state has its own kernel, a label may stand for several."""
-    return pair_terms(getattr(run.model.dynamics, "kernel_terms", ())) if run.has_model else []
+    if not run.has_model:
+        return []
+    dynamics = run.model.dynamics
+    dynamics = dynamics.population if isinstance(dynamics, OneSeries) else dynamics
+    return pair_terms(getattr(dynamics, "kernel_terms", ()))
 
 
 def pair_probabilities(run: Run) -> pd.DataFrame:

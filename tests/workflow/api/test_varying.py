@@ -246,3 +246,14 @@ def test_the_figures_and_findings_show_each_series(frame):
     said = next(each.headline for each in answers(findings) if "differ" in each.question)
     assert f"{table.loc['f[p]', 'common']:.0%}" in said
     assert {"How the series differ", "Each series"} <= {each.title for each in tables(findings)}
+
+
+def test_the_terms_of_one_series_leave_out_pairs_as_the_populations_do(frame):
+    dynamics = gpssm.GPDynamics(kernel=gpssm.Interactions(), basis=BASIS)
+    fit = fitted(frame, Model(dynamics=dynamics, measurement=CFA(TWO), varying=True))
+    with batch():
+        population, own = (
+            {ax.get_title("left") for ax in plots.terms(fit, series=label, draws=2).axes}
+            for label in (None, "b")
+        )
+    assert own == population | {"term: own deviation"}
