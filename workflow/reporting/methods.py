@@ -4,6 +4,7 @@ All but the equations is written from the description that a saved fit holds, so
 none of the user's parts.
 """
 
+import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -80,11 +81,11 @@ def _sampling(run: Run) -> str:
     moves = [
         words
         for block, words in (
-            ("StatesBlock(", "particle Gibbs (Lindsten et al. 2014)"),
-            ("HamiltonianBlock(", "Hamiltonian Monte Carlo (Neal 2011)"),
-            ("CollapsedStatesBlock(", "Hamiltonian Monte Carlo (Neal 2011), with f integrated out"),
+            ("StatesBlock", "particle Gibbs (Lindsten et al. 2014)"),
+            ("HamiltonianBlock", "Hamiltonian Monte Carlo (Neal 2011)"),
+            ("CollapsedStatesBlock", "Hamiltonian Monte Carlo (Neal 2011), with f integrated out"),
         )
-        if block in blocks
+        if re.search(rf"\b{block}\(", blocks)
     ]
     return (
         f'We drew from the posterior with gpssm\'s "{settings.sampler}" Gibbs sampler. The package '

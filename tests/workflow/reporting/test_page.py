@@ -247,3 +247,13 @@ def test_numbers_keep_the_digits_that_tell_them_apart():
         "–",
     ]
     assert [chance(p) for p in (0, 0.5, 1)] == ["under 1%", "50%", "over 99%"]
+
+
+def test_the_methods_credit_particle_gibbs_only_where_it_ran():
+    model = gpssm.Model(dynamics=gpssm.GPDynamics(basis=gpssm.ExactGP()))
+    fit = quick_fit(pd.DataFrame({"y": [1, 4, 0, 2, 3]}), model)
+    assert not any(isinstance(block, gpssm.StatesBlock) for block in fit.sampler.blocks)
+    section = methods(Findings(fit._run))
+    moves = "The states moved by Hamiltonian Monte Carlo (Neal 2011), with f integrated out."
+    assert moves in " ".join(section.paragraphs)
+    assert not any("Lindsten" in each for each in section.references)
