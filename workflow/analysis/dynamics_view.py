@@ -13,6 +13,7 @@ from gpssm.results.run import Run
 from gpssm.running.picking import pick_draws
 
 _MOST_TRANSITIONS = 4000
+_LONGEST_PATH = 150
 
 
 class DynamicsView:
@@ -101,14 +102,14 @@ class DynamicsView:
         starts = self.moves[0]
         return starts[np.random.default_rng(0).permutation(len(starts))[:400]][:, plane]
 
-    def paths(self, plane: tuple[int, int], count: int, longest: int = 150) -> list[Array]:
+    def paths(self, plane: tuple[int, int], count: int) -> list[Array]:
         """Stretches (steps, 2) of sampled states, from different draws and series."""
         data, paths = self.run.data, []
         usable = np.flatnonzero(data.lengths > (self.size == 1))
         stretches = usable[np.linspace(0, len(usable) - 1, count).round().astype(int)]
         for values, stretch in zip(pick_draws(self.run.draws, count), stretches, strict=False):
             start = data.starts[stretch]
-            states = values["states"][start:][: min(data.lengths[stretch], longest)]
+            states = values["states"][start:][: min(data.lengths[stretch], _LONGEST_PATH)]
             lagged = np.column_stack([states[1:, 0], states[:-1, 0]]) if self.size == 1 else states
             paths.append(lagged[:, plane])
         return paths

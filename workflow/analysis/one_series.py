@@ -108,11 +108,6 @@ class OneSeries(Dynamics):
     def lags(self) -> int:
         return self.population.lags
 
-    @property
-    def is_linear(self) -> bool:
-        """Whether both parts are."""
-        return getattr(self.population, "is_linear", False) and not self.deviations.functions
-
     def covariates_read(self, states: Any) -> tuple[str, ...]:
         return self.population.covariates_read(states)
 

@@ -227,8 +227,8 @@ def _comes_next(findings: Findings) -> list[str]:
         values = listed((f"{name} {text}" for name, text in pairs), most=_MOST_NAMED)
         return f"{duration(findings.units.time, step)} ahead{whose} is {values}."
 
-    is_panel = panel.series_labels and len(panel.lengths) > 1
-    whose = f" in series {panel.series_labels[0]}" if panel.series_labels and is_panel else ""
+    labels = panel.series_labels
+    whose = f" in series {labels[0]}" if labels and len(panel.lengths) > 1 else ""
     terms = ["These are medians with 90% intervals."]
     if findings.held:
         terms.append(f"They hold {listed(findings.held)} at the last value.")

@@ -173,7 +173,8 @@ def _series(findings: Findings) -> Iterator[Plan]:
     provisional = _PROVISIONAL * (not findings.converged)
     caption = f"Each series' own values, with 90% intervals.{provisional}"
     yield Plan("The series side by side", caption, partial(plots.forest, run))
-    (label,), whose = _one_series(findings)[0] or [None], _one_series(findings)[1]
+    series, whose = _one_series(findings)
+    (label,) = series or [None]
     caption = f"The place{whose} among the others. gpssm.plots.one_series draws any.{provisional}"
     yield Plan(
         "One series against the rest", caption, partial(plots.one_series, run, label, draws=100)

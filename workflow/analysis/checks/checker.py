@@ -92,7 +92,7 @@ class Checker:
 
     def checks(self, scores: Scores | None = None) -> list[Check]:
         """A row for each check and indicator. Without `scores`, those that need only the data."""
-        rows: list[tuple[str, _Outcome, bool, Mend | None]] = []
+        rows: list[tuple[str, _Outcome, bool, Mend]] = []
         for index, name in enumerate(self.panel.indicators):
             outcomes = self._outcomes(index, scores)
             failed = {each.check: each for each in outcomes if self._fails(each)}
@@ -104,10 +104,10 @@ class Checker:
                     mend = cause.mend._replace(advice=advice)
                     failed |= {each.check: each._replace(mend=mend)} if each.check in failed else {}
                 rows.append((name, each, each.check not in failed, mend))
-        mends = [mend for _, _, passed, mend in rows if mend and not passed]
+        mends = [mend for _, _, passed, mend in rows if not passed]
         return [
             Check(each.check, name, True, each.p, each.detail)
-            if passed or mend is None
+            if passed
             else Check(
                 each.check,
                 name,

@@ -9,6 +9,7 @@ from scipy.special import bdtrc, ndtr
 
 from gpssm.analysis.checks.drift import calendar_periods
 from gpssm.analysis.checks.series import FEWEST_VALUES, Column, left_over, skewness, two_sided
+from gpssm.data.files.source import listed
 from gpssm.framework.arrays import Array, Mask
 
 
@@ -87,5 +88,4 @@ def _when(column: Column, rows: Mask, closed: int, period: int) -> str:
         numbers, names = times.astype("M8[M]").astype(int) % 12, list(calendar.month_name)[1:]
     else:
         return f"the same {closed} of every {period} steps"
-    *others, last = (names[number] for number in np.unique(numbers))
-    return f"every {', '.join(others)}{' and ' * bool(others)}{last}"
+    return f"every {listed((names[number] for number in np.unique(numbers)), most=len(names))}"
