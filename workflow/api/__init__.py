@@ -1,1 +1,1 @@
-"""The front door: `fit`, `Fit`, `load` and `compare_models`. They only delegate."""
+"""The front door: `fit`, `Fit` and the functions beside them. They only delegate."""

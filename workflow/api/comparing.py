@@ -74,7 +74,6 @@ def compare_models(
     if continues is not None:
         raise InputError("continues= is for finished fits. Leave it out.")
     layout = DataOptions.popped_from(options)
-    # Every table is checked before the first fit starts.
     if holdout is not None and holdout_series is not None:
         raise InputError("holdout= and holdout_series= each say what to score. Give one of them.")
     if (varying := options.pop("varying", None)) is not None:
@@ -82,6 +81,7 @@ def compare_models(
     cut = partial(split, holdout=holdout)
     if holdout_series is not None:
         cut = partial(split_series, held=holdout_series, seed=int(rng.integers(2**32)))
+    # Every table is checked before the first fit starts.
     parts = held_out_parts(data, unfitted, cut, layout, options.get("transform"))
     unseen, checkpoint = {}, options.get("checkpoint")
     for number, (name, (model, first, last, follows)) in enumerate(parts.items(), 1):

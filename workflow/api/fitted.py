@@ -270,6 +270,7 @@ class Fit:
         `inertia[state]` and `slope[state, input]` are mean slopes of the series' f, and
         `dynamic_sd[state]` is its noise, on the model's scale. `two_stable` is the probability of
         two or more stable equilibria. `rows`, `observed` and the predictors describe its data.
+        With lags, inertia is the sum of a state's slopes on itself at all of them.
         """
         return by_series(self._run, draws)
 
@@ -279,7 +280,8 @@ class Fit:
         `mean` is that of the average series, `effect[predictor]` is for one unit of a predictor,
         and `sd` is the spread across series that the predictors leave. In the rows `f[state]`,
         `common` is the share of f's variance that all series have in common, and `sd` is the size
-        of the rest. Units are as in `by_series`, but a level stays under its transform.
+        of the rest. Units are as in `by_series`, but a level stays under its transform. With lags,
+        the slope at each lag has a row, and inertia has none.
         """
         return heterogeneity(self._run, draws)
 

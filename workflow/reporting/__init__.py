@@ -1,1 +1,1 @@
-"""The one-page HTML report of a fit."""
+"""A fit's findings in sentences, and its one-page HTML report."""
