@@ -1,5 +1,6 @@
 """The options of a factor model, checked against each other."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -18,25 +19,32 @@ from gpssm.measurement.identification import anchors_of, require_identified
 from gpssm.measurement.structure import Structure, as_structure, indicators_of, mask_of
 
 
-def _by_indicator(value: Any, model: "FactorOptions") -> Any:
-    """Numbers that pandas labels with the model's names are put in the model's order."""
-    structure = getattr(model, "structure", ())
-    for axis, labels in enumerate(getattr(value, "axes", ())):
-        states = tuple(state for state, _ in structure)
-        for names in (indicators_of(structure), states)[:: -1 if axis else 1]:
-            if sorted(map(str, labels)) == sorted(names):
-                value = value.rename(str, axis=axis).reindex(list(names), axis=axis)
-                break
-    return as_prior(value)
+class _Labelled(tuple[Any, ...]):
+    """Numbers from pandas, with their labels. An EFA may learn its names only from the data."""
+
+    original: Any
+
+    def in_order(self, *orders: Sequence[str]) -> Any:
+        """Each axis in the first order that has its labels. Columns try the last order first."""
+        value = self.original
+        for axis, labels in enumerate(value.axes):
+            for names in orders[:: -1 if axis else 1]:
+                if sorted(map(str, labels)) == sorted(names):
+                    value = value.rename(str, axis=axis).reindex(list(names), axis=axis)
+                    break
+        return as_prior(value)
 
 
-def _as_intercepts(value: Any, model: "FactorOptions") -> Any:
-    return bool(value) if isinstance(value, bool | np.bool_ | None) else _by_indicator(value, model)
+def _as_option(value: Any) -> Any:
+    if not hasattr(value, "axes"):
+        return value if isinstance(value, _Labelled) else as_prior(value)
+    labelled = _Labelled(as_prior(value))
+    labelled.original = value.copy()
+    return labelled
 
 
-def _option(default: Any = None, convert: Any = _by_indicator) -> Any:
-    converter: Any = attrs.Converter(convert, takes_self=True)
-    return attrs.field(default=default, converter=converter, kw_only=True)
+def _as_intercepts(value: Any) -> Any:
+    return bool(value) if isinstance(value, bool | np.bool_ | None) else _as_option(value)
 
 
 @attrs.frozen(slots=False)
@@ -44,18 +52,23 @@ class FactorOptions(Measurement):
     """What the user chose, before any default is filled in. `CFA` describes each option."""
 
     structure: Structure = attrs.field(converter=as_structure)
-    loadings: Any = _option()  # noqa: RUF009
-    noise: Any = _option()  # noqa: RUF009
+    loadings: Any = attrs.field(default=None, converter=_as_option, kw_only=True)
+    noise: Any = attrs.field(default=None, converter=_as_option, kw_only=True)
     diagonal: bool | None = attrs.field(default=None, converter=plain, kw_only=True)
     covariates: tuple[str, ...] = attrs.field(default=(), converter=as_names, kw_only=True)
-    covariate_effects: Any = _option()  # noqa: RUF009
-    intercepts: Any = _option(default=False, convert=_as_intercepts)  # noqa: RUF009
+    covariate_effects: Any = attrs.field(default=None, converter=_as_option, kw_only=True)
+    intercepts: Any = attrs.field(default=False, converter=_as_intercepts, kw_only=True)
     families: dict[str, Family] = attrs.field(
         default=None, converter=as_families, hash=False, kw_only=True
     )
     layout: Layout | None = attrs.field(default=None, kw_only=True, repr=False)
 
     def __attrs_post_init__(self) -> None:
+        continuous = [name for name in self.indicators if name not in self.families]
+        for option in ("loadings", "noise", "covariate_effects", "intercepts"):
+            if isinstance(given := getattr(self, option), _Labelled):
+                ordered = given.in_order(self.indicators, continuous, self.covariates, self.states)
+                object.__setattr__(self, option, ordered)
         require_identified(self._mask, self.states)
         if self._is_exact:
             require_one_each(self._mask, self.states, self.indicators, self.families)

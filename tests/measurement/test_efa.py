@@ -1,6 +1,7 @@
 """Exploratory factors: against enumeration, by Geweke's test, and in whole fits."""
 
 import itertools
+import pickle
 
 import attrs
 import numpy as np
@@ -55,6 +56,16 @@ def test_each_gain_is_the_difference_of_two_dense_evidences(seed):
             stats.multivariate_normal.logpdf(y, cov=np.eye(9) + x * p @ x.T) for p in patterns
         ]
         assert gain == pytest.approx(evidence[0] - evidence[1])
+
+
+@pytest.mark.parametrize("option", ["noise", "intercepts"])
+def test_labelled_numbers_go_to_their_indicators_even_if_the_data_name_those(option):
+    given = {option: pd.Series({"c": 3.0, "a": 1.0, "b": 2.0})}
+    waiting = pickle.loads(pickle.dumps(gpssm.Model(measurement=EFA(1, **given))))
+    named = EFA(1, indicators=list("abc"), **given)
+    for efa in (named, waiting.for_columns(list("abc")).measurement):
+        assert getattr(efa, option) == (1, 2, 3)
+        assert type(getattr(efa, option)) is tuple  # Nothing else can be saved.
 
 
 def test_patterns_come_as_often_as_enumeration_says():

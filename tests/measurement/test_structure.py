@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpssm import CFA, InputError
+from gpssm import CFA, Count, InputError
 
 NAN = np.nan
 
@@ -104,6 +104,14 @@ def test_labelled_numbers_go_to_the_indicators_that_they_name():
     matrix = pd.DataFrame(np.diag(given), given.index, given.index)
     assert CFA(structure, noise=matrix) == CFA(structure, noise=np.diag([1, 2, 3]))
     assert CFA({"x": pd.Series({"a": 1, "b": np.nan})}) == CFA({"x": ["a", "b"]})
+
+
+def test_labels_may_name_the_continuous_indicators_or_the_covariates():
+    structure, given = {"x": ["a", "b", "c"]}, pd.Series({"c": 3.0, "a": 1.0})
+    assert CFA(structure, intercepts=given, families={"b": Count()}).intercepts == (1, 3)
+    effects = pd.DataFrame({"v": [6, 2, 4], "u": [5, 1, 3]}, index=list("cab"))
+    found = CFA(structure, covariates=["u", "v"], covariate_effects=effects).covariate_effects
+    assert found == ((1, 2), (3, 4), (5, 6))
 
 
 def test_two_numbers_before_a_name_are_not_joined():
