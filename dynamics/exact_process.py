@@ -1,7 +1,7 @@
 """A kernel term with no basis: its covariances, and random waves that have them on average."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -24,13 +24,6 @@ class ExactProcess:
 
     def __init__(self, term: KernelTerm) -> None:
         self.term, self._tables = term, dict[Any, Callable[[Array], Array]]()
-        kernel, whole = term.kernel, [slice(0, len(term.columns))]
-        pairs = (
-            (kernel.factors, kernel.spans)
-            if isinstance(kernel, KernelProduct)
-            else ([kernel], whole)
-        )
-        self._factors: list[tuple[Kernel, slice]] = list(zip(*pairs, strict=True))
 
     def gaps(self, points: Array, others: Array) -> Array:
         """(the term's inputs, points, others)."""
@@ -58,13 +51,15 @@ class ExactProcess:
             self._tables = (self._tables if len(self._tables) < _MOST_TABLES else {}) | {key: table}
         return variance * table(np.minimum(distance, knots[-1]))
 
-    def _by_factor(self, given: dict[str, Any]) -> list[dict[str, Any]]:
-        kernel = self.term.kernel
-        return kernel.by_factor(given) if isinstance(kernel, KernelProduct) else [given]
+    def _factors(self, given: dict[str, Any]) -> Iterable[tuple[Kernel, slice, Any]]:
+        """Each with its inputs and hyperparameters. A single kernel is its own only factor."""
+        if isinstance(kernel := self.term.kernel, KernelProduct):
+            return kernel._each(given)
+        return [(kernel, slice(0, len(self.term.columns)), given)]
 
     def require_isotropic(self, given: dict[str, Any]) -> None:
         """Refuse a spectral density whose covariance is no function of the distance."""
-        for (kernel, span), own in zip(self._factors, self._by_factor(given), strict=True):
+        for kernel, span, own in self._factors(given):
             size, unit = span.stop - span.start, own | {"lengthscale": 1.0}
             directions = np.vstack([np.eye(size), np.full(size, size**-0.5)])
             if not has_closed_form(kernel) and np.ptp(kernel.log_spectrum(directions, unit)) > 1e-6:
@@ -83,7 +78,7 @@ class ExactProcess:
         short waves, in which most of the uncertainty lies once the data are seen.
         """
         omega, logs = np.empty((WAVES, len(self.term.columns))), np.zeros(WAVES)
-        for (kernel, span), own in zip(self._factors, self._by_factor(given), strict=True):
+        for kernel, span, own in self._factors(given):
             size, step = span.stop - span.start, 2 * math.pi / (kernel._period or 2 * math.pi)
             widths = np.broadcast_to(step / own["lengthscale"], size)
             shrink = np.maximum(np.abs(rng.standard_normal((WAVES, 1))), 1 / _LARGEST_FREQUENCY)
