@@ -87,7 +87,7 @@ class CoefficientMatrix:
     Attributes:
         fixed: W with 0 in place of each free element.
         free: The flat positions in W of the free elements, group by group.
-        mean, precision: Their joint prior, and `shift` is `precision @ mean`.
+        precision, shift: Their joint prior's precision, and that times its mean.
     """
 
     def __init__(self, groups: Sequence[NormalCoefficients]) -> None:
@@ -100,9 +100,8 @@ class CoefficientMatrix:
         pairs = zip(groups, blocks, strict=True)
         self._positions = {g.name: block.reshape(g.shape) for g, block in pairs}
         self.free = np.concatenate([self._positions[g.name][g.free] for g in groups])
-        self.mean = np.concatenate([group.mean for group in groups])
         self.precision = block_diag(*(group.precision for group in groups))
-        self.shift = self.precision @ self.mean
+        self.shift = self.precision @ np.concatenate([group.mean for group in groups])
 
     def joined(self, values: Values) -> Array:
         """W."""

@@ -25,10 +25,6 @@ def _as_state_names(value: Any) -> tuple[str, ...]:
     return tuple(f"factor{number + 1}" for number in range(value))
 
 
-def _optional_names(value: Any) -> Any:
-    return None if value is None else as_names(value)
-
-
 def _one_or_by_name(value: Any) -> Any:
     return value if isinstance(value, Family) else as_families(value)
 
@@ -52,10 +48,15 @@ class EFA(CFA):
 
     state_names: tuple[str, ...] = attrs.field(default=2, converter=_as_state_names, alias="states")
     columns: Any = attrs.field(
-        default=None, converter=_optional_names, alias="indicators", kw_only=True
+        default=None,
+        converter=attrs.converters.optional(as_names),
+        alias="indicators",
+        kw_only=True,
     )
     families: Any = attrs.field(default=None, converter=_one_or_by_name, hash=False, kw_only=True)
-    anchors: Any = attrs.field(default=None, converter=_optional_names, kw_only=True)
+    anchors: Any = attrs.field(
+        default=None, converter=attrs.converters.optional(as_names), kw_only=True
+    )
     probability: float | None = attrs.field(default=None, converter=plain, kw_only=True)
     structure: Structure = attrs.field(init=False, repr=False)
 

@@ -14,7 +14,7 @@ from gpssm.measurement._gaussian import PatternedRows, draw_normal
 from gpssm.measurement.coefficients import CoefficientMatrix
 
 LATENTS = "latent_responses"
-"""(rows, discrete indicators): y*, which stands in for y in the equations where y is observed."""
+"""(rows, indicators with a family): y*, which stands in for y where y is observed."""
 LEVELS = "series_level"
 """(series, indicators): ν, where each series has its own."""
 
@@ -29,7 +29,7 @@ class Design(NamedTuple):
     """The number of errors of each indicator, imputed ones too; one number if all agree."""
     needs_imputing: bool
     gaps: Array
-    """(rows, discrete indicators): NaN where missing, and otherwise 0."""
+    """(rows, indicators with a family): NaN where missing, and otherwise 0."""
 
 
 class Equations:

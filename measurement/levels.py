@@ -1,4 +1,4 @@
-"""Each series' own level on every indicator: y = level + Λx + Γu + ε, on y* if discrete."""
+"""Each series' own level on every indicator: y = level + Λx + Γu + ε, on y* if it has one."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
