@@ -64,12 +64,6 @@ def is_number(text: str) -> bool:
     return parse_number(text, ".") is not None or parse_number(text, ",") is not None
 
 
-def is_ambiguous(text: str) -> bool:
-    """Whether the cell is one number with a decimal point and another with a decimal comma."""
-    point, comma = parse_number(text, "."), parse_number(text, ",")
-    return point is not None and comma is not None and point != comma
-
-
 def as_tuple(value: Any) -> tuple[Any, ...]:
     """Nothing, one value or several, as a tuple."""
     if value is None:

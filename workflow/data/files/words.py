@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import attrs
 
-from gpssm.data.files.cells import is_ambiguous, parse_number, tidied
+from gpssm.data.files.cells import parse_number, tidied
 from gpssm.data.files.source import listed, quoted
 from gpssm.data.files.vocabulary import is_unit, month_number
 from gpssm.framework.errors import InputError
@@ -165,7 +165,7 @@ def _about_answers(name: str, texts: list[str]) -> str:
 
 ADVICE = (
     Advice(
-        lambda text: is_ambiguous(text) or parse_number(text, ",") is not None,
+        lambda text: parse_number(text, ",") is not None,
         lambda *_: (
             ", where the decimal mark is not clear from the file. Read it with decimal=',' (a "
             "decimal comma) or decimal='.' (commas group thousands)."
