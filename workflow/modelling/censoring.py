@@ -1,7 +1,5 @@
 """The bounds of censored indicators, from the data's units to the model's scale."""
 
-import math
-
 import attrs
 import numpy as np
 
@@ -19,9 +17,14 @@ def censored_of(measurement: Measurement | None) -> dict[str, Censored]:
     return {name: family for name, family in families.items() if isinstance(family, Censored)}
 
 
+def no_bounds(count: int) -> Array:
+    """(2, count): ∓∞."""
+    return np.outer([-np.inf, np.inf], np.ones(count))
+
+
 def bounds_of(measurement: Measurement) -> Array:
     """(2, indicators): the floors and ceilings in the data's units, or else ∓∞."""
-    bounds = np.outer([-math.inf, math.inf], np.ones(len(measurement.indicators)))
+    bounds = no_bounds(len(measurement.indicators))
     for name, family in censored_of(measurement).items():
         bounds[:, measurement.indicators.index(name)] = attrs.evolve(family, scaled=None).bounds
     return bounds

@@ -12,6 +12,7 @@ from gpssm.framework.arrays import Array
 from gpssm.framework.errors import InputError
 from gpssm.framework.observations import Observations
 from gpssm.measurement.censored import latent_moments, sides_of
+from gpssm.modelling.censoring import no_bounds
 from gpssm.modelling.predictors import coded, split, splits
 from gpssm.modelling.transforms import TRANSFORMS, Transform, require_transformable
 
@@ -45,7 +46,7 @@ class Scaling:
 
     @bounds.default
     def _no_bounds(self) -> Array:
-        return np.outer([-np.inf, np.inf], np.ones(len(self.indicator_means)))
+        return no_bounds(len(self.indicator_means))
 
     @transforms.default
     def _no_transforms(self) -> list[str]:
@@ -82,7 +83,7 @@ class Scaling:
         values = _transformed(panel, transforms)
         means, sds = _moments(values, indicators, panel.indicators)
         if bounds is None:
-            bounds = np.outer([-np.inf, np.inf], np.ones(len(means)))
+            bounds = no_bounds(len(means))
         for i in np.flatnonzero(np.logical_and(np.isfinite(bounds).any(axis=0), indicators)):
             low, high = _transformed_bounds(bounds, transforms)[:, i]
             means[i], sds[i] = latent_moments(values[~np.isnan(values[:, i]), i], low, high)
@@ -173,7 +174,7 @@ def centred_on(panel: Panel, means: Any) -> Panel:
     return attrs.evolve(panel, values=np.where(is_kept, panel.values, values), series_means=means)
 
 
-def centres_for(panel: Panel, transforms: Sequence[str], bounds: Array | None = None) -> Array:
+def centres_for(panel: Panel, transforms: Sequence[str], bounds: Array) -> Array:
     """`Panel.series_means` such that centred series have a mean of 0 after their transforms.
 
     An indicator with `bounds` is not centred, as all series must share them.
@@ -184,7 +185,7 @@ def centres_for(panel: Panel, transforms: Sequence[str], bounds: Array | None = 
         means = series_means(uncentred, panel.series_of_row)
         for column, transform in _used(transforms):
             centres[:, column] = transform.backward(means[:, column])
-    return centres if bounds is None else np.where(np.isfinite(bounds).any(axis=0), 0.0, centres)
+    return np.where(np.isfinite(bounds).any(axis=0), 0.0, centres)
 
 
 def _transformed_bounds(bounds: Array, transforms: Sequence[str]) -> Array:

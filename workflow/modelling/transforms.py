@@ -72,7 +72,7 @@ def require_transformable(
     name: str, kind: str, values: Array, table: InputTable | None = None
 ) -> None:
     """Refuse values that have no log or root. With their `table`, the message gives their lines."""
-    if not kind or not len(rows := np.flatnonzero(TRANSFORMS[kind].refuses(values))):
+    if not len(rows := np.flatnonzero(TRANSFORMS[kind].refuses(values))):
         return
     lowest = values[rows].min()
     where = "" if table is None else f" on {table.rows(rows[values[rows] == lowest])}"
