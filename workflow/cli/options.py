@@ -16,7 +16,7 @@ from gpssm import __version__
 from gpssm.framework.errors import FitWarning, InputError, SamplingError
 
 _READING = ("encoding", "separator", "decimal", "header", "sheet")
-_ARRANGING: tuple[str, ...] = (
+_ARRANGING = (
     "time",
     "series",
     "step",
@@ -25,8 +25,10 @@ _ARRANGING: tuple[str, ...] = (
     "fill",
     "na_values",
     "dayfirst",
+    "time_format",
+    "timezone",
+    "columns",
 )
-_ARRANGING += ("time_format", "timezone", "columns")
 _MODELLING = (
     "states",
     "covariates",

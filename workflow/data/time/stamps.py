@@ -1,6 +1,5 @@
 """One column as numbers, dates or durations."""
 
-import attrs
 import numpy as np
 import pandas as pd
 
@@ -41,6 +40,6 @@ def _as_told(numbers: Floats, told: str | None) -> Stamps:
     if told == "yearweek":
         return Stamps("date", YEAR_WEEK.dates(numbers))
     if told == "age":
-        return attrs.evolve(Stamps("number", 0 - numbers), written="age")
+        return Stamps("number", 0 - numbers, written="age")
     count = next((count for count in COUNTS if count.name == told), None)
     return count.stamps(numbers) if count else Stamps("number", numbers)
