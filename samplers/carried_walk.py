@@ -58,7 +58,6 @@ class CarriedWalk:
         for noise, lanes, first in self._noises:
             lanes.place(point[None], first, log_prior)
             changes[noise.name] = lanes.matrix(0)
-        require_support(log_prior.item())
         return changes, log_prior.item()
 
     def _at(self, values: Values, centre: Array) -> Position:
@@ -72,6 +71,7 @@ class CarriedWalk:
             return state, here
         point, free = self._pack(state.values), here.target.free
         shocks = here.near.factor.T @ (state["states"][free] - here.near.mean)
+        # A Gibbs draw may lie where no move may go. The density is then 0, and the walk stays.
         density = self._unpack(point)[1] + _log_density(here)
         proposal = FittedProposal(self._size, range(self._size), 2)
         record = state.tuning.get(_KEY, self._first)
@@ -79,6 +79,7 @@ class CarriedWalk:
             proposal.spread(rng, record, point)
             try:
                 changes, other = self._unpack(proposal.points[1])
+                require_support(other)
                 there = self._at(
                     {**state.values, **changes, "states": state["states"].copy()}, centre
                 )

@@ -12,6 +12,7 @@ from gpssm.framework import _instruction_sets
 from gpssm.framework.covariance import ErrorCovariance
 from gpssm.samplers import hamiltonian
 from gpssm.samplers._guided import LANES
+from gpssm.samplers.carried_walk import CarriedWalk
 
 SEEDS = st.integers(0, 2**32 - 1)
 LATENTS = "latent_responses"
@@ -149,3 +150,16 @@ def test_no_move_goes_to_a_covariance_that_rounding_makes_singular(angle, is_pos
     lanes.place(np.array([[1.0, 1.0, angle]]), 0, found := np.zeros(1))
     assert np.isfinite(found[0]) == is_possible
     assert (np.linalg.det(lanes.matrix(0)) > 1e-14) == is_possible
+
+
+def test_the_carried_walk_stays_where_a_gibbs_draw_is_all_but_singular():
+    rng = np.random.default_rng(0)
+    measurement = gpssm.CFA({"a": ["y"], "b": ["z"]})
+    data = gpssm.Observations(rng.standard_normal((8, 2)))
+    dynamics = gpssm.GPDynamics(basis=gpssm.ExactGP())
+    model = gpssm.StateSpaceModel.bind(dynamics, measurement, data=data)
+    cov = 1 - 2e-13 * (1 - np.eye(2))
+    before = gpssm.ChainState(model.start(rng, data) | {"dynamic_cov": cov})
+    after, _ = CarriedWalk(model, data).run(rng, before, before["states"])
+    assert np.array_equal(after["dynamic_cov"], cov)
+    assert np.array_equal(after["states"], before["states"])
