@@ -20,6 +20,7 @@ from gpssm.framework.observations import Observations
 from gpssm.framework.parameters import Parameter, ParameterGroup
 from gpssm.framework.priors import Normal, Prior, as_prior, normal_log_densities
 from gpssm.framework.protocols import CompiledTransition, ConjugateDynamics, ExactObservations
+from gpssm.framework.random_walk import NUMERICAL_FAILURES
 from gpssm.framework.time_covariates import is_made_from_time
 from gpssm.framework.variation import Differences, SeriesLayout, Transition, Variation
 
@@ -201,10 +202,10 @@ class StateSpaceModel:
 
         def stack() -> Array:
             columns = data.covariates[:, self.layout.covariate_columns(self.dynamics_covariates)]
+            rows = np.arange(len(data))
             earlier = (np.minimum(lag, data.positions) for lag in range(self.dynamics.lags))
             return np.ascontiguousarray(np.hstack([columns[rows - lag] for lag in earlier]))
 
-        rows = data.remember("rows", lambda: np.arange(len(data)))
         key = ("lagged", self.layout.covariates, self.dynamics_covariates, self.dynamics.lags)
         return data.remember(key, stack)
 
@@ -360,7 +361,7 @@ class StateSpaceModel:
         inputs, targets = self.transitions(data, values["states"])
         try:
             return values | self.dynamics.start(rng, inputs, targets, values)
-        except (np.linalg.LinAlgError, ArithmeticError) as failure:
+        except NUMERICAL_FAILURES as failure:
             if earlier:  # A pilot's values can be too extreme for the next basis.
                 return self.start(rng, data)
             raise InputError(

@@ -500,8 +500,7 @@ cdef class Sweep:
 
     cdef cnp.ndarray as_rows(self, const double *columns, Py_ssize_t width):
         """A copy with a row for each particle, as Python methods take it."""
-        cdef cnp.npy_intp[2] shape = [self.count, width]
-        cdef cnp.ndarray rows = cnp.PyArray_EMPTY(2, shape, cnp.NPY_DOUBLE, 0)
+        cdef cnp.ndarray rows = new_matrix(self.count, width)
         cdef Py_ssize_t i, c
         for i in range(self.count):
             for c in range(width):
