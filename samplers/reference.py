@@ -1,6 +1,6 @@
-"""What warm-up learns about the paths, for the Hamiltonian and the guided move.
+"""What warm-up learns about the paths, for the two Hamiltonian moves and the guided one.
 
-Both moves are exact whatever it holds, since it is frozen after warm-up. It only sets their speed.
+They are exact whatever it holds, since it is frozen after warm-up. It only sets their speed.
 """
 
 from collections.abc import Callable
@@ -53,7 +53,7 @@ _MOMENT_KEYS = [f"paths:{name}" for name in Moments._fields]
 
 
 def need_of_model(model: StateSpaceModel) -> str | None:
-    """Why the two moves cannot serve this kind of model, whatever its parts; None if they can."""
+    """Why these moves cannot serve this kind of model, whatever its parts; None if they can."""
     if model.measurement.offers(ExactObservations):
         return "States that are observed exactly cannot move with it. Leave it out."
     if model.dynamics.offers(CollapsedPaths):
@@ -69,7 +69,7 @@ def need_of_series(model: StateSpaceModel) -> str | None:
 
 
 def need_of_dynamics(model: StateSpaceModel) -> str | None:
-    """Why the two moves cannot serve these dynamics; None if they can."""
+    """Why these moves cannot serve the dynamics; None if they can."""
     if need := need_of_model(model):
         return need
     if model.dynamics.offers(WeightedDynamics):
