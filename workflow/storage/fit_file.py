@@ -27,7 +27,6 @@ from gpssm.storage.checkpoint_draws import read_draws
 from gpssm.storage.rebuilding import MissingPartsError, derived_attributes, rebuild
 
 FORMAT_VERSION = 2
-"""Format 2 adds series that differ. Any other fit is written in format 1."""
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
@@ -69,7 +68,7 @@ def save(run: Run, path: str | os.PathLike[str]) -> None:
         "gpssm_run": xr.Dataset(private),
     }
     with netcdf.new_file(path, groups) as file:
-        file.attrs["gpssm_format"] = FORMAT_VERSION if _has_own_series(run) else 1
+        file.attrs["gpssm_format"] = FORMAT_VERSION
         file.attrs["gpssm_version"] = __version__
         file.attrs["gpssm_interrupted"] = int(run.interrupted)
         netcdf.write_states(file["posterior"], run.panel, run.draws["states"])
@@ -108,10 +107,6 @@ def is_interrupted(path: Path) -> bool:
             return bool(file.attrs.get("gpssm_interrupted"))
     except OSError:
         return False
-
-
-def _has_own_series(run: Run) -> bool:
-    return any("series" in each.coords for each in run.variables.values())
 
 
 def _require_path(path: Any) -> None:

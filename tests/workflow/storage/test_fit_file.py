@@ -44,7 +44,7 @@ def test_a_loaded_fit_can_replace_its_own_file(fit, path):
 def test_xarray_and_arviz_open_the_file(fit, path):
     xr.testing.assert_equal(xr.load_dataset(path, group="posterior"), fit.posterior)
     with xr.open_datatree(path) as tree:
-        assert tree.attrs["gpssm_format"] == 1
+        assert tree.attrs["gpssm_format"] == 2
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
         arviz = pytest.importorskip("arviz")

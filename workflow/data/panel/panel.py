@@ -108,8 +108,6 @@ class Panel:
     def to_dataset(self) -> xr.Dataset:
         """Everything, as numeric arrays and one JSON attribute, which holds any name safely."""
         description = attrs.asdict(self, filter=lambda field, _: field.name not in _ARRAY_DIMS)
-        if not self.predictors:  # Format 1 has none.
-            del description["predictors"]
         arrays = {name: (dims, getattr(self, name)) for name, dims in _ARRAY_DIMS.items()}
         if not self.covariate_names:  # netCDF takes a dimension of length 0 for an unlimited one
             del arrays["covariates"]
