@@ -1,5 +1,6 @@
 """How the series differ: a table with a row for each series, and one for each thing that varies."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,6 +44,17 @@ def _stacked(draws: list[Any], name: str) -> Array:
     return np.array([values[name] for values in draws])
 
 
+def _sums_of_slopes(run: Run) -> Iterator[tuple[str, tuple[str, ...], int, Array]]:
+    """The kind and labels of each inertia and slope, its state, and a 1 for each input it adds."""
+    deviations, sources = own_dynamics(run.model).deviations, run.model.input_names
+    assert deviations is not None
+    for k, state in enumerate(run.states):
+        yield "inertia", (state,), k, deviations.inputs.state_shifts[k]
+        for source, counted in zip(sources, np.eye(len(sources)), strict=True):
+            if source != state:
+                yield "slope", (state, source), k, counted
+
+
 def quantities(run: Run, draws: int | None) -> list[Quantity]:
     """All that varies. Levels are in the data's units, and the rest on the model's scale."""
     picked, own, found = pick_draws(run.draws, draws), own_dynamics(run.model), []
@@ -54,17 +66,10 @@ def quantities(run: Run, draws: int | None) -> list[Quantity]:
             found.append(Quantity("level", (name,), levels[..., j], means[:, j]))
     if own.deviations:
         population, slopes = mean_slopes(run, typical_inputs(run), picked)
-        for k, (state, lags) in enumerate(
-            zip(run.states, own.deviations.inputs.state_shifts, strict=True)
-        ):
+        for kind, labels, k, counted in _sums_of_slopes(run):
             found.append(
-                Quantity("inertia", (state,), slopes[:, :, k] @ lags, population[:, k] @ lags)
+                Quantity(kind, labels, slopes[:, :, k] @ counted, population[:, k] @ counted)
             )
-            for c, source in enumerate(run.model.input_names):
-                if source != state:
-                    found.append(
-                        Quantity("slope", (state, source), slopes[..., k, c], population[:, k, c])
-                    )
     if own.scales:
         sds, typical = _stacked(picked, "series_dynamic_sd"), _stacked(picked, "dynamic_cov")
         for k, state in enumerate(run.states):
@@ -91,16 +96,6 @@ def by_series(run: Run, draws: int | None) -> pd.DataFrame:
     return pd.DataFrame(columns, index=pd.Index(panel.series_labels, name="series"))
 
 
-def slope_spreads(run: Run, inputs: Array, draws: list[Any]) -> tuple[Array, Array]:
-    """(draws, states, inputs) twice: the population's mean slopes, and their sd across series.
-
-    The sd is what the predictors leave. It includes the slope that the GP deviations add.
-    """
-    population, own = mean_slopes(run, inputs, draws)
-    curved = own - population[:, None] - _stacked(draws, SLOPES)
-    return population, np.sqrt(_stacked(draws, "slope_sd") ** 2 + np.square(curved).mean(axis=1))
-
-
 def common_shares(run: Run, inputs: Array, draws: list[Values]) -> tuple[Array, Array]:
     """(draws, states) twice: var f / (var f + var δ) over `inputs`, and the root of var δ."""
     common, own = np.empty((2, len(draws), len(run.states)))
@@ -117,13 +112,16 @@ def heterogeneity(run: Run, draws: int | None) -> pd.DataFrame:
     picked, own, rows = pick_draws(run.draws, draws), own_dynamics(run.model), {}
     predictors = own.series.predictors
 
-    def add(name: str, means: Array, sds: Array, effects: str, *at: int, unit: float = 1.0) -> None:
-        rows[name] = _summarised("mean", means) | _summarised("sd", unit * sds)
+    def effects_on(name: str, place: int) -> Array:
+        """(draws, ..., predictors). Without predictors the fit holds none."""
+        return _stacked(picked, name)[:, place] if predictors else np.empty((len(picked), 0))
+
+    def add(name: str, means: Array, sds: Array, effects: Array) -> None:
+        rows[name] = _summarised("mean", means) | _summarised("sd", sds)
         if not np.ptp(means):  # A mean that the model fixes has no interval.
             rows[name] |= {f"mean{suffix}": np.nan for suffix in _ENDS}
         for place, predictor in enumerate(predictors):
-            found = unit * np.moveaxis(_stacked(picked, effects), 0, -1)[(*at, place)]
-            rows[name] |= _summarised(f"effect[{predictor}]", found)
+            rows[name] |= _summarised(f"effect[{predictor}]", effects[:, place])
 
     if own.levels:
         units = run.scaling.indicator_sds
@@ -131,13 +129,17 @@ def heterogeneity(run: Run, draws: int | None) -> pd.DataFrame:
         for j, (name, sds) in enumerate(
             zip(run.panel.indicators, _stacked(picked, "level_sd").T, strict=True)
         ):
-            add(f"level[{name}]", means[:, j], sds, "level_effects", j, unit=units[j])
+            effects = effects_on("level_effects", j)
+            add(f"level[{name}]", means[:, j], units[j] * sds, units[j] * effects)
     if own.deviations:
-        means, sds = slope_spreads(run, inputs := typical_inputs(run), picked)
-        for k, c in np.ndindex(means.shape[1:]):
-            state, source = run.states[k], run.model.input_names[c]
-            name = f"inertia[{state}]" if state == source else f"slope[{state}, {source}]"
-            add(name, means[:, k, c], sds[:, k, c], "slope_effects", k, c)
+        population, slopes = mean_slopes(run, inputs := typical_inputs(run), picked)
+        curved = slopes - population[:, None] - _stacked(picked, SLOPES)  # What the GPs add.
+        variances = _stacked(picked, "slope_sd") ** 2
+        for kind, labels, k, counted in _sums_of_slopes(run):
+            sds = np.sqrt(variances[:, k] @ counted + np.square(curved[:, :, k] @ counted).mean(1))
+            effects = effects_on("slope_effects", k)
+            effects = counted @ effects if predictors else effects
+            add(f"{kind}[{', '.join(labels)}]", population[:, k] @ counted, sds, effects)
         shares, sizes = common_shares(run, inputs, list(picked))
         for k, state in enumerate(run.states):
             rows[f"f[{state}]"] = _summarised("sd", sizes[:, k]) | _summarised(
@@ -148,5 +150,5 @@ def heterogeneity(run: Run, draws: int | None) -> pd.DataFrame:
         for k, (state, sds) in enumerate(
             zip(run.states, _stacked(picked, "log_noise_sd").T, strict=True)
         ):
-            add(f"log_dynamic_sd[{state}]", means[:, k], sds, "log_noise_effects", k)
+            add(f"log_dynamic_sd[{state}]", means[:, k], sds, effects_on("log_noise_effects", k))
     return pd.DataFrame(list(rows.values()), index=pd.Index(rows, name="quantity"))

@@ -280,8 +280,7 @@ class Fit:
         `mean` is that of the average series, `effect[predictor]` is for one unit of a predictor,
         and `sd` is the spread across series that the predictors leave. In the rows `f[state]`,
         `common` is the share of f's variance that all series have in common, and `sd` is the size
-        of the rest. Units are as in `by_series`, but a level stays under its transform. With lags,
-        the slope at each lag has a row, and inertia has none.
+        of the rest. Units are as in `by_series`, but a level stays under its transform.
         """
         return heterogeneity(self._run, draws)
 

@@ -68,6 +68,18 @@ def test_heterogeneity_has_a_row_for_each_thing_that_varies(fit):
     assert 0 < table.loc["f[y]", "common"] < 0.6
 
 
+def test_with_lags_the_spread_of_inertia_is_that_of_the_sum_of_its_slopes(diary):
+    varying = Varying(predictors=["arm"])
+    model = Model(dynamics=LinearDynamics(lags=2), measurement=EXACT, varying=varying)
+    fit = quiet(gpssm.fit, diary.drop(columns="u"), model, series="who", time="time", **BRIEF)
+    table, draws = fit.heterogeneity(), fit.posterior
+    inertia, slopes = table.loc["inertia[y]"], table[table.index.str.startswith("slope")]
+    assert len(slopes) == 2
+    for column in ("mean", "effect[arm=sham]"):
+        assert inertia[column] == pytest.approx(slopes[column].sum())
+    assert inertia["sd"] == pytest.approx(np.sqrt((draws.slope_sd**2).sum("source")).mean().item())
+
+
 def test_the_analyses_of_one_series_use_its_slope_level_and_usual_covariate(fit, diary):
     draws = fit.posterior.sel(series="a", state="y")
     slope = draws.coefficients.values[..., 0] + draws.slope_deviations.sel(source="y").values
