@@ -39,7 +39,7 @@ class DeviationSurface:
 
     def __init__(self, deviations: Deviations, data: Observations, leads_in: Mask) -> None:
         self._deviations, self._leads_in = deviations, leads_in
-        self._edges = np.searchsorted(data.series, range(data.series_count + 1))
+        self._edges = data.series_edges
         states, inputs = deviations.spreads.shape
         functions, terms = deviations.functions, deviations.terms
         linear = [(k, j, functions + j) for k in range(states) for j in range(inputs + 1)]

@@ -81,11 +81,6 @@ def _is_worth_moving(
     return work.runs_by_lot(rng, state, 0.5 / max(least, 0.5))
 
 
-def _times(matrices: Array, vectors: Array) -> Array:
-    """As `matvec`, but faster for many small matrices."""
-    return np.asarray(np.einsum("nij,nj->ni", matrices, vectors))
-
-
 class StretchedPaths:
     """The density of the factors c (series, states), less the energy of the errors."""
 
@@ -99,8 +94,8 @@ class StretchedPaths:
         (mean, cov), first = model.initial_moments, data.positions < model.dynamics.lags
         precisions[first] += inverse(cov)
         shifts[first] += inverse(cov) @ mean
-        pulls = shifts - _times(precisions, states)
-        starts = np.searchsorted(data.series, range(data.series_count))
+        pulls = shifts - np.einsum("nij,nj->ni", precisions, states)  # Faster than `matvec` here.
+        starts = data.series_edges[:-1]
         self._slopes = np.add.reduceat(gaps * pulls, starts)
         self._curvatures = np.add.reduceat(precisions * gaps[:, None] * gaps[..., None], starts)
         # The Jacobian has a c for each row but one. Each transition takes one, and so does dc / c.

@@ -20,7 +20,7 @@ from gpssm.running.chain import Stage, first_position
 from gpssm.running.collector import ChainCollector
 from gpssm.running.convergence import convergence
 from gpssm.running.picking import pick_draws, spread_evenly
-from gpssm.running.runner import Runner
+from gpssm.running.runner import Runner, as_jobs
 from gpssm.running.stopping import Round
 from gpssm.samplers.fitted_hyperparameters import FittedHyperparametersBlock
 from gpssm.samplers.presets import choose_sampler
@@ -72,8 +72,7 @@ def nonlinearity(
     """As `Fit.nonlinearity` describes. The last result for a run is kept, and serves again."""
     if max_iterations is not None:
         require_count("max_iterations", max_iterations, 20)
-    if jobs not in (None, -1):
-        require_count("jobs", jobs, 1)
+    jobs = as_jobs(jobs)
     if max_iterations is None and run in _KNOWN:
         return _KNOWN[run]
     if (count := len(run.model.target_rows(run.data))) < _FEWEST_TRANSITIONS:
@@ -84,7 +83,7 @@ def nonlinearity(
     # One thread is fastest for small matrices, and rounds as the workers do.
     with threadpool_limits(1):
         limit = int(max_iterations or _usual_limit(run))
-        chains, has_settled = _sample(run, limit, None if jobs == -1 else jobs, progress)
+        chains, has_settled = _sample(run, limit, jobs, progress)
         _KNOWN[run] = _result(run, chains, has_settled)
     return _KNOWN[run]
 

@@ -36,7 +36,7 @@ from gpssm.running.description import describe, users_names
 from gpssm.running.digests import Outline
 from gpssm.running.fingerprints import fingerprints, format_1_fingerprints
 from gpssm.running.memory import require_room
-from gpssm.running.runner import Runner
+from gpssm.running.runner import Runner, as_jobs
 from gpssm.running.stopping import REVISION, Stopping
 from gpssm.samplers.presets import choose_sampler, preset_notes, series_notes
 from gpssm.samplers.sampler import GibbsSampler
@@ -68,7 +68,7 @@ class SamplingOptions:
     checkpoint: str | os.PathLike[str] | None = None
 
     def __attrs_post_init__(self) -> None:
-        _as_jobs(self.jobs)
+        as_jobs(self.jobs)
         require_count("chains", self.chains, 1)
         for name, value in self._lengths.items():
             require_count(name, value, int(name != "warmup"))
@@ -156,7 +156,7 @@ def sample(panel: Panel, model: Model, options: SamplingOptions) -> Run:
         warn([*panel.notes, *run.notes])
         pilots = 2 * tuning.pilot_iterations(stage.warmup) if untuned.dynamics.needs_tuning else 0
         runner = Runner(
-            jobs=_as_jobs(options.jobs),
+            jobs=as_jobs(options.jobs),
             chains=settings.chains,
             iterations=settings.chains * (stage.iterations * (2 if stopping else 1) + pilots),
             progress=options.progress,
@@ -187,7 +187,7 @@ def extend(
     progress: bool = True,
 ) -> Run:
     """Continue the chains of `run`, which is left as it is, as `Fit.extend` describes."""
-    jobs, settings, stopping, stage = _as_jobs(jobs), run.settings, None, run.stage
+    jobs, settings, stopping, stage = as_jobs(jobs), run.settings, None, run.stage
     if draws is None:
         asked = Stopping.of(run.ess if ess is None else ess, max_iterations)
         stopping = attrs.evolve(asked, max_iterations=stage.iterations + asked.max_iterations)
@@ -320,10 +320,3 @@ def warn(sentences: Iterable[str]) -> None:
     level = next((i for i, name in enumerate(modules) if not name.startswith("gpssm.")), 0)
     for sentence in sentences:
         warnings.warn(sentence, FitWarning, stacklevel=level + 1)
-
-
-def _as_jobs(jobs: int | None) -> int | None:
-    if jobs is None or jobs == -1:  # as in joblib and scikit-learn
-        return None
-    require_count("jobs", jobs, 1)
-    return int(jobs)

@@ -5,6 +5,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from time import perf_counter
 from typing import Self
 
+from gpssm.framework.arrays import require_count
 from gpssm.framework.chain_state import Memo
 from gpssm.framework.errors import SamplingError
 from gpssm.running.chain import Segment, advance
@@ -18,6 +19,14 @@ from gpssm.running.worker import NotPortableError
 SHORTEST_SEGMENT = 0.1
 LONGEST_SEGMENT = 2.0
 _SECONDS_WORTH_A_POOL = 2.5
+
+
+def as_jobs(jobs: int | None) -> int | None:
+    """Read the option `jobs`. As in joblib and scikit-learn, -1 sets no limit."""
+    if jobs is None or jobs == -1:
+        return None
+    require_count("jobs", jobs, 1)
+    return int(jobs)
 
 
 class Runner:

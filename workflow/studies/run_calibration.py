@@ -19,6 +19,7 @@ from gpssm.modelling.model import Model, require_model
 from gpssm.modelling.points import transition_inputs
 from gpssm.modelling.simulation import Simulation
 from gpssm.results.sampling import SamplingOptions, extend
+from gpssm.running.runner import as_jobs
 from gpssm.running.stopping import LARGEST_R_HAT, REVISION
 from gpssm.studies.assembled import Assembled
 from gpssm.studies.calibration import Calibration
@@ -26,7 +27,7 @@ from gpssm.studies.cases import as_case
 from gpssm.studies.fits import R_HAT_LIMIT, Sampler, counts, fit_case, mixing, sampling_with, whole
 from gpssm.studies.folder import KIND, Record, StudyFolder
 from gpssm.studies.targets import Targets
-from gpssm.studies.workers import require_jobs, run_all, seeds
+from gpssm.studies.workers import run_all, seeds
 
 _FEWEST_RANKED = 10
 _KEPT_DRAWS = 50
@@ -96,7 +97,7 @@ def calibrate(
         progress: Whether to show progress on standard error.
     """
     require_model(model)
-    require_jobs(jobs)
+    as_jobs(jobs)
     lengths = counts(chains=chains, draws=draws, warmup=warmup, thin=thin)
     if until_converged and ((draws, warmup, thin) != (500, 500, 2) or max_draws is not None):
         raise InputError(

@@ -23,6 +23,7 @@ from gpssm.framework.state_space import StateSpaceModel
 from gpssm.modelling.model import Model, require_model
 from gpssm.modelling.scaling import Scaling
 from gpssm.results.sampling import SamplingOptions
+from gpssm.running.runner import as_jobs
 from gpssm.samplers.presets import choose_sampler
 from gpssm.samplers.sampler import GibbsSampler
 from gpssm.studies.assembled import Assembled
@@ -32,7 +33,7 @@ from gpssm.studies.fits import Sampler, counts, fit_case, prepared, sampling_wit
 from gpssm.studies.folder import KIND, Record, StudyFolder
 from gpssm.studies.format_1 import fingerprint
 from gpssm.studies.measures import Measure, measures
-from gpssm.studies.workers import FIT_FAILURES, require_jobs, run_all, seeds
+from gpssm.studies.workers import FIT_FAILURES, run_all, seeds
 
 
 def compare_samplers(
@@ -73,7 +74,7 @@ def compare_samplers(
             add replicates, samplers, models and data sets.
         progress: Whether to show progress on standard error.
     """
-    require_jobs(jobs)
+    as_jobs(jobs)
     replicates, seed = counts(replicates=replicates, seed=seed).values()
     lengths = counts(chains=chains, draws=draws, warmup=warmup, thin=thin)
     samplers = _named_samplers(samplers)

@@ -13,19 +13,12 @@ import numpy as np
 from joblib.parallel import get_active_backend
 from threadpoolctl import threadpool_limits
 
-from gpssm.framework.arrays import require_count
 from gpssm.framework.errors import FitWarning, InputError, SamplingError
 from gpssm.framework.random_walk import NUMERICAL_FAILURES
 from gpssm.running.progress import ProgressBar, progress_bar
 from gpssm.studies.folder import Record, StudyFolder
 
 FIT_FAILURES = (SamplingError, InputError, *NUMERICAL_FAILURES)
-
-
-def require_jobs(jobs: int | None) -> None:
-    """Refuse a number of workers that joblib would misread."""
-    if jobs not in (None, -1):
-        require_count("jobs", jobs, 1)
 
 
 def run_all(
