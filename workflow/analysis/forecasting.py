@@ -16,7 +16,10 @@ from gpssm.framework.observations import Observations
 from gpssm.framework.state_space import StateSpaceModel, initial_states, transition_of
 from gpssm.framework.variation import Transition
 from gpssm.results.run import Run
+from gpssm.results.sampling import warn
 from gpssm.running.picking import spread_evenly
+
+_FAR = 10  # In ranges of the fitted states.
 
 
 def forecast(
@@ -29,8 +32,12 @@ def forecast(
     new_series: Any = False,
     draws: int | None,
     seed: Seed,
+    warns: bool = False,
 ) -> xr.DataArray:
-    """One future path for each posterior draw, as `Fit.forecast` describes."""
+    """One future path for each posterior draw, as `Fit.forecast` describes.
+
+    It `warns` of paths that run away, which spoil a mean but not the quantiles of a figure.
+    """
     require_count("steps", steps, 1)
     if of not in ("observations", "states"):
         raise InputError(f"of is {of!r}. Use 'observations' or 'states'.")
@@ -74,6 +81,7 @@ def forecast(
     chosen = spread_evenly(length, draws)
     dim, names = ("state", layout.states) if of == "states" else ("indicator", layout.indicators)
     result = np.empty((chains, len(chosen), len(last), steps, len(names)))
+    runaways = 0
     for chain, place in np.ndindex(result.shape[:2]):
         values = run.values(chain, int(chosen[place]))
         values = with_new_own(rng, model, values) if is_new else values
@@ -83,9 +91,16 @@ def forecast(
         history = values["states"][recent[:, ::-1]].reshape(len(last), -1)
         histories = _onward(model.own_transition(values), history, lagged, noise, is_initial)
         paths = histories[..., : len(layout.states)].swapaxes(0, 1)
+        runaways += warns and _runs_away(paths, values["states"])
         if of == "observations":
             paths = measure(rng, model, paths.reshape(len(measured), -1), measured, values)
         result[chain, place] = paths.reshape(result.shape[2:])
+    if runaways:
+        sentence = (
+            f"In {runaways:,} of {chains * len(chosen):,} draws the forecast runs far beyond the "
+            "data, so its mean says little. Use its median and quantiles, or fewer steps."
+        )
+        warn([sentence])
     if of == "observations":
         centres = panel.series_means.mean(axis=0) if is_new else panel.series_means[picked, None]
         result = run.scaling.to_data_units(result, centres)
@@ -98,6 +113,11 @@ def forecast(
         coords={"chain": np.arange(chains), "draw": chosen, dim: list(names)} | times,
         name="forecast",
     )
+
+
+def _runs_away(paths: Array, fitted: Array) -> bool:
+    low, high = fitted.min(axis=0), fitted.max(axis=0)
+    return not (np.abs(paths - (low + high) / 2) <= _FAR * (high - low)).all()
 
 
 def without_noise(model: StateSpaceModel, values: Values, inputs: Array, steps: int) -> Array:

@@ -361,6 +361,7 @@ class Fit:
             new_series=new_series,
             draws=draws,
             seed=seed,
+            warns=True,
         )
         return scales.labelled(found) if of == "states" else found
 

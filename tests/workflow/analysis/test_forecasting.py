@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -182,3 +184,15 @@ def test_ninety_percent_intervals_cover_about_ninety_percent(short_fit, series, 
     low, high = forecast.quantile([0.05, 0.95], ["chain", "draw"]).values[..., 0]
     covered = (low <= paths[:, length:]) & (paths[:, length:] <= high)
     assert np.abs(covered.mean(axis=0) - 0.9).max() < 3 * np.sqrt(0.09 / count)
+
+
+def test_a_forecast_that_runs_away_warns_that_its_mean_says_little(made_fit, known_map, people):
+    def fit(slope):
+        dynamics = known_map(function=lambda x, theta: slope * x, noise=0.1)
+        return made_fit(people[["y"]], dynamics, measurement=gpssm.CFA({"x": ["y"]}, noise=0.1))
+
+    with pytest.warns(gpssm.FitWarning, match=r"In (\d+) of \1 draws .* Use its median"):
+        fit(1.5).forecast(60, seed=0)
+    with warnings.catch_warnings(action="error"):
+        fit(1.5).forecast(2, seed=0)
+        fit(0.9).forecast(60, seed=0)
