@@ -32,8 +32,11 @@ PAIR_LENGTHSCALE = 1.25
 
 
 def pair_amplitude_prior(scale: float | None = None) -> LogNormal:
-    """For the pairs of `Interactions`. Centring leaves about a third of it."""
-    return LogNormal(math.log(1.5 if scale is None else scale), 0.75)
+    """For the pairs of `Interactions`. Centring leaves about a third of it.
+
+    It is narrow, as a pair that may be tiny fits chance patterns at almost no cost.
+    """
+    return LogNormal(math.log(2 if scale is None else scale), 0.5)
 
 
 def optional_amplitude_prior(scale: float | None = None) -> LogNormal:
