@@ -65,8 +65,10 @@ class OwnSurface(Protocol):
     def learned(self, tuning: Values, rate: float) -> dict[str, Array]:
         """The change to `tuning` that gives the values of `place` this weight."""
 
-    def weigh(self, tuning: Values, paths: Array, surface: Surface, precisions: Array) -> None:
-        """Set the masses, after `place`. They read nothing that moves.
+    def weigh(self, tuning: Values, paths: Array, surface: Surface, precisions: Array) -> float:
+        """Set the masses, after `place`, and return about one over the lowest frequency.
+
+        Neither reads anything that moves.
 
         Args:
             paths: (paths, states × lags, rows): typical first inputs. `surface` has the others.

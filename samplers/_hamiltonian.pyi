@@ -7,6 +7,7 @@ from gpssm.framework.protocols import Information
 from gpssm.framework.surfaces import OwnSurface, Surface
 
 class Trajectory:
+    pinning: float
     state_gradient: Array
     weight_gradient: Array
     def __init__(

@@ -40,9 +40,11 @@ cdef class Trajectory:
 
     Attributes:
         state_gradient, weight_gradient: Those of the log density, after `log_density`.
+        pinning: After `weigh`: how many times more the path says of a state than its indicators do.
     """
 
     cdef readonly object state_gradient, weight_gradient
+    cdef readonly double pinning
     cdef object surface, own, extra, position, storage
     cdef int level
     cdef Py_ssize_t rows, stride, states, lags, inputs, functions, own_size
@@ -285,12 +287,14 @@ cdef class Trajectory:
         cdef const double *spread = numbers_of(slope_covariances, d * d * width * rows)
         cdef double *own
         cdef double slowest = 1, seen, pull
+        self.pinning = 0
         memcpy(self.blocks, self.precision, 8 * d * d * n)
         for k in range(0 if curvature is None else d * d):
             add_multiple(self.level, self.blocks + k * n, 1, numbers_of(curvature, d * d * rows) + k * rows, rows)
         for a in range(d):
             own = self.blocks + (a * d + a) * n
             seen = inner_product(self.level, own, self.leads_in, n) / rows + 1 / self.variances[a]
+            self.pinning = max(self.pinning, self.noise_precision[a * d + a] / seen)
             # Highly correlated noises slow only a thin direction, which is not worth following.
             pull = min(self.noise_precision[a * d + a], 3 / self.noise_variances[a])
             slowest = max(slowest, 1 + pull / seen)

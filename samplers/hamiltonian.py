@@ -24,6 +24,7 @@ from gpssm.samplers.reference import Reference, WeightsInUse, need_of_dynamics
 _KEY = "hamiltonian"
 _TURN = 1.5  # Times `slowness`: about a quarter of a period of the slowest direction.
 _CHEAP_TIME = 8.0
+_PINNED = 3.0
 _CHEAP_STEPS, _MOST_STEPS = 50, 200
 
 
@@ -32,8 +33,8 @@ class HamiltonianBlock(GibbsBlock):
     """Hamiltonian Monte Carlo on all states and weights, given the noises and hyperparameters.
 
     Where the dynamic noise is small, the states and the weights pin each other, and can only move
-    together. Where series differ, their deviations move too, and so do the sizes of those.
-    Warm-up learns the masses and the step.
+    together. Where series differ, their deviations move too, and so do the sizes and the
+    lengthscales of those. Warm-up learns the masses and the step.
 
     Attributes:
         steps: The mean number of leapfrog steps. `"auto"` takes more, the smaller the dynamic
@@ -105,13 +106,16 @@ class _Stepper:
         )
         if (scales := reference.noise_scales(values)) is not None:
             self.trajectory.scale_noise(scales)
+        slowness = self.trajectory.weigh(
+            moments.slopes, moments.slope_covariances, directions, likelihood.curvature
+        )
         if reference.own:
             reference.own.place(values)
             paths, precisions = reference.paths(state.tuning), reference.precisions(values)
-            reference.own.weigh(state.tuning, paths, self._surface, precisions)
-        return likelihood, self.trajectory.weigh(
-            moments.slopes, moments.slope_covariances, directions, likelihood.curvature
-        )
+            of_own = reference.own.weigh(state.tuning, paths, self._surface, precisions)
+            # Unless the paths pin them, the deviations' own block moves their sizes for less.
+            slowness = max(slowness, of_own * min(self.trajectory.pinning / _PINNED, 1))
+        return likelihood, slowness
 
     def step(
         self, rng: Generator, state: ChainState, wanted: int | Literal["auto"]

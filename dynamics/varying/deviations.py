@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import product
 from typing import Any, cast
 
 import numpy as np
@@ -100,11 +101,15 @@ class Deviations:
         equation = self._equations[0]
         return list(zip(cast(list[KernelTerm], equation.terms), equation.spans, strict=True))
 
+    def entries_of(self, hyperparameter: Parameter, row: int) -> list[list[tuple[int, ...]]]:
+        """For each of one state's terms, where its values stand in a hyperparameter."""
+        name, terms = hyperparameter.name.removeprefix(PREFIX), self._equations[row].terms
+        return [list(product(*map(np.atleast_1d, term.places[name]))) for term in terms]
+
     def size_entries(self, row: int) -> list[tuple[Parameter, tuple[int, ...]]]:
         """Where the amplitude of each of one state's terms stands, and then each slope's spread."""
-        terms = cast(list[KernelTerm], self._equations[row].terms)
         amplitudes = [each for each in self.hyperparameters if each.name == _AMPLITUDE]
-        entries = [(each, term.places["amplitude"]) for each in amplitudes for term in terms]
+        entries = [(each, index) for each in amplitudes for (index,) in self.entries_of(each, row)]
         return entries + [(self.spreads, (row, place)) for place in range(self.spreads.shape[1])]
 
     def unit_sds(self, values: Values, row: int) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpssm.dynamics._surface import SeriesSurface
 from gpssm.dynamics.varying.deviations import SLOPES, WEIGHTS, Deviations
+from gpssm.dynamics.varying.own_lengthscales import OwnLengthscales
 from gpssm.framework._by_series import grams
 from gpssm.framework.arrays import Array, Mask, Values
 from gpssm.framework.observations import Observations
@@ -15,9 +16,11 @@ from gpssm.framework.random_walk import NUMERICAL_FAILURES
 from gpssm.framework.surfaces import Surface
 from gpssm.framework.variation import Transition
 
-_SIZES = "own:sizes"
+_TYPICAL = "own:hyperparameters"
 _NUDGE = 1e-5
 _HEDGE = 2.0  # The sizes can pull together, and would then be what limits the step.
+_FIRST_SIZE, _FIRST_LOG_SD = 0.2, 0.3
+_STRETCHING = 1.5  # About the squared change in the log units, for 1 more in the log lengthscale.
 
 
 class Size(NamedTuple):
@@ -29,12 +32,27 @@ class Size(NamedTuple):
     place: tuple[int, int]
 
 
+class Units(NamedTuple):
+    """What follows from the lengthscales.
+
+    Attributes:
+        changes: The lengthscales.
+        gains: (states, groups): a free size over its amplitude. Other groups have 1.
+        units: (states, coefficients): the sds at sizes of 1.
+    """
+
+    changes: dict[str, Array]
+    gains: Array
+    units: Array
+
+
 class DeviationSurface:
     """An `OwnSurface`.
 
     A coefficient is a standard normal, times its unit, times the size of its group. The groups are
     the terms of g and the slopes. A size may pass through 0, where its group changes sign. The
-    position holds the standard normals, turned so that a diagonal mass suits them, and the sizes.
+    position holds the standard normals, turned so that a diagonal mass suits them, the sizes, and
+    the log lengthscales.
     """
 
     def __init__(self, deviations: Deviations, data: Observations, leads_in: Mask) -> None:
@@ -61,9 +79,15 @@ class DeviationSurface:
             for group, (parameter, index) in enumerate(entries)
             if (prior := parameter.prior_at(*index)) is not None
         ]
-        self._shapes = (states, data.series_count, count), (states, len(lengths))
+        self._lengthscales = OwnLengthscales(deviations, groups := (states, len(lengths)))
+        self._moves = np.stack([np.zeros(groups, dtype=bool), self._lengthscales.is_free])
+        for each in self._free:
+            self._moves[0][each.place] = True
+        self._squares = np.append(deviations.mean_squares, np.ones(inputs))
+        self._shapes = (states, data.series_count, count), self._moves.shape
         self.position, self.gradient, self.widths = np.zeros((3, sum(map(math.prod, self._shapes))))
-        self._standard, self._sizes = self._parts(self.position)
+        self._standard, self._hyperparameters = self._parts(self.position)
+        self._sizes, self._logs = self._hyperparameters
         self._paths: Array | None = None
 
     def _parts(self, vector: Array) -> tuple[Array, Array]:
@@ -76,45 +100,57 @@ class DeviationSurface:
     def place(self, values: Values) -> None:
         deviations, functions = self._deviations, self._deviations.functions
         self._values, self._predicted = values, deviations.effects.predicted(values)
-        units = np.array([deviations.unit_sds(values, row) for row in range(len(self._entries))])
-        units = np.hstack([units, np.ones(deviations.spreads.shape)])
-        # The data fix a term's size whatever its lengthscale, and not its amplitude.
-        squares = np.append(deviations.mean_squares, np.ones(units.shape[1] - functions))
-        self._gains = np.sqrt(1e-12 + (units**2 * squares) @ self._members.T)
-        self._units = units / (self._gains @ self._members)
+        self._logs[:] = self._first_logs = self._lengthscales.logs(values)
         entries = [[values[each.name][index] for each, index in row] for row in self._entries]
-        self._sizes[:] = self._gains * entries
+        self._here = self._units_at(self._logs)
+        self._sizes[:] = self._here.gains * entries
         slopes = (values[SLOPES] - self._predicted) / values[deviations.spreads.name]
         self._standard[..., functions:] = slopes.transpose(1, 0, 2)
         if functions:
             self._standard[..., :functions] = values[WEIGHTS].transpose(1, 0, 2)
-        self._turns = np.tile(np.eye(units.shape[1]), (len(units), 1, 1))
+        self._turns = np.tile(np.eye(len(self._squares)), (len(entries), 1, 1))
         self._offsets = self._predicted.transpose(1, 0, 2) @ self._with_constant[functions:]
+
+    def _units_at(self, logs: Array) -> Units:
+        deviations = self._deviations
+        changes = self._lengthscales.stretched(self._values, logs - self._first_logs)
+        values, sds = {**self._values, **changes}, np.ones((len(logs), len(self._squares)))
+        for row in range(len(sds) if deviations.functions else 0):
+            sds[row, : deviations.functions] = deviations.unit_sds(values, row)
+        # The data fix a term's size whatever its lengthscale, and not its amplitude.
+        gains = np.sqrt(1e-12 + (sds**2 * self._squares) @ self._members.T)
+        gains = np.where(self._moves[0], gains, 1.0)
+        return Units(changes, gains, sds / (gains @ self._members))
 
     def learned(self, tuning: Values, rate: float) -> dict[str, Array]:
         mean, variance = self._typical(tuning, self._sizes)
-        miss = self._sizes - mean
-        return {_SIZES: np.stack([mean + rate * miss, (1 - rate) * (variance + rate * miss**2)])}
+        miss = self._hyperparameters - mean
+        return {_TYPICAL: np.stack([mean + rate * miss, (1 - rate) * (variance + rate * miss**2)])}
 
-    def _typical(self, tuning: Values, first: Array) -> Array:
-        return tuning[_SIZES] if _SIZES in tuning else np.stack([first, first**2])
+    def _typical(self, tuning: Values, sizes: Array) -> Array:
+        """The means and the variances of the sizes and of the log lengthscales."""
+        if _TYPICAL in tuning:
+            return tuning[_TYPICAL]
+        variances = [sizes**2, np.full(sizes.shape, _FIRST_LOG_SD**2)]
+        return np.array([[sizes, self._lengthscales.usual], variances])
 
-    def weigh(self, tuning: Values, paths: Array, surface: Surface, precisions: Array) -> None:
+    def weigh(self, tuning: Values, paths: Array, surface: Surface, precisions: Array) -> float:
         if paths is not self._paths:
             self._paths, self._grams = paths, self._mean_grams(paths, surface.points)
-        mean, variance = self._typical(tuning, np.full(self._sizes.shape, 0.2))
-        sds = np.sqrt(mean**2 + variance) @ self._members * self._units
+        (sizes, logs), variances = self._typical(tuning, np.full(self._sizes.shape, _FIRST_SIZE))
+        squares, units = sizes**2 + variances[0], self._units_at(logs).units
+        sds = np.sqrt(squares) @ self._members * units
         total = np.tensordot(precisions, self._grams, (0, 0))
         self._turns = np.linalg.eigh(total * sds[:, None] * sds[..., None])[1]
         self._standard[:] = self._standard @ self._turns
-        standard, sizes = self._parts(self.widths)
+        standard, widths = self._parts(self.widths)
         for row, axes in enumerate(sds[..., None] * self._turns):
             seen = np.einsum("nij,ij->nj", self._grams @ axes, axes)
             standard[row] = (1 + precisions[:, [row]] * np.maximum(seen, 0)) ** -0.5
-        masses = (total.diagonal(0, 1, 2) * self._units**2) @ self._members.T
-        for each in self._free:
-            mass = _HEDGE * masses[each.place] + 1 / (variance[each.place] + 1e-12)
-            sizes[each.place] = mass**-0.5
+        masses = _HEDGE * (total.diagonal(0, 1, 2) * units**2) @ self._members.T
+        masses = np.stack([masses, _STRETCHING * squares * masses]) + 1 / (variances + 1e-12)
+        widths[:] = self._moves * masses**-0.5
+        return float(np.sqrt((self._moves * masses * variances).max()))
 
     def _mean_grams(self, paths: Array, points: Array) -> Array:
         inputs, total = points[:, : len(self._leads_in)].T.copy(), np.zeros(())
@@ -127,7 +163,12 @@ class DeviationSurface:
 
     @np.errstate(all="ignore")  # A trajectory may overflow on its way to being rejected.
     def add_to(self, surface: Surface) -> None:
-        self._sds = self._sizes @ self._members * self._units
+        try:
+            if self._moves[1].any():
+                self._here = self._units_at(self._logs)
+        except NUMERICAL_FAILURES:
+            self._sizes[:] = np.nan
+        self._sds = self._sizes @ self._members * self._here.units
         matrices = (self._turns.mT * self._sds[:, None]) @ self._with_constant
         np.add(self._standard @ matrices, self._offsets, out=self._weights)
         self._compiled.add_to(surface)
@@ -136,26 +177,36 @@ class DeviationSurface:
     def pull_back(self, surface: Surface) -> float:
         self._compiled.pull_back(surface)
         pulls = self._compiled.gradient.transpose(1, 0, 2) @ self._with_constant.T
-        standard, sizes = self._parts(self.gradient)
+        (standard, (sizes, logs)), here = self._parts(self.gradient), self._here
         np.subtract(pulls @ (self._sds[..., None] * self._turns), self._standard, out=standard)
         products = np.einsum("knj,knj->kj", pulls, self._standard @ self._turns.mT)
-        sizes[:] = (products * self._units) @ self._members.T
-        total = -0.5 * float(np.vdot(self._standard, self._standard))
+        sizes[:] = (products * here.units) @ self._members.T
         try:
-            for each in self._free:
-                size, log_prior = self._sizes.item(each.place), each.prior.log_density
-                value = abs(size) / self._gains.item(each.place)
-                total += (here := log_prior(value))
-                sizes[each.place] += (log_prior(value * (1 + _NUDGE)) - here) / (_NUDGE * size)
+            priors = self._log_priors(self._sizes, here)
+            rises = self._log_priors(self._sizes * (1 + _NUDGE), here) - priors
+            sizes += np.where(self._moves[0], rises / (_NUDGE * self._sizes), 0.0)
+            if self._moves[1].any():  # Each group reads only its own, so one nudge serves all.
+                there = self._units_at(self._logs + _NUDGE)
+                rises = self._sizes * ((products * (there.units - here.units)) @ self._members.T)
+                logs[:] = (rises + self._log_priors(self._sizes, there) - priors) / _NUDGE
         except NUMERICAL_FAILURES:
             return -math.inf
-        return total
+        return float(priors.sum() - 0.5 * np.vdot(self._standard, self._standard))
+
+    def _log_priors(self, sizes: Array, units: Units) -> Array:
+        """(states, groups): those of the sizes and the log lengthscales."""
+        found = self._lengthscales.log_priors(units.changes) - np.log(units.gains)
+        for each in self._free:
+            value = abs(sizes.item(each.place)) / units.gains.item(each.place)
+            found[each.place] += each.prior.log_density(value)
+        return found
 
     def changes(self) -> dict[str, Array]:
         deviations, functions = self._deviations, self._deviations.functions
-        changes = {each.name: self._values[each.name].copy() for each in self._free}
+        changes, gains, _ = self._units_at(self._logs)
+        changes |= {each.name: self._values[each.name].copy() for each in self._free}
         for each in self._free:
-            changes[each.name][each.entry] = abs(self._sizes[each.place]) / self._gains[each.place]
+            changes[each.name][each.entry] = abs(self._sizes[each.place]) / gains[each.place]
         signs = np.sign(self._sizes) @ self._members
         standard = (self._standard @ self._turns.mT).transpose(1, 0, 2) * signs
         spreads = changes.get(deviations.spreads.name, self._values[deviations.spreads.name])

@@ -12,6 +12,7 @@ import gpssm
 from gpssm.dynamics.varying import (
     deviations_block,
     noise_block,
+    own_lengthscales,
     own_surface,
     population_block,
     population_regression,
@@ -179,6 +180,15 @@ class TestPlantedFaults:
             return right(surface)
 
         monkeypatch.setattr(own_surface.DeviationSurface, "changes", wrong)
+        assert not passes("hamiltonian, one state")
+
+    def test_a_log_lengthscale_with_three_times_its_jacobian(self, monkeypatch):
+        right = own_lengthscales.OwnLengthscales.log_priors
+        monkeypatch.setattr(
+            own_lengthscales.OwnLengthscales,
+            "log_priors",
+            lambda self, values: right(self, values) + 2 * self.logs(values),
+        )
         assert not passes("hamiltonian, one state")
 
     def test_a_guided_path_that_follows_the_populations_f(self, monkeypatch):

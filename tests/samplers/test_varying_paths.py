@@ -1,5 +1,6 @@
 """The targets of the joint moves where series differ, against the model's own density."""
 
+import attrs
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -17,6 +18,9 @@ lengths = st.lists(st.integers(1, 40), min_size=1, max_size=3).map(lambda others
 MODELS = {
     "plain": model(measurement=FACTORS),
     "lags": model("lags", dynamics=gpssm.Additive(KERNEL)),
+    "a lengthscale for each input": model(dynamics=attrs.evolve(KERNEL, per_input=True)),
+    "a fixed amplitude": model(dynamics=attrs.evolve(KERNEL, amplitude=0.8)),
+    "a fixed lengthscale": model(dynamics=attrs.evolve(KERNEL, lengthscale=1.2)),
     "slopes": model("per state", dynamics="linear", predictors=()),
     "fixed spreads": model("callable mean", slope_sd=0.3, noise=False),
 }
@@ -40,10 +44,13 @@ def test_a_trajectory_has_the_joint_density_and_its_gradient(name, rng, counts, 
         assert value == pytest.approx(values[key])
 
     def density(size, shift):
-        """The trajectory holds slopes over their spreads, which brings a Jacobian."""
+        """The trajectory holds slopes over their spreads, and logs and sizes: hence Jacobians."""
         own.position[:] = start + size * move
         there = values | own.changes() | {"states": values["states"] + shift * shifts}
-        return bound.log_joint(data, there) + len(counts) * np.log(there["slope_sd"]).sum()
+        lengthscales = there.get("deviation_lengthscale", 1.0)
+        jacobian = len(counts) * np.log(there["slope_sd"]).sum() + np.nansum(np.log(lengthscales))
+        jacobian -= np.log(own._units_at(own._logs).gains).sum()
+        return bound.log_joint(data, there) + jacobian
 
     expected = (density(1e-6, 1e-6) - density(-1e-6, -1e-6)) / 2e-6
     assert slope == pytest.approx(expected, rel=1e-4, abs=1e-3)

@@ -142,7 +142,7 @@ REGISTRY = {
     "ConditionalSystematic": Entry(ConditionalSystematic),
     "GibbsSampler": Entry(GibbsSampler, "blocks"),
     "StatesBlock": Entry(StatesBlock, "filter", added="frugal"),
-    "HamiltonianBlock": Entry(HamiltonianBlock, "steps", revision=3),
+    "HamiltonianBlock": Entry(HamiltonianBlock, "steps", revision=4),
     "HamiltonianNoiseBlock": Entry(HamiltonianNoiseBlock, "steps frugal"),
     "GuidedNoiseBlock": Entry(GuidedNoiseBlock, "steps frugal", revision=2),
     "FittedHyperparametersBlock": Entry(FittedHyperparametersBlock, "steps"),
