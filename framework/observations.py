@@ -79,13 +79,13 @@ class Observations:
         return int(self.series[-1]) + 1
 
     @cached_property
-    def series_edges(self) -> Indices:
+    def _series_edges(self) -> Indices:
         """The first row of each series, and then the number of rows."""
         return np.searchsorted(self.series, range(self.series_count + 1))
 
     def series_means(self, values: Array) -> Array:
         """(series, k): the means of (rows, k) within each series, NaN left out; NaN if all are."""
-        firsts, seen = self.series_edges[:-1], ~np.isnan(values)
+        firsts, seen = self._series_edges[:-1], ~np.isnan(values)
         totals = np.add.reduceat(np.where(seen, values, 0.0), firsts)
         counts = np.add.reduceat(seen, firsts, dtype=float)
         return np.asarray(totals / np.where(counts, counts, np.nan))

@@ -57,7 +57,7 @@ class DeviationSurface:
 
     def __init__(self, deviations: Deviations, data: Observations, leads_in: Mask) -> None:
         self._deviations, self._leads_in = deviations, leads_in
-        self._edges = data.series_edges
+        self._edges = data._series_edges
         states, inputs = deviations.spreads.shape
         functions, terms = deviations.functions, deviations.terms
         linear = [(k, j, functions + j) for k in range(states) for j in range(inputs + 1)]

@@ -95,7 +95,7 @@ class StretchedPaths:
         precisions[first] += inverse(cov)
         shifts[first] += inverse(cov) @ mean
         pulls = shifts - np.einsum("nij,nj->ni", precisions, states)  # Faster than `matvec` here.
-        starts = data.series_edges[:-1]
+        starts = data._series_edges[:-1]
         self._slopes = np.add.reduceat(gaps * pulls, starts)
         self._curvatures = np.add.reduceat(precisions * gaps[:, None] * gaps[..., None], starts)
         # The Jacobian has a c for each row but one. Each transition takes one, and so does dc / c.

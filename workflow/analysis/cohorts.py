@@ -127,7 +127,7 @@ class _Learner:
     """
 
     def __init__(self, model: StateSpaceModel, data: Observations, rows: Indices) -> None:
-        places = np.arange(len(data)) - data.series_edges[data.series]
+        places = np.arange(len(data)) - data._series_edges[data.series]
         # Only CFA can draw its latents with its parameters held. Otherwise weights must do.
         self._draw_latents = getattr(model.measurement, "draw_latents", None)
         edges = [0, 1 if self._draw_latents or not model.measurement.latents else len(data)]

@@ -74,7 +74,7 @@ def for_series(run: Run, label: Any) -> Run:
     require_varying(run, "series=")
     number, model = number_of(run.panel, label), run.model
     rows = run.data.series == number
-    span = slice(*run.data.series_edges[number : number + 2])
+    span = slice(*run.data._series_edges[number : number + 2])
     draws = run.draws | {name: run.draws[name][:, :, number, None] for name in own_names(model)}
     draws["states"] = draws["states"][:, :, span]
     if (scales := model.differences.noise_scales(draws)) is not None:

@@ -37,7 +37,7 @@ class Trimmed:
         if is_new and all(type(each).__module__.startswith("gpssm.") for each in parts):
             seen = np.where(whole.observed.any(axis=1), whole.positions, -1)
             kept = whole.positions <= np.maximum.reduceat(seen, whole.starts).repeat(whole.lengths)
-            kept[whole.series_edges[:-1]] = True
+            kept[whole._series_edges[:-1]] = True
             has_steps = (whole.positions[kept] >= model.dynamics.lags).any()
             if has_steps and kept.mean() < 1 - _LEAST_SHARE:
                 return cls(part_of_data(whole, kept, whole.series[kept]), whole, kept)
