@@ -17,12 +17,13 @@ from gpssm.framework.dynamics import Dynamics
 from gpssm.framework.observations import Observations
 from gpssm.framework.parameters import Parameter
 from gpssm.framework.state_space import StateSpaceModel, transition_of
-from gpssm.framework.variation import Differences, SeriesLayout
+from gpssm.framework.variation import Differences, Effects, SeriesLayout
 
 
 class MovableLevels(Protocol):
     """Levels that can take up a shift of the states."""
 
+    effects: Effects
     pins_origin: bool
     """Whether the anchors' mean level is fixed, so that f must say where the states lie."""
 

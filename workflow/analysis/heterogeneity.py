@@ -112,10 +112,6 @@ def heterogeneity(run: Run, draws: int | None) -> pd.DataFrame:
     picked, own, rows = pick_draws(run.draws, draws), own_dynamics(run.model), {}
     predictors = own.series.predictors
 
-    def effects_on(name: str, place: int) -> Array:
-        """(draws, ..., predictors). Without predictors the fit holds none."""
-        return _stacked(picked, name)[:, place] if predictors else np.empty((len(picked), 0))
-
     def add(name: str, means: Array, sds: Array, effects: Array) -> None:
         rows[name] = _summarised("mean", means) | _summarised("sd", sds)
         if not np.ptp(means):  # A mean that the model fixes has no interval.
@@ -126,20 +122,20 @@ def heterogeneity(run: Run, draws: int | None) -> pd.DataFrame:
     if own.levels:
         units = run.scaling.indicator_sds
         means = _stacked(picked, "level_mean") * units + run.scaling.indicator_means
+        effects = np.array([own.levels.effects.of(values) for values in picked])
         for j, (name, sds) in enumerate(
             zip(run.panel.indicators, _stacked(picked, "level_sd").T, strict=True)
         ):
-            effects = effects_on("level_effects", j)
-            add(f"level[{name}]", means[:, j], units[j] * sds, units[j] * effects)
+            add(f"level[{name}]", means[:, j], units[j] * sds, units[j] * effects[:, j])
     if own.deviations:
         population, slopes = mean_slopes(run, inputs := typical_inputs(run), picked)
         curved = slopes - population[:, None] - _stacked(picked, SLOPES)  # What the GPs add.
         variances = _stacked(picked, "slope_sd") ** 2
+        effects = np.array([own.deviations.effects.of(values) for values in picked])
         for kind, labels, k, counted in _sums_of_slopes(run):
             sds = np.sqrt(variances[:, k] @ counted + np.square(curved[:, :, k] @ counted).mean(1))
-            effects = effects_on("slope_effects", k)
-            effects = counted @ effects if predictors else effects
-            add(f"{kind}[{', '.join(labels)}]", population[:, k] @ counted, sds, effects)
+            name = f"{kind}[{', '.join(labels)}]"
+            add(name, population[:, k] @ counted, sds, counted @ effects[:, k])
         shares, sizes = common_shares(run, inputs, list(picked))
         for k, state in enumerate(run.states):
             rows[f"f[{state}]"] = _summarised("sd", sizes[:, k]) | _summarised(
@@ -147,8 +143,9 @@ def heterogeneity(run: Run, draws: int | None) -> pd.DataFrame:
             )
     if own.scales:
         means = 0.5 * np.log(_stacked(picked, "dynamic_cov").diagonal(0, 1, 2))
+        effects = np.array([own.scales.effects.of(values) for values in picked])
         for k, (state, sds) in enumerate(
             zip(run.states, _stacked(picked, "log_noise_sd").T, strict=True)
         ):
-            add(f"log_dynamic_sd[{state}]", means[:, k], sds, effects_on("log_noise_effects", k))
+            add(f"log_dynamic_sd[{state}]", means[:, k], sds, effects[:, k])
     return pd.DataFrame(list(rows.values()), index=pd.Index(rows, name="quantity"))
