@@ -40,18 +40,32 @@ class Surface(Protocol):
         """
 
 
-class OwnSurface(Protocol):
-    """One chain's workspace for what each series adds to f, and for moving that with the states.
+class Rider(Protocol):
+    """Numbers that move in a trajectory, beside the states and the weights.
 
     Attributes:
-        position: All that moves, as one vector. The caller may change it in place.
-        gradient: That of the log density, after `pull_back`.
-        widths: One over the root of each number's mass, after `weigh`. 0 holds a number.
+        position: The caller changes it in place.
+        gradient: That of the log density, as last evaluated.
+        widths: One over the root of each number's mass, which reads nothing that moves. 0 holds it.
     """
 
     position: Array
     gradient: Array
     widths: Array
+
+
+class ValueRider(Rider, Protocol):
+    """One that stands for some of a chain's values."""
+
+    def changes(self) -> dict[str, Array]:
+        """The values at the position."""
+
+    def learned(self, tuning: Values, rate: float) -> dict[str, Array]:
+        """The change to `tuning` that gives the values where it was placed this weight."""
+
+
+class OwnSurface(ValueRider, Protocol):
+    """One chain's workspace for what each series adds to f, and for moving that with the states."""
 
     def place(self, values: Values) -> None:
         """Stand at these values."""
@@ -62,9 +76,6 @@ class OwnSurface(Protocol):
     def pull_back(self, surface: Surface) -> float:
         """The log prior of the position. The gradient is that of it plus Σ `pulls` × `means`."""
 
-    def learned(self, tuning: Values, rate: float) -> dict[str, Array]:
-        """The change to `tuning` that gives the values of `place` this weight."""
-
     def weigh(self, tuning: Values, paths: Array, surface: Surface, precisions: Array) -> float:
         """Set the masses, after `place`, and return about one over the lowest frequency.
 
@@ -74,9 +85,6 @@ class OwnSurface(Protocol):
             paths: (paths, states × lags, rows): typical first inputs. `surface` has the others.
             precisions: (series, states): the diagonal of each series' precision of the noise.
         """
-
-    def changes(self) -> dict[str, Array]:
-        """The values at the position."""
 
     def transition(self, values: Values) -> Callable[[Array], Array]:
         """The same addition with a `capsule`, for inputs that end in the number of the series."""
@@ -114,13 +122,17 @@ class SmoothLikelihood(NamedTuple):
     """(states, states, rows): about minus the rest's second derivative, whatever the states."""
     latents: Callable[[Generator, Values], dict[str, Array]] | None = None
     """Those that go with other states."""
+    rider: ValueRider | None = None
+    """Parameters that the rest reads. It then has their prior too, and fills their gradient."""
 
 
 class Responses(Protocol):
     """One chain's workspace for the likelihood, as the states and the error covariance move."""
 
-    def smooth(self, values: Values) -> SmoothLikelihood:
-        """The likelihood of other states."""
+    def smooth(
+        self, values: Values, tuning: Values, levels: tuple[Array, Array] | None
+    ) -> SmoothLikelihood:
+        """The likelihood of other states. `levels` is as `Differences.level_moments`."""
 
     def hold(self, values: Values) -> None:
         """Take the values that the next three methods hold fixed."""

@@ -172,6 +172,18 @@ class Differences:
         """(series, states): D, where a series' noise is N(0, D `dynamic_cov` D). None is 1."""
         return None
 
+    def noise_moments(self, values: Values) -> tuple[Array, Array]:
+        """The prior means (series, states) and sds (states,) of log D, if there is a D."""
+        raise NotImplementedError
+
+    def with_log_scales(self, logs: Array) -> dict[str, Array]:
+        """The values that stand for this log D."""
+        raise NotImplementedError
+
+    def level_moments(self, values: Values) -> tuple[Array, Array] | None:
+        """The prior means (series, indicators) and precision of the levels, if there are any."""
+        return None
+
     def conjugate(self, population: ConjugateDynamics | None) -> ConjugateDynamics | None:
         """What can be integrated out of the dynamics, given what could be if all shared them."""
         return population

@@ -17,6 +17,7 @@ from gpssm.measurement.censored import Censored
 from gpssm.measurement.equations import LATENTS, Equations
 from gpssm.measurement.families import Count, Ordinal
 from gpssm.measurement.items import Item
+from gpssm.measurement.rating_rider import RatingRider
 
 _LARGEST_CARRIED_COUNT = 1e4  # Beyond it, a count fixes its y* so well that holding y* is free.
 # A bound bends the likelihood only near it, and its full curvature would hold the states still.
@@ -81,28 +82,42 @@ class FactorResponses:
         cov = values[self._noise]
         self._lanes.hold(centred, stand_ins, values["loadings"], cov, values["states"])
 
-    def smooth(self, values: Values) -> SmoothLikelihood:
+    def smooth(
+        self, values: Values, tuning: Values, levels: tuple[Array, Array] | None
+    ) -> SmoothLikelihood:
         information = self._equations.information(self._others, values)
         if not (self._has_counts or self._ratings):
             return SmoothLikelihood(information)
         self.hold(values)
         loadings, offsets = values["loadings"], self._equations.offsets(self._data, values)
         parts: list[Callable[[Array, Array, bool], float]] = [self._lanes.add_gradient]
+        rated = [each.item.column for each in self._ratings if type(each.item.family) is Ordinal]
+        rider, prior = None, self._equations.coefficients.groups[0]
+        if levels and rated:
+            rider = RatingRider(self._data, values, tuning, rated, prior, levels)
+            parts.append(rider.log_prior)
         for each in self._ratings:
             item, rows, codes, origins = each
             given = offsets[rows, item.column] - origins, loadings[item.column]
-            parts.append(RatingLikelihood(rows, codes, *given, *each.given(values)))
+            parts.append(part := RatingLikelihood(rows, codes, *given, *each.given(values)))
+            if rider and item.column in rated:
+                place = rated.index(item.column)
+                part.follow(self._data.series[rows], rider.position[place], rider.gradient[place])
+        usual = rider.usual_loadings if rider else loadings
         weights = self._shares / (values[self._noise].diagonal() + self._blurs)
         return SmoothLikelihood(
             information,
             lambda *arrays: sum([part(*arrays) for part in parts]),
-            (loadings.T[:, None] * loadings.T) @ weights.T,
-            lambda rng, there: self._redrawn(rng, there, offsets),
+            (usual.T[:, None] * usual.T) @ weights.T,
+            self._redrawn,
+            rider,
         )
 
-    def _redrawn(self, rng: Generator, values: Values, offsets: Array) -> dict[str, Array]:
+    def _redrawn(self, rng: Generator, values: Values) -> dict[str, Array]:
         latents = self.latents(values).get(LATENTS, values[LATENTS]).copy()
-        means = offsets + values["states"] @ values["loadings"].T
+        means = (
+            self._equations.offsets(self._data, values) + values["states"] @ values["loadings"].T
+        )
         for each in self._ratings:
             item, rows, codes, origins = each
             position = self._equations.latent_columns.tolist().index(item.column)

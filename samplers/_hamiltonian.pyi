@@ -1,10 +1,24 @@
-from collections.abc import Callable
+from collections.abc import Sequence
 
 from numpy.random import Generator
 
-from gpssm.framework.arrays import Array, Mask
-from gpssm.framework.protocols import Information
-from gpssm.framework.surfaces import OwnSurface, Surface
+from gpssm.framework.arrays import Array, Indices, Mask
+from gpssm.framework.surfaces import OwnSurface, Rider, SmoothLikelihood, Surface
+
+class Stretch:
+    position: Array
+    gradient: Array
+    widths: Array
+    def __init__(
+        self,
+        edges: Indices,
+        firsts: Array | Indices,
+        position: Array,
+        centres: Array,
+        means: Array,
+        precisions: Array,
+        widths: Array,
+    ) -> None: ...
 
 class Trajectory:
     pinning: float
@@ -28,12 +42,10 @@ class Trajectory:
         weights: Array,
         sds: Array,
         dynamic_cov: Array,
-        information: Information,
-        extra: Callable[[Array, Array, bool], float] | None,
+        likelihood: SmoothLikelihood,
     ) -> None: ...
+    def carry(self, riders: Sequence[Rider]) -> None: ...
     def log_density(self) -> float: ...
-    def weigh(
-        self, slopes: Array, slope_covariances: Array, directions: Array, curvature: Array | None
-    ) -> float: ...
-    def run(self, rng: Generator, step: float, steps: int) -> float: ...
+    def weigh(self, slopes: Array, slope_covariances: Array, directions: Array) -> float: ...
+    def run(self, rng: Generator, kicks: Array, drifts: Array) -> float: ...
     def values(self) -> tuple[Array, Array]: ...

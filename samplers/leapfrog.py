@@ -11,6 +11,7 @@ from gpssm.framework.arrays import Array, Values
 from gpssm.framework.random_walk import NUMERICAL_FAILURES, acceptance_probability
 
 _ACCEPTANCE = 0.75
+_OUTER_KICK = 0.21178  # Blanes, Casas and Sanz-Serna (2014). Two leapfrog steps have 0.25.
 
 
 class StepSize(NamedTuple):
@@ -37,6 +38,20 @@ class StepSize(NamedTuple):
         """What to store after a trajectory that had this chance of acceptance."""
         change = max((self.calls + 2) ** -0.6, 0.03) * (chance - _ACCEPTANCE)
         return np.array([self.calls + 1, max(self.log_size + change, -12.0)])
+
+
+def schedule(size: float, steps: int, *, in_pairs: bool) -> tuple[Array, Array]:
+    """The times of the kicks, and of the drifts between them.
+
+    Steps `in_pairs` err far less, but are unstable sooner. That pays where many numbers move, as
+    the sum of their errors then limits the step.
+    """
+    steps += steps % 2 * in_pairs
+    kicks = np.full(steps + 1, size)
+    if in_pairs:
+        kicks[::2], kicks[1::2] = 4 * _OUTER_KICK * size, (2 - 4 * _OUTER_KICK) * size
+    kicks[::steps] /= 2
+    return kicks, np.full(steps, size)
 
 
 def trajectory(

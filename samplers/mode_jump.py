@@ -80,7 +80,10 @@ class ModeJumpBlock(GibbsBlock):
             return state, info
         measurement = cast(GaussianResponses, model.measurement)
         responses = state.remember("mode jump", (model, data), lambda: measurement.responses(data))
-        likelihood, size = responses.smooth(state.values), collapsed.hyperparameters.size
+        likelihood, size = (
+            responses.smooth(state.values, state.tuning, None),
+            collapsed.hyperparameters.size,
+        )
 
         def log_density(values: Values, solved: Solved) -> float:
             paths = solved[1].log_evidence(values) + model.log_initial(data, values["states"])

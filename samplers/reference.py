@@ -224,16 +224,14 @@ class Reference:
         offsets, slopes = surface.means[:, :rows].copy(), surface.slopes[:, :width, :rows].copy()
         return moments._replace(offset_shifts=offsets, slope_shifts=slopes)
 
-    def noise_scales(self, values: Values) -> Array | None:
-        """(rows, states): those of each row's series. None is 1."""
-        scales = self._model.differences.noise_scales(values)
-        return None if scales is None else scales.take(self._data.series, axis=0)
+    def series_scales(self, values: Values) -> Array | None:
+        """(series, states): what multiplies the noise. None is 1."""
+        return self._model.differences.noise_scales(values)
 
-    def precisions(self, values: Values) -> Array:
-        """(series, states): the diagonal of each series' precision of the noise."""
-        scales = self._model.differences.noise_scales(values)
-        common = np.tile(inverse(values["dynamic_cov"]).diagonal(), (self._data.series_count, 1))
-        return common if scales is None else common / scales**2
+    def noise_scales(self, values: Values) -> Array | None:
+        """(rows, states): those of each row's series."""
+        scales = self.series_scales(values)
+        return None if scales is None else scales.take(self._data.series, axis=0)
 
     def paths(self, tuning: Values) -> Array:
         """(paths, states × lags, rows): some of the last that warm-up saw."""

@@ -18,6 +18,12 @@ DISCRETE = CFA(
     noise=gpssm.InverseGamma(6, 3),
     families={"p": gpssm.Ordinal(categories=4), "q": gpssm.Count(intercept=Normal(0.5, 0.3))},
 )
+RATINGS = CFA(
+    {"a": ["p", "q"], "b": ["r"]},
+    loadings=Normal(0.5, 0.2),
+    noise=gpssm.InverseGamma(6, 3),
+    families={"q": gpssm.Ordinal(categories=4), "r": gpssm.Ordinal(categories=3)},
+)
 
 
 def varying(**settings):

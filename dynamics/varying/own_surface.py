@@ -19,6 +19,7 @@ from gpssm.framework.variation import Transition
 _TYPICAL = "own:hyperparameters"
 _NUDGE = 1e-5
 _HEDGE = 2.0  # The sizes can pull together, and would then be what limits the step.
+_OWN_HEDGE = 3.0  # Of many series, one is always far from its typical paths.
 _FIRST_SIZE, _FIRST_LOG_SD = 0.2, 0.3
 _STRETCHING = 1.5  # About the squared change in the log units, for 1 more in the log lengthscale.
 
@@ -146,7 +147,7 @@ class DeviationSurface:
         standard, widths = self._parts(self.widths)
         for row, axes in enumerate(sds[..., None] * self._turns):
             seen = np.einsum("nij,ij->nj", self._grams @ axes, axes)
-            standard[row] = (1 + precisions[:, [row]] * np.maximum(seen, 0)) ** -0.5
+            standard[row] = (1 + _OWN_HEDGE * precisions[:, [row]] * np.maximum(seen, 0)) ** -0.5
         masses = _HEDGE * (total.diagonal(0, 1, 2) * units**2) @ self._members.T
         masses = np.stack([masses, _STRETCHING * squares * masses]) + 1 / (variances + 1e-12)
         widths[:] = self._moves * masses**-0.5

@@ -59,7 +59,8 @@ class PopulationBlock(GibbsBlock):
             def log_hyperprior(values: Values) -> float:
                 return sum(each.log_prior(values) for each in vector.parameters)
 
-            point, walk = vector.pack(state.values), RandomWalk(state, "population", vector.size)
+            point, goal = vector.pack(state.values), 0.234 + 0.2 / vector.size
+            walk = RandomWalk(state, "population", vector.size, acceptance=goal)
             here = point.sum() + log_hyperprior(state.values) + solution.log_evidence
             current: tuple[float, tuple[Values, Solution]] = here, ({}, solution)
             steps = min(3 * vector.size, 8)

@@ -9,14 +9,12 @@ from varying_cases import DIRECT, FACTORS, model, prior_draw
 
 from gpssm.dynamics.varying.arrow import Arrow
 from gpssm.dynamics.varying.deviations_block import Equations
-from gpssm.dynamics.varying.own_dynamics import energies
 from gpssm.dynamics.varying.population_regression import (
     CommonRegression,
     StackedRegression,
     split_errors,
 )
 from gpssm.dynamics.varying.refit_block import Refit
-from gpssm.dynamics.varying.scale_block import StretchedPaths
 from gpssm.framework._by_series import grams
 from gpssm.measurement.level_blocks import ShiftedPaths, levels_conditional, means_conditional
 
@@ -165,18 +163,6 @@ def test_the_stacked_regression_is_exact_for_any_noises(rng, counts, population)
     other = {e.name: e.draw_prior(rng, {})[e.name] for e in bound.dynamics.hyperparameters()}
     gaps = [assert_draws_the_weights(rng, problem, bound, data, values | e) for e in ({}, other)]
     assert gaps[0] == pytest.approx(gaps[1])
-
-
-@quick
-@given(seeds, lengths)
-def test_a_stretch_has_the_joint_density_with_its_jacobian(rng, counts):
-    bound, data, values = prior_draw(model("lags", FACTORS), rng, counts)
-    paths, gaps = StretchedPaths(bound, data, values), []
-    for factors in rng.lognormal(0, 0.3, (3, len(counts), 2)):
-        moved = values | paths.changes(factors)
-        exact = bound.log_joint(data, moved) + (np.array(counts) - 2) @ np.log(factors).sum(axis=1)
-        gaps.append(exact - (paths.log_density(factors) - energies(bound, data, moved)).sum())
-    assert np.ptp(gaps) < 1e-6
 
 
 @quick

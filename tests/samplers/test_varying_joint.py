@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 import pytest
 from dynamics_cases import DYNAMICS
-from varying_cases import DIRECT, DISCRETE, EXACT, FACTORS, KERNEL, model, prior_draw
+from varying_cases import DIRECT, DISCRETE, EXACT, FACTORS, KERNEL, model
 
 import gpssm
 from gpssm.dynamics.varying import (
@@ -17,23 +17,26 @@ from gpssm.dynamics.varying import (
     population_block,
     population_regression,
     refit_block,
-    scale_block,
 )
-from gpssm.framework import work
 from gpssm.framework.state_space import StateSpaceModel
-from gpssm.measurement import level_blocks
+from gpssm.measurement import level_blocks, rating_rider
 from gpssm.measurement.exact import ExactEffectsBlock
-from gpssm.samplers import reference, sweeping
+from gpssm.samplers import hamiltonian, reference, stretching, sweeping
 from gpssm.samplers.presets import choose_sampler
 from gpssm.testing import check_block, check_sampler
 
 ONE = gpssm.CFA({"a": ["p"]}, noise=1.0)
+ONE_RATED = gpssm.CFA(
+    {"a": ["p", "q"]},
+    loadings=gpssm.Normal(0.5, 0.2),
+    noise=0.5,
+    families={"q": gpssm.Ordinal(categories=3)},
+)
 ONE_F = attrs.evolve(DYNAMICS["plain"], noise=gpssm.InverseGamma(6, 2))
 BARE = {"predictors": (), "dynamics": False, "noise": False}
 CASES = {
     "population": (population_block.PopulationBlock(), model(log_noise_sd=1.0), 3),
     "split errors": (population_block.PopulationBlock(), model("per state", log_noise_sd=1.0), 3),
-    "scales": (scale_block.SeriesScaleBlock(), model("lags", FACTORS, dynamics=False), 3),
     "refit": (refit_block.RefitBlock(), model(ONE_F, ONE, predictors=(), noise=False), 2),
     "deviations": (deviations_block.DeviationsBlock(), model("linear mean", level=False), 3),
     "noise": (noise_block.SeriesNoiseBlock(), model(level=False, dynamics=False), 3),
@@ -55,12 +58,22 @@ CASES |= {
     for move, block in JOINT_MOVES.items()
     for kind, given in SERVED.items()
 }
+PINNED = {
+    "noise alone": model(ONE_F, ONE, level=False, dynamics=False, log_noise_sd=1.0),
+    "ratings": model(ONE_F, ONE_RATED, predictors=(), dynamics="linear"),
+}
+CASES |= {f"pinned, {kind}": (gpssm.HamiltonianBlock(), given, 2) for kind, given in PINNED.items()}
 
 
 def passes(name, iterations=300):
+    """A pinned case runs as a large panel does whose paths pin the noises. No other does."""
     block, given, series = CASES[name]
+    limit = 0 if name.startswith("pinned") else np.inf
     try:
-        with mock.patch.object(refit_block, "_PINNED", 1e-9):
+        with (
+            mock.patch.object(refit_block, "_PINNED", 1e-9),
+            mock.patch.multiple(hamiltonian, _PINNED_NOISE=limit, _MANY_STATES=limit),
+        ):
             check_block(block, given, length=4, series=series, missing=0.15, iterations=iterations)
     except AssertionError:
         return False
@@ -102,20 +115,6 @@ def test_moves_that_carry_the_paths_do_not_stand_in_for_a_sweep(measurement):
         gpssm.GibbsSampler(blocks).assembled(model(measurement=measurement).bind())
 
 
-def test_a_users_information_may_be_lists_of_whole_numbers(monkeypatch):
-    def as_lists(self, data, values):
-        return [[[1]]], [0] * len(data), [[0]] * len(data)
-
-    rng = np.random.default_rng(0)
-    bound, data, values = prior_draw(model(ONE_F, ONE), rng, [6, 4])
-    monkeypatch.setattr(gpssm.CFA, "information", as_lists)
-    monkeypatch.setattr(work, "runs_by_lot", lambda *given: True)
-    state = gpssm.ChainState(values)
-    for _ in range(5):
-        state, _ = CASES["scales"][0].step(rng, bound, data, state)
-    assert not np.allclose(state["states"], values["states"])
-
-
 class TestPlantedFaults:
     def test_a_regression_that_gives_all_series_one_weight(self, monkeypatch):
         split = population_regression.split_errors
@@ -128,13 +127,22 @@ class TestPlantedFaults:
         assert not passes("split errors")
 
     def test_a_stretch_of_the_paths_without_its_jacobian(self, monkeypatch):
-        right = scale_block.StretchedPaths.log_density
+        right = stretching.Stretch
         monkeypatch.setattr(
-            scale_block.StretchedPaths,
-            "log_density",
-            lambda s, c: right(s, c) - 3 * np.log(abs(c)).sum(1),
+            stretching, "Stretch", lambda edges, firsts, *rest: right(edges, firsts - 2, *rest)
         )
-        assert not passes("scales")
+        assert not passes("pinned, noise alone")
+
+    @pytest.mark.parametrize("name", ["_first_gradient", "_loadings_gradient"])
+    def test_a_rider_whose_prior_is_centred_on_its_start(self, name, monkeypatch):
+        right = rating_rider.RatingRider.log_prior
+
+        def wrong(rider, *unused):
+            setattr(rider, name, 0 * getattr(rider, name))
+            return right(rider)
+
+        monkeypatch.setattr(rating_rider.RatingRider, "log_prior", wrong)
+        assert not passes("pinned, ratings")
 
     def test_a_refit_that_the_transitions_do_not_judge(self, monkeypatch):
         monkeypatch.setattr(refit_block, "energies", lambda *given: np.zeros(2))
@@ -169,7 +177,7 @@ class TestPlantedFaults:
 
     @pytest.mark.parametrize("move", JOINT_MOVES)
     def test_a_joint_move_with_the_common_noise(self, move, monkeypatch):
-        monkeypatch.setattr(reference.Reference, "noise_scales", lambda *given: None)
+        monkeypatch.setattr(reference.Reference, "series_scales", lambda *given: None)
         assert not passes(f"{move}, one state")
 
     def test_a_size_that_passes_zero_without_its_groups_sign(self, monkeypatch):

@@ -1,5 +1,7 @@
 """The targets of the joint moves where series differ, against the model's own density."""
 
+from unittest import mock
+
 import attrs
 import numpy as np
 import pytest
@@ -7,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from path_cases import guided_likelihoods
 from scipy import stats
-from varying_cases import FACTORS, KERNEL, model, prior_draw
+from varying_cases import FACTORS, KERNEL, RATINGS, model, prior_draw
 
 import gpssm
 from gpssm.framework import _instruction_sets
@@ -34,7 +36,8 @@ def test_a_trajectory_has_the_joint_density_and_its_gradient(name, rng, counts, 
     state = gpssm.ChainState(values)
     with _instruction_sets.using(level):
         stepper = hamiltonian._Stepper(bound, data, state)
-    stepper.place(state)
+    with mock.patch.object(hamiltonian, "_PINNED_NOISE", np.inf):
+        stepper.place(state)
     own, first = stepper._reference.own, stepper.trajectory.log_density()
     start, move = own.position.copy(), own.widths * rng.standard_normal(len(own.position))
     shifts = rng.standard_normal(values["states"].shape)
@@ -56,6 +59,45 @@ def test_a_trajectory_has_the_joint_density_and_its_gradient(name, rng, counts, 
     assert slope == pytest.approx(expected, rel=1e-4, abs=1e-3)
     far = density(0, 0) - density(3, 0)  # Some sizes are negative there.
     assert first - stepper.trajectory.log_density() == pytest.approx(far)
+
+
+@pytest.mark.parametrize("measurement", [FACTORS, RATINGS], ids=["continuous", "ratings"])
+@settings(max_examples=5, deadline=None, derandomize=True)
+@given(rng=seeds, counts=lengths, level=st.sampled_from(_instruction_sets.available()))
+def test_a_trajectory_stretches_the_paths_and_carries_the_ratings(measurement, rng, counts, level):
+    bound, data, values = prior_draw(model("lags", measurement), rng, counts)
+    values |= {name: np.zeros((len(data), 2)) for name in bound.measurement.latents}
+    usual = rng.normal(0, 0.5, (2, len(counts), 2))
+    tuning = {"stretch:usual": usual, "ratings:usual": np.ones((2, 3, 2))}
+    state = gpssm.ChainState(values, tuning=tuning)
+    with _instruction_sets.using(level), mock.patch.object(hamiltonian, "_PINNED_NOISE", 0):
+        stepper = hamiltonian._Stepper(bound, data, state)
+        ratings = stepper.place(state)[0].rider
+    trajectory, stretch = stepper.trajectory, stepper._stretching._stretch
+    assert (ratings is None) == (measurement is FACTORS)
+    riders = [stretch, *filter(None, [ratings])]
+    starts = [each.position.copy() for each in riders]
+    moves = [0.3 * rng.standard_normal(e.widths.shape) * (e.widths > 0) for e in riders]
+    shifts, centres = rng.standard_normal(values["states"].shape), usual[1][data.series]
+    z = centres + (values["states"] - centres) * np.exp(-starts[0])[data.series]
+
+    def density(size, shift):
+        for rider, start, move in zip(riders, starts, moves, strict=True):
+            rider.position[:] = start + size * move
+        logs = stretch.position[data.series]
+        there = values | stepper._stretching.changes() | (ratings.changes() if ratings else {})
+        there["states"] = centres + np.exp(logs) * (z + shift * shifts - centres)
+        return bound.log_joint(data, there) + logs.sum()
+
+    exact, found = np.array([(density(size, 0), trajectory.log_density()) for size in (0, -1, 1)]).T
+    assert found[1:] - found[0] == pytest.approx(exact[1:] - exact[0], rel=1e-9)
+    assert not ratings or ratings.changes()["loadings"][1, 0] != values["loadings"][1, 0]
+    slope = np.vdot(shifts.T, trajectory.state_gradient[:, : len(data)])
+    slope += sum(np.vdot(move, each.gradient) for move, each in zip(moves, riders, strict=True))
+    expected = (density(1 + 1e-6, 1e-6) - density(1 - 1e-6, -1e-6)) / 2e-6
+    assert slope == pytest.approx(
+        expected, rel=1e-4, abs=0.02 if ratings else 1e-3
+    )  # Scores are interpolated.
 
 
 def dense_log_likelihood(bound, data, values):

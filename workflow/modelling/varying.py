@@ -20,7 +20,7 @@ from gpssm.dynamics.varying.own_dynamics import NoiseOnly, OwnDynamics
 from gpssm.dynamics.varying.own_surface import DeviationSurface
 from gpssm.dynamics.varying.population_block import PopulationBlock
 from gpssm.dynamics.varying.refit_block import RefitBlock
-from gpssm.dynamics.varying.scale_block import SeriesScaleBlock
+from gpssm.framework._matrices import inverse
 from gpssm.framework.arrays import (
     Array,
     Mask,
@@ -44,7 +44,7 @@ from gpssm.framework.variation import SeriesLayout, Transition, Variation
 from gpssm.measurement.binding import latent_spread
 from gpssm.measurement.cfa import CFA
 from gpssm.measurement.level_blocks import LevelsBlock, LevelShiftBlock
-from gpssm.measurement.levels import Levels, default_means
+from gpssm.measurement.levels import COV, Levels, default_means
 
 
 def _as_priors(value: Any) -> Any:
@@ -240,7 +240,7 @@ class SeriesDifferences(OwnDynamics):
     def blocks(self, *, own_only: bool = False) -> Sequence[GibbsBlock]:
         kinds = DeviationsBlock, SeriesNoiseBlock, LevelsBlock, LevelShiftBlock
         own = [kind(own_only=own_only) for kind in kinds]
-        return own if own_only else [PopulationBlock(), *own, RefitBlock(), SeriesScaleBlock()]
+        return own if own_only else [PopulationBlock(), *own, RefitBlock()]
 
     def transition(self, population: Transition, values: Values) -> Transition:
         if self.deviations:
@@ -252,6 +252,16 @@ class SeriesDifferences(OwnDynamics):
 
     def noise_scales(self, values: Values) -> Array | None:
         return np.exp(values[LOG_SCALES]) if self.scales else None
+
+    def noise_moments(self, values: Values) -> tuple[Array, Array]:
+        assert self.scales is not None
+        return self.scales.moments(values)
+
+    def with_log_scales(self, logs: Array) -> dict[str, Array]:
+        return {LOG_SCALES: logs}
+
+    def level_moments(self, values: Values) -> tuple[Array, Array] | None:
+        return (self.levels.expected(values), inverse(values[COV])) if self.levels else None
 
     def conjugate(self, population: ConjugateDynamics | None) -> ConjugateDynamics | None:
         return population if self.shares_dynamics else NoiseOnly(self, self._dynamics, self._noise)

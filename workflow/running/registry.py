@@ -16,7 +16,6 @@ from gpssm.dynamics.varying.deviations_block import DeviationsBlock
 from gpssm.dynamics.varying.noise_block import SeriesNoiseBlock
 from gpssm.dynamics.varying.population_block import PopulationBlock
 from gpssm.dynamics.varying.refit_block import RefitBlock
-from gpssm.dynamics.varying.scale_block import SeriesScaleBlock
 from gpssm.framework.covariance_priors import HalfT, InverseWishart
 from gpssm.framework.filtering import Multinomial, ParticleFilter
 from gpssm.framework.kernel import Kernel, KernelProduct, KernelSum
@@ -142,7 +141,7 @@ REGISTRY = {
     "ConditionalSystematic": Entry(ConditionalSystematic),
     "GibbsSampler": Entry(GibbsSampler, "blocks"),
     "StatesBlock": Entry(StatesBlock, "filter", added="frugal"),
-    "HamiltonianBlock": Entry(HamiltonianBlock, "steps", revision=4),
+    "HamiltonianBlock": Entry(HamiltonianBlock, "steps", revision=5),
     "HamiltonianNoiseBlock": Entry(HamiltonianNoiseBlock, "steps frugal"),
     "GuidedNoiseBlock": Entry(GuidedNoiseBlock, "steps frugal", revision=2),
     "FittedHyperparametersBlock": Entry(FittedHyperparametersBlock, "steps"),
@@ -155,9 +154,8 @@ REGISTRY = {
         "level dynamics noise predictors level_mean level_cov slope_sd log_noise_sd effect_scale "
         "basis layout series",
     ),
-    "PopulationBlock": Entry(PopulationBlock, revision=2),
+    "PopulationBlock": Entry(PopulationBlock, revision=3),
     "RefitBlock": Entry(RefitBlock),
-    "SeriesScaleBlock": Entry(SeriesScaleBlock),
     "DeviationsBlock": Entry(DeviationsBlock, "own_only", revision=2),
     "SeriesNoiseBlock": Entry(SeriesNoiseBlock, "own_only"),
     "LevelsBlock": Entry(LevelsBlock, "own_only"),
