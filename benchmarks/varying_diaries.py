@@ -13,6 +13,8 @@ from common import shared
 import gpssm
 
 FACTORS = {"positive": ["cheerful", "relaxed"], "negative": ["sad", "worry", "fearful"]}
+FAMILIES = {item: gpssm.Ordinal() for items in FACTORS.values() for item in items}
+MEASUREMENT = gpssm.CFA(FACTORS, families=FAMILIES)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
@@ -22,14 +24,17 @@ if __name__ == "__main__":
     given = parser.parse_args()
     frame = pd.read_csv(shared() / "data/panels/mood_diaries_all.csv")
     frame = frame[frame["period"] == 0].dropna(subset="beep")
-    families = {item: gpssm.Ordinal() for items in FACTORS.values() for item in items}
     dynamics = gpssm.LinearDynamics() if given.linear else gpssm.GPDynamics()
-    measurement = gpssm.CFA(FACTORS, families=families)
-    model = gpssm.Model(dynamics=dynamics, measurement=measurement, varying=True)
+    model = gpssm.Model(dynamics=dynamics, measurement=MEASUREMENT, varying=True)
     began = time.perf_counter()
     layout = {"series": "person", "time": ["day", "beep"], "breaks": "day"}
     fit = gpssm.fit(frame, model, **layout, seed=1, jobs=given.jobs, checkpoint=given.checkpoint)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    minutes = (time.perf_counter() - began) / 60
+    main, workers = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     print(fit, *fit.warnings, fit.heterogeneity().round(2).to_string(), sep="\n")
-    minutes, used = (time.perf_counter() - began) / 60, time.process_time() / 60
-    print(f"{minutes:.1f} minutes; the main process took {used:.1f} CPU minutes and {peak:.1f} GB")
+    used = sum(each.ru_utime + each.ru_stime for each in (main, workers)) / 60
+    peak = (main.ru_maxrss + given.jobs * workers.ru_maxrss) / 2**20
+    print(fit.summary().round(3).to_string())
+    print(
+        f"{minutes:.1f} minutes, {used:.1f} CPU minutes, and at most {peak:.1f} GB in all processes"
+    )

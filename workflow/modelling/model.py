@@ -15,6 +15,7 @@ from gpssm.framework.state_space import StateSpaceModel
 from gpssm.framework.variation import SeriesLayout
 from gpssm.measurement.cfa import CFA
 from gpssm.measurement.efa import EFA
+from gpssm.modelling.rated_panels import is_rated_panel, with_fixed_lengthscale
 from gpssm.modelling.varying import Varying, as_varying
 
 
@@ -83,7 +84,13 @@ class Model:
             )
         series = None if design is None else SeriesLayout.of(design)
         parts = self.dynamics, self.measurement, self.initial
-        return StateSpaceModel.bind(*parts, data, varying=self.varying, series=series)
+        bound = StateSpaceModel.bind(*parts, data, varying=self.varying, series=series)
+        if data is None or not self._fixes_lengthscale(data):
+            return bound
+        return attrs.evolve(bound, dynamics=with_fixed_lengthscale(bound.dynamics))
+
+    def _fixes_lengthscale(self, data: Observations) -> bool:
+        return self.varying is not None and is_rated_panel(self.dynamics, self.measurement, data)
 
 
 def require_model(model: Any) -> None:
