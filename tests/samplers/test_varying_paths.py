@@ -13,6 +13,7 @@ from varying_cases import FACTORS, KERNEL, RATINGS, model, prior_draw
 
 import gpssm
 from gpssm.framework import _instruction_sets
+from gpssm.measurement.rating_rider import RatingRider
 from gpssm.samplers import hamiltonian
 
 seeds = st.integers(0, 2**32 - 1).map(np.random.default_rng)
@@ -66,7 +67,7 @@ def test_a_trajectory_has_the_joint_density_and_its_gradient(name, rng, counts, 
 @given(rng=seeds, counts=lengths, level=st.sampled_from(_instruction_sets.available()))
 def test_a_trajectory_stretches_the_paths_and_carries_the_ratings(measurement, rng, counts, level):
     bound, data, values = prior_draw(model("lags", measurement), rng, counts)
-    values |= {name: np.zeros((len(data), 2)) for name in bound.measurement.latents}
+    values |= bound.measurement.draw_latents(rng, data, values)
     usual = rng.normal(0, 0.5, (2, len(counts), 2))
     tuning = {"stretch:usual": usual, "ratings:usual": np.ones((2, 3, 2))}
     state = gpssm.ChainState(values, tuning=tuning)
@@ -98,6 +99,60 @@ def test_a_trajectory_stretches_the_paths_and_carries_the_ratings(measurement, r
     assert slope == pytest.approx(
         expected, rel=1e-4, abs=0.02 if ratings else 1e-3
     )  # Scores are interpolated.
+
+
+MIXED = gpssm.CFA(
+    {"a": ["p", "q", "s"], "b": ["r", "q", "u"]},
+    loadings=gpssm.Normal(0.5, 0.2),
+    noise=gpssm.InverseGamma(6, 3),
+    families={"q": gpssm.Ordinal(categories=4), "u": gpssm.Censored(low=0.0)},
+)
+RATED = {name: gpssm.Ordinal(categories=3) for name in "pqrs"}
+EXPLORED = gpssm.EFA(states=["a", "b"], indicators=list(RATED), families=RATED)
+
+
+def before_and_after(measurement, monkeypatch):
+    """The masses at both ends of a trajectory; and its own gain in density, less the model's."""
+    monkeypatch.setattr(hamiltonian, "_PINNED_NOISE", 0)
+    rng, block = np.random.default_rng(0), gpssm.HamiltonianBlock(steps=4)
+    given = model(measurement=measurement, dynamics=False)
+    bound, data, values = prior_draw(given, rng, [9, 1, 5])
+    state = gpssm.ChainState(values | bound.measurement.draw_latents(rng, data, values))
+    state.adapting = True
+    for _ in range(5):
+        state, _ = block.step(rng, bound, data, state)
+    stepper = hamiltonian._Stepper(bound, data, state)
+
+    def masses(values):
+        likelihood, slowness = stepper.place(gpssm.ChainState(values, tuning=state.tuning))
+        widths = likelihood.rider.widths, stepper._stretching._stretch.widths
+        parts = slowness, stepper.trajectory.pinning, likelihood.curvature, *widths
+        return np.concatenate([np.ravel(each) for each in parts]), likelihood.rider
+
+    def density(values):
+        return bound.log_joint(data, values) + values["log_noise_deviations"][data.series].sum()
+
+    (before, rider), trajectory = masses(state.values), stepper.trajectory
+    first = trajectory.log_density()
+    assert trajectory.run(rng, *hamiltonian.schedule(0.1, 6, in_pairs=True)) > 0.8
+    there = state.values | rider.changes() | stepper._stretching.changes()
+    there["states"], there["weights"] = trajectory.values()
+    gap = trajectory.log_density() - first - density(there) + density(state.values)
+    return before, masses(there)[0], gap
+
+
+@pytest.mark.parametrize("measurement", [MIXED, EXPLORED], ids=["beside a censored item", "EFA"])
+def test_a_trajectory_ends_at_the_joint_density_with_the_same_masses(measurement, monkeypatch):
+    before, after, gap = before_and_after(measurement, monkeypatch)
+    assert after == pytest.approx(before, rel=1e-12)
+    assert gap == pytest.approx(0, abs=1e-8)
+
+
+def test_masses_that_read_the_moving_loadings_are_caught(monkeypatch):
+    present = property(lambda self: self._values["loadings"].copy(), lambda self, value: None)
+    monkeypatch.setattr(RatingRider, "usual_loadings", present, raising=False)
+    before, after, _ = before_and_after(MIXED, monkeypatch)
+    assert after != pytest.approx(before, rel=1e-12)
 
 
 def dense_log_likelihood(bound, data, values):

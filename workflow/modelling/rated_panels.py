@@ -16,11 +16,6 @@ from gpssm.measurement.families import Ordinal
 
 MANY_ROWS = 3000
 _UPPER_QUARTILE = 0.6745
-NOTE = (
-    "In a large panel of ratings the lengthscale of f is fixed, at the upper quartile of its "
-    "usual prior, so sharp bends come out rounder. To learn it, which can take many hours, give "
-    "GPDynamics(kernel=SquaredExponential())."
-)
 
 
 def is_rated_panel(dynamics: Dynamics, measurement: Measurement | None, data: Observations) -> bool:
@@ -41,6 +36,17 @@ def with_fixed_lengthscale(bound: Dynamics) -> Dynamics:
     """Bound dynamics with a default kernel, whose lengthscales become numbers."""
     assert isinstance(bound, GPDynamics)
     return attrs.evolve(bound, kernel=_fixed(bound.kernel))
+
+
+def note_on(bound: Dynamics) -> str:
+    """What the user is told, with the kernel that is the same but for its learned lengthscale."""
+    assert isinstance(bound, GPDynamics)
+    kernel = "Additive" if isinstance(bound.kernel, KernelSum) else "SquaredExponential"
+    return (
+        "In a large panel of ratings the lengthscale of f is fixed, at the upper quartile of its "
+        "usual prior. So sharp bends come out rounder, and the test for nonlinearity may miss "
+        f"them. To learn it, which can take many hours, give GPDynamics(kernel={kernel}())."
+    )
 
 
 def _fixed(kernel: Any) -> Any:

@@ -20,10 +20,10 @@ from gpssm.framework.arrays import require_count
 from gpssm.framework.errors import FitWarning, InputError
 from gpssm.framework.filtering import ParticleFilter
 from gpssm.framework.state_space import StateSpaceModel
-from gpssm.modelling import rated_panels
 from gpssm.modelling.declaring import summary_of
 from gpssm.modelling.model import Model
 from gpssm.modelling.preparing import require_transitions, require_varying_series, scaled
+from gpssm.modelling.rated_panels import note_on
 from gpssm.results.diagnostics import check_draws, judged
 from gpssm.results.rounds import holding, run_until_converged
 from gpssm.results.run import Run, Settings
@@ -142,7 +142,7 @@ def sample(panel: Panel, model: Model, options: SamplingOptions) -> Run:
             positions=(),
             notes=(
                 *bound.dynamics.notes(),
-                *[rated_panels.NOTE] * model._fixes_lengthscale(observations),
+                *([note_on(bound.dynamics)] if model._fixes_lengthscale(observations) else []),
                 *bound.measurement._notes(observations.y),
                 *preset_notes(options.sampler, bound),
                 *series_notes(sampler, bound),

@@ -53,6 +53,17 @@ def test_it_is_fixed_only_for_many_ratings_of_states_that_vary(settings, is_lear
     assert "amplitude" in unknowns
 
 
+@pytest.mark.parametrize("names", ["ab", "abcd"])
+def test_the_mend_gives_the_usual_default(names):
+    note = rated_panels.note_on(bound(measurement=rated(names)).dynamics)
+    mended = eval(
+        note.split("give ")[-1].rstrip("."), {n: getattr(gpssm, n) for n in gpssm.__all__}
+    )
+    usual = bound(measurement=rated(names), dynamics=GPDynamics(), rows=2999).dynamics
+    found = bound(measurement=rated(names), dynamics=mended, rows=2999).dynamics
+    assert [t.kernel for t in found.kernel_terms] == [t.kernel for t in usual.kernel_terms]
+
+
 @pytest.mark.parametrize("kernel", [None, SquaredExponential()])
 def test_a_fit_says_so_and_the_mend_lifts_it(kernel, monkeypatch, tmp_path):
     monkeypatch.setattr(rated_panels, "MANY_ROWS", 30)
@@ -61,5 +72,5 @@ def test_a_fit_says_so_and_the_mend_lifts_it(kernel, monkeypatch, tmp_path):
     fit = gpssm.fit(frame.assign(who=np.repeat([1, 2, 3], 12)), model, series="who", **BRIEF)
     fit.save(tmp_path / "fit.nc")
     for each in (fit, gpssm.load(tmp_path / "fit.nc")):
-        assert (rated_panels.NOTE in each.warnings) == (kernel is None)
+        assert any("lengthscale of f is fixed" in e for e in each.warnings) == (kernel is None)
         assert ("lengthscale" in each.summary().index) == (kernel is not None)
