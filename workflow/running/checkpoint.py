@@ -2,7 +2,8 @@
 
 After `_MAGIC` come records, each with its length and CRC-32 before it. The first is JSON with the
 seed and the fingerprints. Each later one is a segment of one chain, or JSON that opens a round.
-Format 1 has no rounds, and other fingerprints.
+A segment may leave out the tuning that its chain's last one holds, which is large in a panel.
+Format 1 never does, and has no rounds and other fingerprints.
 """
 
 import contextlib
@@ -18,6 +19,7 @@ from time import monotonic, sleep
 from typing import Any, BinaryIO, Self
 
 from gpssm import __version__
+from gpssm.framework.arrays import Values
 from gpssm.framework.errors import InputError
 from gpssm.running.chain import KEYS_PER_ROUND, Segment, Stage
 from gpssm.running.digests import Outline, differences
@@ -59,6 +61,7 @@ class Checkpoint:
     ) -> None:
         self.path, self.seed = Path(path).expanduser(), seed
         self._offsets: dict[int, list[int]] = {}
+        self._written: dict[int, tuple[int, Values]] = {}  # Each chain's last stage and tuning.
         self._synced = monotonic()
         if self.path.exists() and not self.path.is_file():
             raise InputError(f"The checkpoint '{self.path}' is a folder or a device. Name a file.")
@@ -92,15 +95,20 @@ class Checkpoint:
 
     def segments(self, key: int) -> Iterator[Segment]:
         """The segments that the file held for one stage, in their order."""
+        tunings: dict[int, Values] = {}
         for offset in self._offsets.pop(key, []):
             self._file.seek(offset)
-            yield _segment(_read(self._file) or b"")
+            yield _segment(_read(self._file) or b"", tunings)
 
     def append(self, key: int, segment: Segment) -> None:
         """Add one segment."""
         head = _SEGMENT.pack(key, segment.chain, segment.seconds)
+        stage, tuning = self._written.get(segment.chain, (None, None))
+        earlier = tuning if stage == key and not self.is_format_1 else None
+        content = pack_position(segment.position, segment.draws, earlier=earlier)
         with self._explained():
-            self._write(_framed(head + pack_position(segment.position, segment.draws)))
+            self._write(_framed(head + content))
+            self._written[segment.chain] = key, segment.position.tuning
             if monotonic() - self._synced > _SECONDS_BETWEEN_SYNCS:  # against a power cut
                 os.fsync(self._file.fileno())
                 self._synced = monotonic()
@@ -204,12 +212,13 @@ def read_checkpoint(path: Path) -> Iterator[dict[str, Any] | Segment]:
     with path.open("rb") as file:
         file.seek(len(_MAGIC))
         yield (facts := json.loads(_read(file) or "{}"))
+        tunings: dict[int, Values] = {}
         while facts and (record := _read(file)):
             key, chain, _ = _SEGMENT.unpack_from(record)
             if chain == _ALL_CHAINS:
                 yield json.loads(record[_SEGMENT.size :])
             elif key % KEYS_PER_ROUND == 0:
-                yield _segment(record)
+                yield _segment(record, tunings)
 
 
 def _named(key: str, paths: Sequence[str]) -> str:
@@ -217,9 +226,11 @@ def _named(key: str, paths: Sequence[str]) -> str:
     return f"{key} ({places})" if places else key
 
 
-def _segment(record: bytes) -> Segment:
+def _segment(record: bytes, tunings: dict[int, Values]) -> Segment:
+    """`tunings` has each chain's last, and takes this one's."""
     _, chain, seconds = _SEGMENT.unpack_from(record)
-    position, draws = unpack_position(record[_SEGMENT.size :])
+    position, draws = unpack_position(record[_SEGMENT.size :], earlier=tunings.get(chain))
+    tunings[chain] = position.tuning
     return Segment(chain=chain, position=position, draws=draws, seconds=seconds)
 
 

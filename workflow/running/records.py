@@ -33,16 +33,30 @@ def unpack(content: bytes) -> tuple[dict[str, Any], dict[str, dict[str, NDArray[
     return facts, {group: {name: next(arrays) for name in names[group]} for group in names}
 
 
-def pack_position(position: Position, draws: Values | None = None) -> bytes:
-    """A position, with the draws that led up to it."""
+def pack_position(
+    position: Position, draws: Values | None = None, *, earlier: Values | None = None
+) -> bytes:
+    """A position, with the draws that led up to it. Tuning that is as `earlier` is only named."""
     facts = {name: getattr(position, name) for name in ("iteration", "generator", "counts")}
     groups = {name: getattr(position, name) for name in ("values", "tuning", "totals")}
+    if earlier:
+        facts["all tuning"], tuning = list(position.tuning), position.tuning.items()
+        groups["tuning"] = {k: v for k, v in tuning if k not in earlier or _differ(v, earlier[k])}
     return pack(facts, groups | {"draws": draws or {}})
 
 
-def unpack_position(content: bytes) -> tuple[Position, dict[str, NDArray[Any]]]:
+def _differ(one: Any, other: Any) -> bool:
+    one, other = np.asarray(one), np.asarray(other)
+    return (one.shape, one.dtype, one.tobytes()) != (other.shape, other.dtype, other.tobytes())
+
+
+def unpack_position(
+    content: bytes, *, earlier: Values | None = None
+) -> tuple[Position, dict[str, NDArray[Any]]]:
     """The inverse of `pack_position`."""
     facts, groups = unpack(content)
     draws = groups.pop("draws")
+    known = {**(earlier or {}), **groups["tuning"]}
+    groups["tuning"] = {name: known[name] for name in facts.pop("all tuning", groups["tuning"])}
     fields: dict[str, Any] = facts | groups
     return Position(**fields), draws

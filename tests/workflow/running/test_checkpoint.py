@@ -7,7 +7,8 @@ from small_fits import assert_same_draws, diary, interrupting, linear, short_fit
 
 import gpssm
 from gpssm.running import runner
-from gpssm.running.checkpoint import Checkpoint
+from gpssm.running.chain import Position, Segment
+from gpssm.running.checkpoint import Checkpoint, read_checkpoint
 from gpssm.running.registry import REGISTRY
 
 
@@ -29,6 +30,26 @@ def test_a_file_cut_off_anywhere_resumes_to_the_same_draws(path, short_segments)
     for size in (7, 40, len(content) // 5, len(content) * 4 // 5, len(content) - 1):
         path.write_bytes(content[:size])
         assert_same_draws(whole, short_fit(data, checkpoint=path))
+
+
+def test_tuning_that_stays_the_same_is_written_once(path):
+    large, written = np.arange(50_000.0), []
+    for step, own in enumerate([{"zero": 0.0}, {"zero": -0.0, "new": 1.0}, {"new": 1.0}]):
+        for chain in (0, 1):
+            tuning = {"large": large + chain} | {name: np.array(own[name]) for name in own}
+            position = Position(iteration=step, generator={}, values={}, tuning=tuning)
+            written.append(Segment(chain=chain, position=position, draws={}, seconds=1.0))
+    with Checkpoint(path, {}, 1, any_seed=False) as file:
+        for segment in written:
+            file.append(0, segment)
+    assert 2 < path.stat().st_size / large.nbytes < 2.1
+
+    def contents(segments):
+        return [[(k, v.tobytes()) for k, v in each.position.tuning.items()] for each in segments]
+
+    with Checkpoint(path, {}, 1, any_seed=False) as file:
+        assert contents(file.segments(0)) == contents(written)
+    assert contents(list(read_checkpoint(path))[1:]) == contents(written)
 
 
 def test_a_damaged_record_is_drawn_again(path, short_segments):
