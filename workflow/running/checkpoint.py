@@ -7,6 +7,7 @@ Format 1 never does, and has no rounds and other fingerprints.
 """
 
 import contextlib
+import copy
 import errno
 import json
 import os
@@ -108,7 +109,8 @@ class Checkpoint:
         content = pack_position(segment.position, segment.draws, earlier=earlier)
         with self._explained():
             self._write(_framed(head + content))
-            self._written[segment.chain] = key, segment.position.tuning
+            # A copy, since a user's block may change an array in place.
+            self._written[segment.chain] = key, copy.deepcopy(dict(segment.position.tuning))
             if monotonic() - self._synced > _SECONDS_BETWEEN_SYNCS:  # against a power cut
                 os.fsync(self._file.fileno())
                 self._synced = monotonic()

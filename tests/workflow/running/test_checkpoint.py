@@ -52,6 +52,16 @@ def test_tuning_that_stays_the_same_is_written_once(path):
     assert contents(list(read_checkpoint(path))[1:]) == contents(written)
 
 
+def test_tuning_that_changes_in_place_is_written_again(path):
+    position = Position(iteration=0, generator={}, values={}, tuning={"calls": np.zeros(1)})
+    with Checkpoint(path, {}, 1, any_seed=False) as file:
+        for _ in range(3):
+            position.tuning["calls"] += 1
+            file.append(0, Segment(chain=0, position=position, draws={}, seconds=1.0))
+    _, *segments = read_checkpoint(path)
+    assert [each.position.tuning["calls"].item() for each in segments] == [1, 2, 3]
+
+
 def test_a_damaged_record_is_drawn_again(path, short_segments):
     whole = short_fit(None, linear(), checkpoint=path)
     content = bytearray(path.read_bytes())
