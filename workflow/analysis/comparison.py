@@ -13,6 +13,7 @@ from gpssm.analysis.cohorts import read_with_predictors
 from gpssm.analysis.filtering import filter_new_data
 from gpssm.analysis.holdout import with_all_categories
 from gpssm.analysis.new_data import Follows, NewData
+from gpssm.analysis.own_functions import has_linear_series
 from gpssm.data.options import DataOptions
 from gpssm.data.panel import Panel
 from gpssm.framework.errors import InputError
@@ -36,7 +37,7 @@ class ModelComparison(Generic[FitT]):
             `difference_se`, and the number of `points`.
         pointwise: (model, time), each row's log density; NaN where nothing was observed.
         fits: The fit of each model.
-        linear: The names of the models whose dynamics are linear.
+        linear: The names of the models whose dynamics are linear, in every series.
     """
 
     table: pd.DataFrame
@@ -115,7 +116,7 @@ def compare(
         coords={"model": list(fits), **scores[0].coords},
         name="log_density",
     )
-    linear = tuple(n for n, run in runs.items() if getattr(run.model.dynamics, "is_linear", False))
+    linear = tuple(n for n, run in runs.items() if has_linear_series(run.model))
     return ModelComparison(
         table=_table(pointwise, by_series), pointwise=pointwise, fits=fits, linear=linear
     )

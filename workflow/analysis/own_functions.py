@@ -82,10 +82,15 @@ class _EverySeries(Section):
         return images, slopes[:, :, self._columns]
 
 
+def has_bent_deviations(model: StateSpaceModel) -> bool:
+    """Whether each series adds a GP of its own to the population's f."""
+    deviations = own_dynamics(model).deviations
+    return bool(deviations and deviations.functions)
+
+
 def has_linear_series(model: StateSpaceModel) -> bool:
     """Whether every series' own f is linear."""
-    deviations = own_dynamics(model).deviations
-    return getattr(model.dynamics, "is_linear", False) and not (deviations and deviations.functions)
+    return getattr(model.dynamics, "is_linear", False) and not has_bent_deviations(model)
 
 
 def several_stable(run: Run, draws: int | None = 50) -> Array:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from gpssm.analysis.comparison import ModelComparison
 from gpssm.analysis.nonlinearity import Nonlinearity
+from gpssm.analysis.own_functions import has_bent_deviations, has_linear_series
 from gpssm.framework.errors import InputError, SamplingError
 from gpssm.reporting.settling import LIKELY, SURE
 from gpssm.reporting.wording import chance, counted, listed, ranged
@@ -42,18 +43,30 @@ def linearity(
     try:
         if test is None:
             raise InputError("It was switched off, and fit.nonlinearity() runs it.")
-        found = _tested(test(), is_linear)
+        found = _tested(test(), is_linear, _blind_spots(run))
     except (InputError, SamplingError) as error:
         if compared and compared.is_claim:
             return compared
-        stance = "This model assumes none." if is_linear else "Bends of f are taken at face value."
+        stance = "Bends of f are taken at face value."
+        if run.has_model and has_linear_series(run.model):
+            stance = "This model assumes none."
         found = Linearity(assumed, f"Nonlinearity was not tested. {error} {stance}", [])
     return found._replace(
         details=[*found.details, *([compared.headline, *compared.details] if compared else [])]
     )
 
 
-def _tested(result: Nonlinearity, is_linear: bool) -> Linearity:
+def _blind_spots(run: Run) -> str:
+    """The bends that the test cannot find, which qualify an answer that it found none."""
+    model, text = run.model, ""
+    if getattr(model.dynamics, "kernel_terms", ()) and "lengthscale" not in model.unknowns:
+        text += " The lengthscale is fixed, so finer bends may be missed."
+    if has_bent_deviations(model):
+        text += " This is of the population's dynamics, and those of single series may bend."
+    return text
+
+
+def _tested(result: Nonlinearity, is_linear: bool, blind_spots: str) -> Linearity:
     p = float(result.probability)
     figure = f"the probability that they are nonlinear is {chance(p)}"
     method = (
@@ -80,14 +93,14 @@ def _tested(result: Nonlinearity, is_linear: bool) -> Linearity:
             " This model is linear, so fit GPDynamics() before you go by its findings." * is_linear
         )
     elif p < FAVOURS_LINEAR:
-        headline = f"The evidence favours linear dynamics: {figure}."
+        headline = f"The evidence favours linear dynamics: {figure}.{blind_spots}"
     else:
         leaning = (
             "lean towards linear dynamics, but do not settle it"
             if p < LIKELY
             else "do not settle whether the dynamics are linear"
         )
-        headline = f"The data {leaning}: {figure}."
+        headline = f"The data {leaning}: {figure}.{blind_spots}"
     return Linearity(weight, headline, [method], result, is_claim=True)
 
 

@@ -1,6 +1,7 @@
 """Fitting series that differ, and states that are observed exactly, as a user meets them."""
 
 import itertools
+from types import SimpleNamespace
 
 import attrs
 import numpy as np
@@ -17,6 +18,7 @@ from gpssm.modelling.preparing import panel_for
 from gpssm.plots.canvas import batch
 from gpssm.reporting.answers import answers
 from gpssm.reporting.findings import Findings
+from gpssm.reporting.linearity import linearity
 from gpssm.reporting.tables import tables
 
 BRIEF = {"chains": 1, "draws": 4, "warmup": 4, "thin": 1, "jobs": 1, "seed": 0, "progress": False}
@@ -246,6 +248,28 @@ def test_the_figures_and_findings_show_each_series(frame):
     said = next(each.headline for each in answers(findings) if "differ" in each.question)
     assert f"{table.loc['f[p]', 'common']:.0%}" in said
     assert {"How the series differ", "Each series"} <= {each.title for each in tables(findings)}
+
+
+def test_a_model_counts_as_linear_only_if_every_series_is(frame):
+    kinds = {"slopes": "linear", "bends": gpssm.SquaredExponential()}
+    common = {"dynamics": LinearDynamics(), "measurement": CFA(TWO)}
+    fits = {n: fitted(frame, Model(**common, varying=Varying(dynamics=kinds[n]))) for n in kinds}
+    assert gpssm.compare_models(frame[:6], fits, seed=1, score_draws=2).linear == ("slopes",)
+    for name, fit in fits.items():
+        assert ("assumes none" in linearity(fit._run, None, None).headline) == (name == "slopes")
+
+
+@pytest.mark.parametrize(("lengthscale", "own"), [(None, True), (2.0, "linear")])
+def test_a_verdict_of_linear_names_the_bends_that_the_test_cannot_find(frame, lengthscale, own):
+    kernel = gpssm.SquaredExponential(lengthscale=lengthscale)
+    dynamics = gpssm.GPDynamics(kernel=kernel, basis=BASIS)
+    model = Model(dynamics=dynamics, measurement=CFA(TWO), varying=Varying(dynamics=own))
+    run = fitted(frame, model)._run
+    for probability in (0.1, 0.6):
+        result = SimpleNamespace(probability=probability, converged=True)
+        said = linearity(run, lambda result=result: result, None).headline
+        assert ("lengthscale is fixed" in said) == (lengthscale is not None)
+        assert ("single series may bend" in said) == (own is True)
 
 
 def test_the_terms_of_one_series_leave_out_pairs_as_the_populations_do(frame):
