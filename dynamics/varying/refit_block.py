@@ -1,6 +1,6 @@
 """The Gibbs block for changes that each series' deviations can make up for."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 import attrs
 import numpy as np
@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from gpssm.dynamics.varying.deviations import SLOPES, WEIGHTS
 from gpssm.dynamics.varying.deviations_block import Equations
+from gpssm.dynamics.varying.level_jump import LevelJump
 from gpssm.dynamics.varying.own_dynamics import MovableLevels, as_regression, energies, own_dynamics
 from gpssm.framework import work
 from gpssm.framework.arrays import Array, Values
@@ -19,7 +20,7 @@ from gpssm.framework.random_walk import RandomWalk, Unconstrained, require_suppo
 from gpssm.framework.stacks import matvec, roots_of, solved
 from gpssm.framework.state_space import StateSpaceModel
 
-_PINNED = 300  # From here it runs at every iteration.
+_PINNED = 300  # From here it runs at every iteration, and levels also jump.
 
 
 @attrs.frozen
@@ -42,13 +43,21 @@ class RefitBlock(GibbsBlock):
     def step(
         self, rng: Generator, model: StateSpaceModel, data: Observations, state: ChainState
     ) -> tuple[ChainState, Info]:
-        if not work.runs_by_lot(rng, state, _signal_to_noise(model, data, state.values) / _PINNED):
+        need = _signal_to_noise(model, data, state.values) / _PINNED
+        if not work.runs_by_lot(rng, state, need):
             return state, {}
         dynamics, levels, info = as_regression(model.dynamics), own_dynamics(model).levels, {}
         if dynamics and (vector := Unconstrained(dynamics.hyperparameters())).size:
             state, info["acceptance"] = _with_hyperparameters(rng, model, data, state, vector)
         if levels and model.initial_moments[1].any():
-            state, info["shifted"] = _with_levels(rng, model, data, state, levels)
+            sizes = 0.05 ** rng.random((data.series_count, 1)) * model.layout.state_spread.scales
+            shifts = sizes * rng.standard_normal(sizes.shape)
+            state, info["shifted"] = _with_levels(rng, model, data, state, levels, shifts)
+            if need >= 1:
+                jump = LevelJump(rng, model, data, state.values)
+                state, info["jumped"] = _with_levels(
+                    rng, model, data, state, levels, jump.shifts, jump.log_ratios
+                )
         return state, info
 
 
@@ -129,11 +138,14 @@ def _with_levels(
     data: Observations,
     state: ChainState,
     levels: MovableLevels,
+    shifts: Array,
+    log_ratios: Callable[[Values], Array | float] = lambda after: 0.0,
 ) -> tuple[ChainState, float]:
-    """Each series' states fall by 0.05 to 1 sd or so, and its levels rise to match."""
+    """Each series' states fall by its `shifts`, and its levels rise to match.
+
+    `log_ratios` gives each proposal's chance of the way back, over that of the way there.
+    """
     values, count = state.values, data.series_count
-    sizes = 0.05 ** rng.random((count, 1)) * model.layout.state_spread.scales
-    shifts = sizes * rng.standard_normal(sizes.shape)
     states = values["states"] - shifts.take(data.series, axis=0)
     changes, gains = Refit(model, data, values).after(
         levels.raised(values, shifts) | {"states": states}
@@ -144,7 +156,8 @@ def _with_levels(
         starts = normal_log_densities(values["states"][first] - mean, cov)
         return np.bincount(data.series[first], starts, count) + levels.own_log_priors(values)
 
-    gains += log_priors({**values, **changes}) - log_priors(values)
+    after = {**values, **changes}
+    gains += log_priors(after) - log_priors(values) + log_ratios(after)
     taken = gains + rng.standard_exponential(count) > 0
     for name, value in changes.items():
         stays = ~(taken[data.series] if name == "states" else taken)

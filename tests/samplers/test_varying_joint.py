@@ -38,6 +38,7 @@ CASES = {
     "population": (population_block.PopulationBlock(), model(log_noise_sd=1.0), 3),
     "split errors": (population_block.PopulationBlock(), model("per state", log_noise_sd=1.0), 3),
     "refit": (refit_block.RefitBlock(), model(ONE_F, ONE, predictors=(), noise=False), 2),
+    "refit, lags and noises": (refit_block.RefitBlock(), model("lags", log_noise_sd=1.0), 2),
     "deviations": (deviations_block.DeviationsBlock(), model("linear mean", level=False), 3),
     "noise": (noise_block.SeriesNoiseBlock(), model(level=False, dynamics=False), 3),
     "levels": (level_blocks.LevelsBlock(), model("linear normal", FACTORS, **BARE), 6),

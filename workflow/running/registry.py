@@ -155,7 +155,7 @@ REGISTRY = {
         "basis layout series",
     ),
     "PopulationBlock": Entry(PopulationBlock, revision=3),
-    "RefitBlock": Entry(RefitBlock),
+    "RefitBlock": Entry(RefitBlock, revision=2),
     "DeviationsBlock": Entry(DeviationsBlock, "own_only", revision=2),
     "SeriesNoiseBlock": Entry(SeriesNoiseBlock, "own_only"),
     "LevelsBlock": Entry(LevelsBlock, "own_only"),
