@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.random import Generator
+from scipy.special import log_softmax
 
 from gpssm.framework.arrays import Array, Indices, Values
 from gpssm.framework.observations import Observations
@@ -54,7 +55,6 @@ class LevelJump:
         if (scales := model.differences.noise_scales(values)) is not None:
             sds = sds * scales[:, None]
         misses = (steps - steps[series, own, None]) / sds
-        weights = (1 + 4 * np.square(misses).sum(axis=2)) ** -(1.0 + places.shape[2])
-        logs = np.log(weights)
-        logs[series, own], weights[series, own] = -np.inf, 0
-        return np.asarray(logs - np.log(weights.sum(axis=1, keepdims=True)))
+        logs = -(1 + places.shape[2]) * np.log1p(4 * np.square(misses).sum(axis=2))
+        logs[series, own] = -np.inf
+        return np.asarray(log_softmax(logs, axis=1))

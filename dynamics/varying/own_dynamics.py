@@ -57,6 +57,12 @@ def own_dynamics(model: StateSpaceModel) -> OwnDynamics:
     return model.differences if isinstance(model.differences, OwnDynamics) else OwnDynamics()
 
 
+def has_bent_deviations(model: StateSpaceModel) -> bool:
+    """Whether each series adds a GP of its own to the population's f."""
+    deviations = own_dynamics(model).deviations
+    return bool(deviations and deviations.functions)
+
+
 def as_regression(dynamics: Dynamics) -> RegressionDynamics | None:
     """The population's dynamics, if they have weights that can be drawn."""
     if isinstance(dynamics, RegressionDynamics) and dynamics.weight_names():

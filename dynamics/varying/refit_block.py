@@ -9,7 +9,13 @@ from numpy.random import Generator
 from gpssm.dynamics.varying.deviations import SLOPES, WEIGHTS
 from gpssm.dynamics.varying.deviations_block import Equations
 from gpssm.dynamics.varying.level_jump import LevelJump
-from gpssm.dynamics.varying.own_dynamics import MovableLevels, as_regression, energies, own_dynamics
+from gpssm.dynamics.varying.own_dynamics import (
+    MovableLevels,
+    as_regression,
+    energies,
+    has_bent_deviations,
+    own_dynamics,
+)
 from gpssm.framework import work
 from gpssm.framework.arrays import Array, Values
 from gpssm.framework.block import GibbsBlock, Info
@@ -34,8 +40,7 @@ class RefitBlock(GibbsBlock):
     knows_series = True
 
     def updates(self, model: StateSpaceModel) -> Collection[str]:
-        deviations = own_dynamics(model).deviations
-        return (SLOPES, WEIGHTS) if deviations and deviations.functions else ()
+        return (SLOPES, WEIGHTS) if has_bent_deviations(model) else ()
 
     def redraws(self, model: StateSpaceModel) -> Collection[str]:
         return ()

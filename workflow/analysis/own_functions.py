@@ -10,7 +10,7 @@ from gpssm.analysis.equilibria import held_inputs
 from gpssm.analysis.one_series import for_series
 from gpssm.analysis.roots import Section, find_roots
 from gpssm.analysis.support import SupportedRegion, visited_inputs
-from gpssm.dynamics.varying.own_dynamics import own_dynamics
+from gpssm.dynamics.varying.own_dynamics import has_bent_deviations, own_dynamics
 from gpssm.framework.arrays import Array, Indices, Values
 from gpssm.framework.dynamics import central_differences
 from gpssm.framework.state_space import StateSpaceModel
@@ -80,12 +80,6 @@ class _EverySeries(Section):
                 images[first:end] = f(inputs[first:end])
                 slopes[first:end] = central_differences(f, inputs[first:end])
         return images, slopes[:, :, self._columns]
-
-
-def has_bent_deviations(model: StateSpaceModel) -> bool:
-    """Whether each series adds a GP of its own to the population's f."""
-    deviations = own_dynamics(model).deviations
-    return bool(deviations and deviations.functions)
 
 
 def has_linear_series(model: StateSpaceModel) -> bool:

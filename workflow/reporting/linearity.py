@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 from gpssm.analysis.comparison import ModelComparison
 from gpssm.analysis.nonlinearity import Nonlinearity
-from gpssm.analysis.own_functions import has_bent_deviations, has_linear_series
+from gpssm.analysis.own_functions import has_linear_series
+from gpssm.dynamics.varying.own_dynamics import has_bent_deviations
 from gpssm.framework.errors import InputError, SamplingError
 from gpssm.reporting.settling import LIKELY, SURE
 from gpssm.reporting.wording import chance, counted, listed, ranged
