@@ -1,6 +1,6 @@
 """The baseline period of Bringmann et al.'s (2013) diaries, as two factors of ratings that vary.
 
-python benchmarks/varying_diaries.py [--linear] [--jobs N] [--checkpoint PATH]
+python benchmarks/varying_diaries.py [--linear] [--seed N] [--jobs N] [--checkpoint PATH]
 """
 
 import argparse
@@ -19,6 +19,7 @@ MEASUREMENT = gpssm.CFA(FACTORS, families=FAMILIES)
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("--linear", action="store_true", help="LinearDynamics, and no GP.")
+    parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--checkpoint")
     given = parser.parse_args()
@@ -28,7 +29,8 @@ if __name__ == "__main__":
     model = gpssm.Model(dynamics=dynamics, measurement=MEASUREMENT, varying=True)
     began = time.perf_counter()
     layout = {"series": "person", "time": ["day", "beep"], "breaks": "day"}
-    fit = gpssm.fit(frame, model, **layout, seed=1, jobs=given.jobs, checkpoint=given.checkpoint)
+    running = {"seed": given.seed, "jobs": given.jobs, "checkpoint": given.checkpoint}
+    fit = gpssm.fit(frame, model, **layout, **running)
     minutes = (time.perf_counter() - began) / 60
     main, workers = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     print(fit, *fit.warnings, fit.heterogeneity().round(2).to_string(), sep="\n")
